@@ -1,0 +1,133 @@
+//! Reads a batch of arguments in place. The host wrote it, so it is trusted.
+
+use std::ops::Range;
+
+use crate::data_type::{DataType, Kind, Layout};
+use crate::outcome::Skip;
+use crate::values::FromSql;
+use crate::{Error, Result};
+
+pub(crate) const HAS_NULLS: u8 = 1;
+const CONSTANT: u8 = 2;
+
+/// Splits a batch into its number of rows and its columns.
+pub fn decode_arguments<const N: usize>(
+    mut batch: &[u8],
+    types: [DataType; N],
+) -> (usize, [Column<'_>; N]) {
+    let rows = u32_at(take(&mut batch, 4), 0);
+    (rows, types.map(|data_type| Column::decode(&mut batch, &data_type, rows)))
+}
+
+/// One column, borrowed from its batch.
+#[derive(Default)]
+pub struct Column<'a> {
+    constant: bool,
+    validity: Option<&'a [u8]>,
+    offsets: &'a [u8],
+    values: &'a [u8],
+    /// `values` of a STRING column, checked once and not for each row.
+    text: &'a str,
+    children: Vec<Column<'a>>,
+}
+
+impl<'a> Column<'a> {
+    fn decode(input: &mut &'a [u8], data_type: &DataType, rows: usize) -> Self {
+        let flags = take(input, 1)[0];
+        let constant = flags & CONSTANT != 0;
+        let rows = if constant { 1 } else { rows };
+        let validity = (flags & HAS_NULLS != 0).then(|| take(input, rows.div_ceil(8)));
+        let mut column = Self { constant, validity, ..Self::default() };
+
+        let mut child_rows = rows;
+        match data_type.layout() {
+            Layout::Bits => column.values = take(input, rows.div_ceil(8)),
+            Layout::Fixed { width } => column.values = take(input, rows * width),
+            Layout::Bytes => {
+                column.offsets = take(input, (rows + 1) * 4);
+                column.values = take(input, u32_at(column.offsets, rows));
+            }
+            Layout::List => {
+                column.offsets = take(input, (rows + 1) * 4);
+                child_rows = u32_at(column.offsets, rows);
+            }
+            Layout::Struct => {}
+        }
+        if let Kind::String = data_type.kind {
+            column.text = str::from_utf8(column.values).expect("the host sends UTF-8");
+        }
+        let children = data_type.children().into_iter();
+        column.children = children.map(|child| Self::decode(input, child, child_rows)).collect();
+        column
+    }
+
+    /// The argument for one row, or why that row's call is skipped.
+    #[inline]
+    pub fn argument<T: FromSql<'a>>(&self, row: usize) -> Result<T, Skip> {
+        let row = if self.constant { 0 } else { row };
+        if !T::NULLABLE && self.is_null(row) {
+            return Err(Skip::Null);
+        }
+        T::read(self, row).map_err(Skip::Failed)
+    }
+
+    /// A value inside an array, map or row. There is no call to skip there, so NULL must fit.
+    #[inline]
+    pub fn nested<T: FromSql<'a>>(&self, child: usize, row: usize) -> Result<T> {
+        let column = &self.children[child];
+        if !T::NULLABLE && column.is_null(row) {
+            return Err(unexpected_null(std::any::type_name::<T>()));
+        }
+        T::read(column, row)
+    }
+
+    #[inline]
+    pub(crate) fn is_null(&self, row: usize) -> bool {
+        self.validity.is_some_and(|validity| !bit_at(validity, row))
+    }
+
+    #[inline]
+    pub(crate) fn bit(&self, row: usize) -> bool {
+        bit_at(self.values, row)
+    }
+
+    #[inline]
+    pub(crate) fn fixed<const WIDTH: usize>(&self, row: usize) -> [u8; WIDTH] {
+        self.values.as_chunks().0[row]
+    }
+
+    #[inline]
+    pub(crate) fn bytes(&self, row: usize) -> &'a [u8] {
+        &self.values[self.range(row)]
+    }
+
+    #[inline]
+    pub(crate) fn text(&self, row: usize) -> &'a str {
+        &self.text[self.range(row)]
+    }
+
+    #[inline]
+    pub(crate) fn range(&self, row: usize) -> Range<usize> {
+        u32_at(self.offsets, row)..u32_at(self.offsets, row + 1)
+    }
+}
+
+#[cold]
+fn unexpected_null(rust_type: &str) -> Error {
+    format!("an argument holds a NULL where the function takes {rust_type}: take an Option there")
+        .into()
+}
+
+fn take<'a>(input: &mut &'a [u8], length: usize) -> &'a [u8] {
+    input.split_off(..length).expect("the host sends whole batches")
+}
+
+#[inline]
+fn u32_at(bytes: &[u8], index: usize) -> usize {
+    u32::from_le_bytes(bytes.as_chunks().0[index]) as usize
+}
+
+#[inline]
+fn bit_at(bytes: &[u8], index: usize) -> bool {
+    bytes[index / 8] >> (index % 8) & 1 == 1
+}

@@ -1,0 +1,65 @@
+//! SQL types as a function declares them.
+
+/// A SQL type and whether it admits NULL.
+#[derive(Clone, Debug)]
+pub struct DataType {
+    pub(crate) kind: Kind,
+    pub(crate) nullable: bool,
+}
+
+#[derive(Clone, Debug)]
+#[expect(missing_docs, reason = "the variants are Flink's type names")]
+pub enum Kind {
+    Boolean,
+    TinyInt,
+    SmallInt,
+    Int,
+    BigInt,
+    Float,
+    Double,
+    Decimal { precision: u8, scale: u8 },
+    String,
+    Bytes,
+    Array(Box<DataType>),
+    Map(Box<DataType>, Box<DataType>),
+    Row(Vec<(&'static str, DataType)>),
+}
+
+/// How a column of some type lies in a batch.
+#[derive(Clone, Copy)]
+pub(crate) enum Layout {
+    Bits,
+    Fixed { width: usize },
+    Bytes,
+    List,
+    Struct,
+}
+
+impl DataType {
+    pub(crate) fn or_null(self) -> Self {
+        Self { nullable: true, ..self }
+    }
+
+    pub(crate) fn layout(&self) -> Layout {
+        match self.kind {
+            Kind::Boolean => Layout::Bits,
+            Kind::TinyInt => Layout::Fixed { width: 1 },
+            Kind::SmallInt => Layout::Fixed { width: 2 },
+            Kind::Int | Kind::Float => Layout::Fixed { width: 4 },
+            Kind::BigInt | Kind::Double => Layout::Fixed { width: 8 },
+            Kind::Decimal { .. } => Layout::Fixed { width: 16 },
+            Kind::String | Kind::Bytes => Layout::Bytes,
+            Kind::Array(_) | Kind::Map(..) => Layout::List,
+            Kind::Row(_) => Layout::Struct,
+        }
+    }
+
+    pub(crate) fn children(&self) -> Vec<&DataType> {
+        match &self.kind {
+            Kind::Array(element) => vec![element],
+            Kind::Map(key, value) => vec![key, value],
+            Kind::Row(fields) => fields.iter().map(|(_, field)| field).collect(),
+            _ => Vec::new(),
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! Write Flink SQL functions in plain Rust.
+//!
+//! ```
+//! use udfkit::{Result, Row};
+//!
+//! /// Reads a hexadecimal number.
+//! #[udfkit::scalar]
+//! fn from_hex(digits: &str) -> Result<i64> {
+//!     Ok(i64::from_str_radix(digits, 16)?)
+//! }
+//!
+//! #[derive(Row)]
+//! struct Word<'a> {
+//!     position: i32,
+//!     word: &'a str,
+//! }
+//!
+//! /// Returns a row for each word.
+//! #[udfkit::table]
+//! fn split_words(text: &str) -> impl Iterator<Item = Word<'_>> {
+//!     (1..).zip(text.split_whitespace()).map(|(position, word)| Word { position, word })
+//! }
+//!
+//! // They stay ordinary functions.
+//! assert_eq!(from_hex("ff").ok(), Some(255));
+//! assert_eq!(split_words("to be").count(), 2);
+//! ```
+//!
+//! The Rust signature is the SQL signature. A NULL in a plain argument skips the call, and an
+//! [`Option`] receives it. An `Err` fails that row. `udfkit build` turns the crate into an
+//! artifact that holds every marked function, from any module.
+
+// Natively only the functions themselves run, so nothing calls the code behind the exports.
+#![cfg_attr(not(target_arch = "wasm32"), allow(dead_code))]
+
+mod call;
+mod column;
+mod column_builder;
+mod data_type;
+mod decimal;
+mod error;
+#[cfg(target_arch = "wasm32")]
+mod exports;
+mod manifest;
+mod outcome;
+mod values;
+
+pub use decimal::Decimal;
+pub use error::{Error, Result};
+pub use udfkit_macros::{Row, scalar, table};
+pub use {log, rust_decimal};
+
+/// What the macros expand to. It may change in any release.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::call::{Call, run_scalar, run_table};
+    pub use crate::column::{Column, decode_arguments};
+    pub use crate::column_builder::ColumnBuilder;
+    pub use crate::data_type::{DataType, Kind};
+    pub use crate::manifest::{Function, Signature, never};
+    pub use crate::outcome::{PlainRows, Returned};
+    pub use crate::values::{FromSql, SqlType, ToSql};
+    pub use inventory::submit;
+}

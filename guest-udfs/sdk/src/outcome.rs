@@ -1,0 +1,84 @@
+//! The shapes that a function may return, reduced to one for the loops in `call`.
+
+use std::fmt::Display;
+
+use crate::values::ToSql;
+use crate::{Error, Result};
+
+/// Why an input row has no result.
+pub enum Skip {
+    /// A plain argument was NULL.
+    Null,
+    Failed(Error),
+}
+
+/// A value, or a `Result` of one.
+#[diagnostic::on_unimplemented(
+    message = "a function cannot return `{Self}` to SQL",
+    note = "return a type that has a SQL type, or a Result of one"
+)]
+pub trait Outcome {
+    type Value: ToSql;
+
+    fn into_value(self) -> Result<Self::Value, Skip>;
+}
+
+impl<T: ToSql> Outcome for T {
+    type Value = T;
+
+    #[inline]
+    fn into_value(self) -> Result<T, Skip> {
+        Ok(self)
+    }
+}
+
+impl<T: ToSql, E: Display> Outcome for Result<T, E> {
+    type Value = T;
+
+    #[inline]
+    fn into_value(self) -> Result<T, Skip> {
+        self.map_err(failed)
+    }
+}
+
+/// What a table function returned: something iterable, or a `Result` of that.
+///
+/// A `Result` is itself iterable, and would lose its error that way. An inherent method wins over
+/// a trait's, so a `Result` always gets the `rows` below and never that of [`PlainRows`].
+pub struct Returned<T>(pub T);
+
+impl<T, E> Returned<Result<T, E>> {
+    /// The rows, or the error.
+    #[inline]
+    pub fn rows(self) -> Result<T::IntoIter, Skip>
+    where
+        T: IntoIterator,
+        E: Display,
+    {
+        self.0.map(T::into_iter).map_err(failed)
+    }
+}
+
+/// The rows of a table function that cannot fail.
+pub trait PlainRows<T>: Sized {
+    /// The rows.
+    fn rows(self) -> Result<T::IntoIter, Skip>
+    where
+        T: IntoIterator;
+}
+
+impl<T> PlainRows<T> for Returned<T> {
+    #[inline]
+    fn rows(self) -> Result<T::IntoIter, Skip>
+    where
+        T: IntoIterator,
+    {
+        Ok(self.0.into_iter())
+    }
+}
+
+/// The alternate form makes anyhow and its like include their causes.
+#[cold]
+fn failed(error: impl Display) -> Skip {
+    Skip::Failed(format!("{error:#}").into())
+}

@@ -1,0 +1,186 @@
+//! Which Rust type is which SQL type, and how its values cross the boundary.
+
+use std::borrow::Cow;
+use std::collections::{BTreeMap, HashMap};
+use std::hash::{BuildHasher, Hash};
+
+use crate::column::Column;
+use crate::column_builder::ColumnBuilder;
+use crate::data_type::{DataType, Kind};
+use crate::{Decimal, Result};
+
+/// A Rust type that stands for a SQL type.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` has no SQL type",
+    note = "supported: bool, i8, i16, i32, i64, f32, f64, udfkit::Decimal<P, S>, &str, String, \
+            &[u8], Vec<u8>, Option<T>, Vec<T>, HashMap<K, V>, BTreeMap<K, V>, and structs with \
+            #[derive(udfkit::Row)]"
+)]
+pub trait SqlType {
+    /// Whether the Rust type can hold NULL.
+    const NULLABLE: bool = false;
+
+    /// The SQL type, apart from its nullability.
+    fn kind() -> Kind;
+
+    /// The SQL type.
+    fn data_type() -> DataType {
+        DataType { kind: Self::kind(), nullable: Self::NULLABLE }
+    }
+}
+
+/// A type that a function can take, borrowing from the batch for `'a`.
+#[diagnostic::on_unimplemented(message = "a function cannot take `{Self}` from SQL")]
+pub trait FromSql<'a>: SqlType + Sized {
+    /// Reads a row, which is not NULL unless the type is nullable.
+    fn read(column: &Column<'a>, row: usize) -> Result<Self>;
+}
+
+/// A type that a function can return.
+#[diagnostic::on_unimplemented(message = "a function cannot return `{Self}` to SQL")]
+pub trait ToSql: SqlType {
+    /// Adds the value to a column of its type.
+    fn write(&self, column: &mut ColumnBuilder);
+}
+
+/// Maps a type to SQL. `read` and `write` are each left out for a type that goes one way.
+macro_rules! sql_type {
+    (
+        impl[$($generics:tt)*] $type:ty => $kind:expr;
+        $(read[$($read_generics:tt)*] |$column:ident, $row:ident| $read:expr;)?
+        $(write[$($write_generics:tt)*] |$value:ident, $builder:ident| $write:expr;)?
+    ) => {
+        impl<'a, $($generics)*> SqlType for $type {
+            fn kind() -> Kind {
+                $kind
+            }
+        }
+        $(impl<'a, $($read_generics)*> FromSql<'a> for $type {
+            #[inline]
+            fn read($column: &Column<'a>, $row: usize) -> Result<Self> {
+                $read
+            }
+        })?
+        $(impl<'a, $($write_generics)*> ToSql for $type {
+            #[inline]
+            fn write(&self, $builder: &mut ColumnBuilder) {
+                let $value = self;
+                $write;
+            }
+        })?
+    };
+}
+
+macro_rules! numbers {
+    ($($type:ty => $kind:ident),*) => {$(
+        sql_type! {
+            impl[] $type => Kind::$kind;
+            read[] |column, row| Ok(Self::from_le_bytes(column.fixed(row)));
+            write[] |number, column| column.push_fixed(number.to_le_bytes());
+        }
+    )*};
+}
+
+numbers!(i8 => TinyInt, i16 => SmallInt, i32 => Int, i64 => BigInt, f32 => Float, f64 => Double);
+
+sql_type! {
+    impl[] bool => Kind::Boolean;
+    read[] |column, row| Ok(column.bit(row));
+    write[] |bit, column| column.push_bit(*bit);
+}
+
+sql_type! {
+    impl[const P: u8, const S: u8] Decimal<P, S> => Self::KIND;
+    read[const P: u8, const S: u8] |column, row| {
+        Self::from_unscaled(i128::from_le_bytes(column.fixed(row)))
+    };
+    write[const P: u8, const S: u8] |decimal, column| {
+        column.push_fixed(decimal.unscaled().to_le_bytes());
+    };
+}
+
+macro_rules! byte_strings {
+    ($kind:ident by $read:ident: $($type:ty),*) => {$(
+        sql_type! {
+            impl[] $type => Kind::$kind;
+            read[] |column, row| Ok(column.$read(row).into());
+            write[] |value, column| column.push_bytes(value[..].as_ref());
+        }
+    )*};
+}
+
+byte_strings!(String by text: &'a str, String, Cow<'a, str>, Box<str>);
+byte_strings!(Bytes by bytes: &'a [u8], Vec<u8>, Cow<'a, [u8]>);
+
+sql_type! {
+    impl[T: SqlType] Vec<T> => Kind::Array(T::data_type().into());
+    read[T: FromSql<'a>] |column, row| {
+        column.range(row).map(|element| column.nested(0, element)).collect()
+    };
+    write[T: ToSql] |elements, column| {
+        column.push_list(|child| elements.iter().for_each(|element| element.write(&mut child[0])));
+    };
+}
+
+sql_type! {
+    impl[K: SqlType, V: SqlType] BTreeMap<K, V> => map_kind::<K, V>();
+    read[K: FromSql<'a> + Ord, V: FromSql<'a>] |column, row| read_map(column, row);
+    write[K: ToSql, V: ToSql] |map, column| write_map(map, column);
+}
+
+sql_type! {
+    impl[K: SqlType, V: SqlType, H] HashMap<K, V, H> => map_kind::<K, V>();
+    read[K: FromSql<'a> + Eq + Hash, V: FromSql<'a>, H: BuildHasher + Default] |column, row| {
+        read_map(column, row)
+    };
+    write[K: ToSql, V: ToSql, H] |map, column| write_map(map, column);
+}
+
+fn map_kind<K: SqlType, V: SqlType>() -> Kind {
+    Kind::Map(K::data_type().into(), V::data_type().into())
+}
+
+fn read_map<'a, K: FromSql<'a>, V: FromSql<'a>, M: FromIterator<(K, V)>>(
+    column: &Column<'a>,
+    row: usize,
+) -> Result<M> {
+    let read_entry = |entry| Ok((column.nested(0, entry)?, column.nested(1, entry)?));
+    column.range(row).map(read_entry).collect()
+}
+
+fn write_map<'m, K: ToSql + 'm, V: ToSql + 'm>(
+    entries: impl IntoIterator<Item = (&'m K, &'m V)>,
+    column: &mut ColumnBuilder,
+) {
+    column.push_list(|children| {
+        for (key, value) in entries {
+            key.write(&mut children[0]);
+            value.write(&mut children[1]);
+        }
+    });
+}
+
+impl<T: SqlType> SqlType for Option<T> {
+    const NULLABLE: bool = true;
+
+    fn kind() -> Kind {
+        T::kind()
+    }
+}
+
+impl<'a, T: FromSql<'a>> FromSql<'a> for Option<T> {
+    #[inline]
+    fn read(column: &Column<'a>, row: usize) -> Result<Self> {
+        if column.is_null(row) { Ok(None) } else { T::read(column, row).map(Some) }
+    }
+}
+
+impl<T: ToSql> ToSql for Option<T> {
+    #[inline]
+    fn write(&self, column: &mut ColumnBuilder) {
+        match self {
+            Some(value) => value.write(column),
+            None => column.push_null(),
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! `udfkit build`
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::{env, fs};
+
+use anyhow::{Context, Result, bail, ensure};
+use cargo_metadata::{Message, Metadata, MetadataCommand, Package};
+use udfkit_runtime::{LoadError, Runtime};
+use wit_component::ComponentEncoder;
+
+use crate::report;
+use crate::toolchain::{TARGET, Toolchain};
+
+/// A profile of its own, so that the crate's `release` settings and builds stay as they are.
+const PROFILE: &str = "wasm";
+/// Without LTO and SIMD, a function takes about twice as long.
+const PROFILE_SETTINGS: [&str; 5] =
+    ["inherits='release'", "lto=true", "codegen-units=1", "panic='abort'", "strip=true"];
+const SIMD: &str = "-Ctarget-feature=+simd128";
+
+/// Builds the crate in `folder`, and gives the path of its artifact.
+pub fn build(folder: &Path) -> Result<PathBuf> {
+    let manifest = fs::canonicalize(folder.join("Cargo.toml")).with_context(|| {
+        format!("{} is not a crate's folder: cannot read its Cargo.toml", folder.display())
+    })?;
+    let toolchain = Toolchain::find(folder)?;
+    let metadata =
+        output_of(toolchain.cargo(folder).args(["metadata", "--no-deps", "--format-version=1"]))?;
+    let metadata = MetadataCommand::parse(metadata)?;
+    let package = package_at(&metadata, &manifest)?;
+
+    let module = compile(toolchain.cargo(folder), package)?;
+    let bytes = fs::read(&module).with_context(|| format!("cannot read {}", module.display()))?;
+    let component =
+        ComponentEncoder::default().module(&bytes).and_then(|mut encoder| encoder.encode());
+    let component = component.context("the crate needs something that WebAssembly alone does not offer, such as JavaScript or a C library")?;
+
+    let path = metadata
+        .target_directory
+        .as_std_path()
+        .join("udfkit")
+        .join(module.file_name().unwrap_or_default());
+    if fs::read(&path).ok().as_ref() != Some(&component) {
+        let functions = function_names(&component, package)?;
+        replace(&path, &component).with_context(|| format!("cannot write {}", path.display()))?;
+        report::status(
+            "Built",
+            format_args!("{} KiB with {}", component.len().div_ceil(1024), functions.join(", ")),
+        );
+    }
+    Ok(path)
+}
+
+fn package_at<'m>(metadata: &'m Metadata, manifest: &Path) -> Result<&'m Package> {
+    let is_it = |package: &&Package| {
+        fs::canonicalize(&package.manifest_path).is_ok_and(|path| path == manifest)
+    };
+    metadata.packages.iter().find(is_it).with_context(|| {
+        let uses_sdk = |package: &&Package| {
+            package.dependencies.iter().any(|dependency| dependency.name == "udfkit")
+        };
+        let folders = metadata.packages.iter().filter(uses_sdk).filter_map(|package| {
+            Some(
+                package
+                    .manifest_path
+                    .parent()?
+                    .strip_prefix(&metadata.workspace_root)
+                    .ok()?
+                    .as_str(),
+            )
+        });
+        format!(
+            "this is a workspace: give the folder of one crate of functions ({})",
+            folders.collect::<Vec<_>>().join(", ")
+        )
+    })
+}
+
+/// Compiles the library to a core module, and gives its path.
+fn compile(mut cargo: Command, package: &Package) -> Result<PathBuf> {
+    cargo.args(["rustc", "--lib", "--crate-type=cdylib", "--target", TARGET, "--profile", PROFILE]);
+    cargo.args(["--message-format=json-render-diagnostics", "--package", &package.id.repr]);
+    cargo.args(PROFILE_SETTINGS.map(|setting| format!("--config=profile.{PROFILE}.{setting}")));
+    // Cargo ignores configured flags when the variable is set.
+    match env::var("RUSTFLAGS") {
+        Ok(flags) => cargo.env("RUSTFLAGS", format!("{flags} {SIMD}")),
+        Err(_) => cargo.arg(format!("--config=target.{TARGET}.rustflags=['{SIMD}']")),
+    };
+    let messages =
+        output_of(&mut cargo).with_context(|| format!("cannot build {}", package.name))?;
+    let files =
+        Message::parse_stream(messages.as_bytes()).flatten().flat_map(|message| match message {
+            Message::CompilerArtifact(artifact) if artifact.package_id == package.id => {
+                artifact.filenames
+            }
+            _ => Vec::new(),
+        });
+    let module = files.into_iter().find(|file| file.extension() == Some("wasm"));
+    Ok(module.context("cargo made no .wasm file")?.into())
+}
+
+/// Cargo's own progress and errors go to standard error as they come.
+fn output_of(cargo: &mut Command) -> Result<String> {
+    let output = cargo.stderr(Stdio::inherit()).output().context("cannot run cargo")?;
+    ensure!(output.status.success(), "cargo failed, for the reason above");
+    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
+}
+
+fn function_names(component: &[u8], package: &Package) -> Result<Vec<String>> {
+    match Runtime::new()?.load(component) {
+        Ok(artifact) if !artifact.functions().is_empty() => {
+            Ok(artifact.functions().iter().map(|f| f.name().to_owned()).collect())
+        }
+        Ok(_) | Err(LoadError::NotAnArtifact(_)) => {
+            bail!(
+                "{} has no functions: mark them with #[udfkit::scalar] or #[udfkit::table]",
+                package.name
+            )
+        }
+        Err(error) => {
+            Err(error).with_context(|| format!("cannot use what {} builds to", package.name))
+        }
+    }
+}
+
+/// A run that starts meanwhile reads the old artifact or the new, and never a part of one.
+fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
+    let folder = path.parent().unwrap_or(path);
+    fs::create_dir_all(folder)?;
+    // Unlike a temporary file, this gets the permissions of any other new file.
+    let mut file = tempfile::Builder::new().make_in(folder, |path| fs::File::create_new(path))?;
+    file.write_all(bytes)?;
+    file.persist(path)?;
+    Ok(())
+}

@@ -1,0 +1,88 @@
+//! Writes a result as its rows arrive.
+
+mod stdout;
+mod table;
+
+use std::time::Duration;
+
+use anyhow::Result;
+use tokio::time::{Instant, timeout_at};
+use udfkit_engine::{Row, Rows};
+
+pub use stdout::Stdout;
+use table::Table;
+
+/// How long a table holds its first rows back, to fit its columns to them.
+const SAMPLING: Duration = Duration::from_millis(200);
+
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+pub enum Format {
+    /// For people
+    #[default]
+    Table,
+    /// JSON Lines, with values as Flink's json format writes them
+    Json,
+    /// With a header; NULL is an empty field
+    Csv,
+}
+
+pub async fn write(rows: Rows, format: Format, max_rows: usize, stdout: &Stdout) -> Result<()> {
+    match format {
+        Format::Table => write_table(rows, max_rows, stdout).await,
+        Format::Json => {
+            write_lines(rows, String::new(), |row, out| row.write_json(out), max_rows, stdout).await
+        }
+        Format::Csv => {
+            let mut header = String::new();
+            rows.write_csv_header(&mut header);
+            write_lines(rows, header + "\n", |row, out| row.write_csv(out), max_rows, stdout).await
+        }
+    }
+}
+
+/// `text` starts as the header, which a query that fails at once does not write.
+async fn write_lines(
+    mut rows: Rows,
+    mut text: String,
+    write: fn(Row<'_>, &mut String),
+    mut wanted: usize,
+    stdout: &Stdout,
+) -> Result<()> {
+    while wanted > 0
+        && let Some(batch) = rows.next().await?
+    {
+        for row in batch.rows().take(wanted) {
+            write(row, &mut text);
+            text.push('\n');
+            wanted -= 1;
+        }
+        stdout.write_and_yield(&text).await;
+        text.clear();
+    }
+    stdout.write_and_yield(&text).await;
+    Ok(())
+}
+
+async fn write_table(mut rows: Rows, mut wanted: usize, stdout: &Stdout) -> Result<()> {
+    let mut table = Table::new(&rows, stdout.clone());
+    let mut sampled_until = None;
+    while wanted > 0 {
+        let next = match sampled_until.filter(|_| table.is_sampling()) {
+            Some(deadline) => timeout_at(deadline, rows.next()).await.ok(),
+            None => Some(rows.next().await),
+        };
+        match next.transpose()? {
+            Some(None) => break,
+            Some(Some(batch)) => {
+                sampled_until.get_or_insert_with(|| Instant::now() + SAMPLING);
+                batch.rows().take(wanted).for_each(|row| table.push(row));
+                wanted = wanted.saturating_sub(batch.rows().len());
+            }
+            None => table.stop_sampling(),
+        }
+        table.flush();
+        tokio::task::yield_now().await;
+    }
+    table.finish();
+    Ok(())
+}

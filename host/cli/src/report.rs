@@ -1,0 +1,74 @@
+//! What goes to standard error: errors, log records and progress.
+
+use std::borrow::Cow;
+use std::fmt::Display;
+use std::io::Write;
+
+use annotate_snippets::renderer::{AnsiColor, Style};
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+
+pub fn error(error: &anyhow::Error) {
+    let message = format!("{error:#}");
+    let mut group = Group::with_title(Level::ERROR.primary_title(printable(&message)));
+    if let Some(error) = error.downcast_ref::<udfkit_engine::Error>() {
+        if let Some(excerpt) = error.excerpt() {
+            let snippet = Snippet::source(excerpt.text).path(excerpt.file).line_start(excerpt.line);
+            group = group.element(snippet.annotation(AnnotationKind::Primary.span(excerpt.range)));
+        }
+        group =
+            group.elements(error.notes().iter().map(|note| Level::NOTE.message(printable(note))));
+        group = group.elements(error.help().map(|help| Level::HELP.message(printable(help))));
+    }
+    write_line(Renderer::styled().render(&[group]));
+}
+
+/// A line in the style of Cargo's.
+pub fn status(verb: &str, subject: impl Display) {
+    let style = AnsiColor::Green.on_default().bold();
+    write_line(format_args!("{style}{verb:>12}{style:#} {}", printable(&subject.to_string())));
+}
+
+/// Escapes control characters, so that text from data cannot command the terminal.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    if !text.contains(char::is_control) {
+        return text.into();
+    }
+    let escaped =
+        |c: char| if c.is_control() { c.escape_default().collect() } else { String::from(c) };
+    text.chars().map(escaped).collect()
+}
+
+/// Colours reach only a terminal that wants them. A closed standard error is no reason to stop.
+fn write_line(line: impl Display) {
+    _ = anstream::stderr().write_all(format!("{line}\n").as_bytes());
+}
+
+pub fn start_logging() {
+    if log::set_logger(&Logger).is_ok() {
+        log::set_max_level(log::LevelFilter::Info);
+    }
+}
+
+struct Logger;
+
+impl log::Log for Logger {
+    /// A function logs under its SQL name. Libraries log under module paths, and are left out.
+    fn enabled(&self, metadata: &log::Metadata<'_>) -> bool {
+        !metadata.target().contains("::")
+    }
+
+    fn log(&self, record: &log::Record<'_>) {
+        if !self.enabled(record.metadata()) {
+            return;
+        }
+        let (label, style) = match record.level() {
+            log::Level::Error => ("error", AnsiColor::Red.on_default().bold()),
+            log::Level::Warn => ("warning", AnsiColor::Yellow.on_default().bold()),
+            _ => ("info", Style::new().bold()),
+        };
+        let text = format!("{}: {}", record.target(), record.args());
+        write_line(format_args!("{style}{label}{style:#}: {}", printable(&text)));
+    }
+
+    fn flush(&self) {}
+}

@@ -1,0 +1,55 @@
+//! Finds a Rust toolchain that can build for WebAssembly.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, fs};
+
+use anyhow::{Result, bail};
+
+pub const TARGET: &str = "wasm32-unknown-unknown";
+
+pub struct Toolchain {
+    rustc: PathBuf,
+    cargo: PathBuf,
+}
+
+impl Toolchain {
+    /// The first on the `PATH` that has the target, as seen from the crate's folder.
+    ///
+    /// Where rustup cannot download the target, a distribution's toolchain further on may have it.
+    pub fn find(folder: &Path) -> Result<Self> {
+        let on_path = which::which_all("rustc").into_iter().flatten();
+        let compilers: Vec<PathBuf> =
+            env::var_os("RUSTC").map(PathBuf::from).into_iter().chain(on_path).collect();
+        if compilers.is_empty() {
+            bail!(
+                "building needs Rust, and `rustc` is not on the PATH: install it from https://rustup.rs"
+            );
+        }
+        let Some(rustc) = compilers.into_iter().find(|rustc| has_target(rustc, folder)) else {
+            bail!("Rust's {TARGET} target is missing: add it with `rustup target add {TARGET}`");
+        };
+        let beside = rustc.with_file_name(format!("cargo{}", env::consts::EXE_SUFFIX));
+        Ok(Self { cargo: if beside.exists() { beside } else { "cargo".into() }, rustc })
+    }
+
+    pub fn cargo(&self, folder: &Path) -> Command {
+        let mut cargo = Command::new(&self.cargo);
+        cargo.current_dir(folder).env("RUSTC", &self.rustc);
+        cargo
+    }
+}
+
+fn has_target(rustc: &Path, folder: &Path) -> bool {
+    let printed = Command::new(rustc)
+        .current_dir(folder)
+        .args(["--print", "target-libdir", "--target", TARGET])
+        .output();
+    let libraries =
+        printed.and_then(|printed| fs::read_dir(String::from_utf8_lossy(&printed.stdout).trim()));
+    libraries
+        .into_iter()
+        .flatten()
+        .flatten()
+        .any(|library| library.file_name().to_string_lossy().starts_with("libstd-"))
+}

@@ -1,0 +1,161 @@
+//! Binds joins.
+
+use datafusion::logical_expr::{Expr, JoinType, LogicalPlanBuilder, Operator};
+use sqlparser::ast::{self, Ident, JoinConstraint, JoinOperator, Spanned, TableFactor};
+
+use super::expression::unsupported;
+use super::relation::{Column, Relation};
+use super::{Binder, lateral, scope};
+use crate::error::{Error, Result};
+use crate::functions::comparison::{compare, is_total};
+use crate::functions::{Typed, conditional};
+use crate::syntax::Name;
+
+/// Which pairs of rows a join keeps.
+#[derive(Clone, Copy)]
+pub enum Matching<'j> {
+    Every,
+    On(&'j ast::Expr),
+    Using(&'j [ast::ObjectName]),
+    Natural,
+}
+
+pub fn classify(join: &ast::Join) -> Result<(JoinType, Matching<'_>)> {
+    let (kind, constraint) = match &join.join_operator {
+        JoinOperator::CrossJoin(JoinConstraint::None) => {
+            return Ok((JoinType::Inner, Matching::Every));
+        }
+        JoinOperator::Join(constraint) | JoinOperator::Inner(constraint) => {
+            (JoinType::Inner, constraint)
+        }
+        JoinOperator::Left(constraint) | JoinOperator::LeftOuter(constraint) => {
+            (JoinType::Left, constraint)
+        }
+        JoinOperator::Right(constraint) | JoinOperator::RightOuter(constraint) => {
+            (JoinType::Right, constraint)
+        }
+        JoinOperator::FullOuter(constraint) => (JoinType::Full, constraint),
+        JoinOperator::CrossApply | JoinOperator::OuterApply => {
+            let help = "write CROSS JOIN LATERAL TABLE(…), or LEFT JOIN LATERAL TABLE(…) ON TRUE";
+            return Err(Error::new("Flink SQL has no APPLY").with_help(help));
+        }
+        _ => return Err(unsupported(join)),
+    };
+    let matching = match constraint {
+        JoinConstraint::On(condition) => Matching::On(condition),
+        JoinConstraint::Using(names) => Matching::Using(names),
+        JoinConstraint::Natural => Matching::Natural,
+        JoinConstraint::None => {
+            return Err(Error::new("this join needs a condition")
+                .with_help("to keep every pair, add ON TRUE"));
+        }
+    };
+    Ok((kind, matching))
+}
+
+impl Binder<'_> {
+    pub(super) fn join(
+        &mut self,
+        left: Relation,
+        kind: JoinType,
+        matching: Matching<'_>,
+        right: &TableFactor,
+    ) -> Result<Relation> {
+        let joined = match lateral::is_lateral(right) {
+            true => self.lateral_join(left, kind, matching, right),
+            false => self.ordinary_join(left, kind, matching, right),
+        };
+        self.located(right.span(), joined)
+    }
+
+    fn ordinary_join(
+        &mut self,
+        left: Relation,
+        kind: JoinType,
+        matching: Matching<'_>,
+        factor: &TableFactor,
+    ) -> Result<Relation> {
+        let right = self.table_factor(factor).map_err(|error| match factor {
+            TableFactor::TableFunction { .. } | TableFactor::Table { args: Some(_), .. }
+                if error.is_unknown_name() =>
+            {
+                error.with_help(
+                    "to pass it columns of the tables on its left, write LATERAL TABLE(…)",
+                )
+            }
+            _ => error,
+        })?;
+        left.require_end("a join")?;
+        right.require_end("a join")?;
+        let (columns, conditions) = self.matched(left.columns, right.columns, kind, matching)?;
+
+        // What can fail waits until an inner join is done, unless it is a key to join by.
+        let is_key = |condition: &Typed| {
+            matches!(&condition.expr, Expr::BinaryExpr(binary) if binary.op == Operator::Eq
+            && !binary.left.column_refs().is_empty() && !binary.right.column_refs().is_empty())
+        };
+        let (mut during, mut after): (Vec<_>, Vec<_>) =
+            conditions.into_iter().partition(|c| is_total(c) || is_key(c));
+        if kind != JoinType::Inner {
+            during.push(conditional::all(std::mem::take(&mut after))?);
+        }
+        let on = during.into_iter().map(|condition| condition.expr);
+        let plan = LogicalPlanBuilder::from(left.plan).join_on(right.plan, kind, on)?.build()?;
+        Relation { plan, columns, change: None, is_endless: false }.filter(after)
+    }
+
+    /// The columns of a join, and the conditions that its pairs must meet.
+    pub(super) fn matched(
+        &mut self,
+        left: Vec<Column>,
+        right: Vec<Column>,
+        kind: JoinType,
+        matching: Matching<'_>,
+    ) -> Result<(Vec<Column>, Vec<Typed>)> {
+        if let Some(table) = right
+            .first()
+            .map(|column| &column.table)
+            .filter(|table| left.iter().any(|c| c.table == **table))
+            && let Some(name) = table.last()
+        {
+            return Err(Error::new(format!("FROM has two tables named `{name}`"))
+                .with_help("give one of them an alias"));
+        }
+        let shared: Vec<Ident> = match matching {
+            Matching::Using(names) => names.iter().flat_map(|name| Name::from(name).0).collect(),
+            Matching::Natural => (scope::of_table(&left, &[]).map(|column| &column.name))
+                .filter(|name| scope::of_table(&right, &[]).any(|column| column.name == **name))
+                .map(Ident::new)
+                .collect(),
+            Matching::Every | Matching::On(_) => Vec::new(),
+        };
+        let side = |columns: Vec<Column>, may_be_missing: bool| -> Vec<Column> {
+            columns
+                .into_iter()
+                .map(|column| if may_be_missing { column.or_null() } else { column })
+                .collect()
+        };
+        let left = side(left, matches!(kind, JoinType::Right | JoinType::Full));
+        let right = side(right, matches!(kind, JoinType::Left | JoinType::Full));
+
+        let (mut columns, mut conditions) = (Vec::new(), Vec::new());
+        for name in &shared {
+            let find =
+                |side| self.located(name.span, scope::resolve(side, std::slice::from_ref(name)));
+            let (from_left, from_right) = (find(&left)?, find(&right)?);
+            conditions.push(compare(Operator::Eq, from_left.clone(), from_right.clone())?);
+            columns.push(Column::new(
+                &name.value,
+                conditional::coalesce(vec![from_left, from_right])?,
+            ));
+        }
+        columns.extend(left.into_iter().chain(right).map(|column| Column {
+            needs_table: column.needs_table || shared.iter().any(|name| name.value == column.name),
+            ..column
+        }));
+        if let Matching::On(condition) = matching {
+            conditions = self.expressions(&columns, "ON").conditions(condition)?;
+        }
+        Ok((columns, conditions))
+    }
+}

@@ -1,0 +1,207 @@
+//! Binds table functions and `UNNEST`, in each way that a lateral join is spelt.
+
+use datafusion::logical_expr::{Expr as Planned, JoinType};
+use sqlparser::ast::{
+    self, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, SetExpr, Spanned, TableAlias,
+    TableFactor, TableFunctionArgs,
+};
+
+use super::Binder;
+use super::expression::unsupported;
+use super::join::Matching;
+use super::relation::{Column, Relation, apply_alias};
+use super::select::supported_clauses;
+use crate::error::{Error, Result};
+use crate::exec::Lateral;
+use crate::functions::table::{self, TableCall};
+use crate::functions::{Typed, comparison, conditional};
+use crate::syntax::Name;
+use crate::types::{Field, Kind};
+
+/// Whether a table may refer to the tables on its left.
+pub fn is_lateral(factor: &TableFactor) -> bool {
+    match factor {
+        TableFactor::Table { name, args: Some(_), .. } => is_keyword(name, "UNNEST"),
+        TableFactor::Function { lateral, .. } | TableFactor::Derived { lateral, .. } => *lateral,
+        _ => false,
+    }
+}
+
+fn is_keyword(name: &ast::ObjectName, keyword: &str) -> bool {
+    name.to_string().eq_ignore_ascii_case(keyword)
+}
+
+/// The right side of a lateral join.
+struct RightSide {
+    call: TableCall,
+    /// What the join's node adds: the function's columns, and last each row's position.
+    outputs: Vec<Column>,
+    /// What SQL sees of them.
+    columns: Vec<Column>,
+    /// From the `WHERE` of a lateral subquery.
+    conditions: Vec<Typed>,
+}
+
+impl Binder<'_> {
+    pub(super) fn lateral_join(
+        &mut self,
+        left: Relation,
+        kind: JoinType,
+        matching: Matching<'_>,
+        factor: &TableFactor,
+    ) -> Result<Relation> {
+        if !matches!(kind, JoinType::Inner | JoinType::Left) {
+            return Err(Error::new(format!("a lateral join cannot be a {} JOIN", kind.to_string().to_uppercase()))
+                .with_help("the rows on its right exist only for a row on its left: write LEFT JOIN or CROSS JOIN"));
+        }
+        let mut right = self.right_side(&left.columns, factor, kind)?;
+        let (columns, conditions) = self.matched(left.columns, right.columns, kind, matching)?;
+        right.conditions.extend(conditions);
+        let left_join_on = (kind == JoinType::Left)
+            .then(|| conditional::all(std::mem::take(&mut right.conditions)));
+
+        let lateral = Lateral::new(
+            left.plan,
+            right.call.function,
+            right.call.arguments.into_iter().map(|argument| argument.expr).collect(),
+            right.outputs.iter().map(Column::plan_field).collect(),
+            left_join_on.transpose()?.map(|condition| condition.expr),
+        )?;
+        Relation { plan: lateral.into(), columns, ..left }.filter(right.conditions)
+    }
+
+    fn right_side(
+        &mut self,
+        left: &[Column],
+        factor: &TableFactor,
+        kind: JoinType,
+    ) -> Result<RightSide> {
+        let mut arguments = self.expressions(left, "the arguments of a table function");
+        let (call, alias, shows_position) = match factor {
+            TableFactor::Derived { subquery, alias, .. } => {
+                let right = self.lateral_subquery(left, subquery, kind)?;
+                return self.renamed(right, alias);
+            }
+            TableFactor::Table { name, args: Some(TableFunctionArgs { args, .. }), alias, with_ordinality, .. }
+            | TableFactor::Function { name, args, alias, with_ordinality, .. }
+                if is_keyword(name, "UNNEST") =>
+            {
+                let [FunctionArg::Unnamed(FunctionArgExpr::Expr(collection))] = &args[..] else {
+                    return Err(Error::unsupported("UNNEST of anything but one array or map"));
+                };
+                (table::unnest(arguments.bind(collection)?)?, alias, *with_ordinality)
+            }
+            _ => {
+                let (name, list, alias) = function_call(factor)?;
+                (arguments.table_call(&name, list)?, alias, false)
+            }
+        };
+        let position = Field::new("ORDINALITY", Kind::Int.not_null());
+        let outputs = self.new_columns(&[&call.columns[..], &[position]].concat());
+        let columns = outputs[..call.columns.len() + usize::from(shows_position)].to_vec();
+        self.renamed(RightSide { call, outputs, columns, conditions: Vec::new() }, alias)
+    }
+
+    fn renamed(&self, mut right: RightSide, alias: &Option<TableAlias>) -> Result<RightSide> {
+        if let Some(alias) = alias {
+            self.located(alias.span(), apply_alias(&mut right.columns, alias))?;
+        }
+        Ok(right)
+    }
+
+    /// `LATERAL (SELECT … FROM TABLE(f(…)) WHERE …)`
+    fn lateral_subquery(
+        &mut self,
+        left: &[Column],
+        query: &ast::Query,
+        kind: JoinType,
+    ) -> Result<RightSide> {
+        let (select, function) = select_from_function(query).ok_or_else(|| {
+            Error::unsupported("this LATERAL subquery").with_help(
+                "it may select from one table function or UNNEST, with a WHERE and nothing more",
+            )
+        })?;
+        let mut right = self.right_side(left, function, kind)?;
+        let own = std::mem::take(&mut right.columns);
+        let is_hidden = |column: &Column| {
+            column.needs_table || own.iter().any(|inner| inner.name == column.name)
+        };
+        let outer =
+            left.iter().map(|column| Column { needs_table: is_hidden(column), ..column.clone() });
+        let scope: Vec<_> = outer.chain(own.iter().cloned()).collect();
+        if let Some(condition) = &select.selection {
+            right.conditions = self.expressions(&scope, "WHERE").conditions(condition)?;
+        }
+
+        // `*` stands for the function's columns alone.
+        let has_star =
+            select.projection.iter().any(|item| matches!(item, ast::SelectItem::Wildcard(_)));
+        let items = self
+            .expressions(if has_star { &own } else { &scope }, "a LATERAL subquery")
+            .items(&select.projection)?;
+        let position = right.outputs[right.outputs.len() - 1].value.clone();
+        for item in items {
+            let is_null_when_padded = own.iter().any(|column| column.value.expr == item.value.expr);
+            let value = match kind {
+                JoinType::Left if !is_null_when_padded => conditional::case(
+                    vec![(comparison::test(position.clone(), Planned::IsNotNull), item.value)],
+                    None,
+                )?,
+                _ => item.value,
+            };
+            right.columns.push(Column::new(item.name, value));
+        }
+        Ok(right)
+    }
+}
+
+/// The parts of `LATERAL TABLE(f(…))`, `TABLE(f(…))` or `f(…)`.
+fn function_call(factor: &TableFactor) -> Result<(Name, &[FunctionArg], &Option<TableAlias>)> {
+    let (call, alias) = match factor {
+        TableFactor::Table {
+            name, args: Some(arguments), alias, with_ordinality: false, ..
+        } => {
+            return Ok((name.into(), &arguments.args, alias));
+        }
+        TableFactor::TableFunction { expr, alias } => (Some(expr), alias),
+        TableFactor::Function { name, args, alias, with_ordinality: false, .. } => {
+            match &args[..] {
+                _ if !is_keyword(name, "TABLE") => {
+                    return Err(Error::new("LATERAL needs TABLE around a function")
+                        .with_help(format!("write LATERAL TABLE({name}(…))")));
+                }
+                [FunctionArg::Unnamed(FunctionArgExpr::Expr(expr))] => (Some(expr), alias),
+                _ => (None, alias),
+            }
+        }
+        _ => return Err(unsupported(factor)),
+    };
+    match call {
+        Some(Expr::Function(ast::Function {
+            name,
+            args: FunctionArguments::List(list),
+            over: None,
+            filter: None,
+            ..
+        })) if list.duplicate_treatment.is_none() && list.clauses.is_empty() => {
+            Ok((name.into(), &list.args, alias))
+        }
+        _ => Err(Error::new("TABLE(…) takes one call of a table function")),
+    }
+}
+
+fn select_from_function(query: &ast::Query) -> Option<(&ast::Select, &TableFactor)> {
+    let SetExpr::Select(select) = &*query.body else { return None };
+    let [ast::TableWithJoins { relation, joins }] = &select.from[..] else { return None };
+    let is_function =
+        !matches!(relation, TableFactor::Table { args: None, .. } | TableFactor::Derived { .. });
+    let has_more = query.with.is_some()
+        || query.order_by.is_some()
+        || query.limit_clause.is_some()
+        || query.fetch.is_some()
+        || select.distinct.is_some()
+        || select.having.is_some()
+        || !joins.is_empty();
+    (is_function && !has_more && supported_clauses(select).ok()?.is_empty())
+        .then_some((select, relation))
+}

@@ -1,0 +1,159 @@
+//! Turns a parsed query into a DataFusion plan, with Flink's names, types and refusals.
+//!
+//! DataFusion's own SQL planner types expressions by its own rules while it plans them, and accepts
+//! much that Flink lacks. This one accepts only what it knows, and gives every column a name that
+//! is unique in the plan, so DataFusion never resolves a name or picks a cast.
+
+mod call;
+mod expression;
+mod from;
+mod grouping;
+mod join;
+mod lateral;
+mod query;
+mod relation;
+mod scope;
+mod select;
+mod set_operation;
+mod subquery;
+
+use std::sync::Arc;
+
+use futures::{StreamExt, TryFutureExt, TryStreamExt};
+use sqlparser::ast;
+use sqlparser::tokenizer::Span;
+
+use crate::catalog::{Catalog, Origin, Path};
+use crate::changes::Changes;
+use crate::error::{Error, Result};
+use crate::exec;
+use crate::functions::Typed;
+use crate::script::Place;
+use crate::settings::Settings;
+use crate::types::{Field, Type};
+use relation::Relation;
+use subquery::Subquery;
+
+/// How deep expressions, subqueries and views may lie in each other. `a + b + c` is two deep.
+const MAX_DEPTH: usize = 1000;
+
+pub struct Binder<'a> {
+    catalog: &'a Catalog,
+    settings: &'a Settings,
+    /// The statement, or the view or table inside it, that is being bound.
+    origin: Origin,
+    common_tables: Vec<Arc<ast::Cte>>,
+    subqueries: Vec<Subquery>,
+    endless_tables: Vec<Path>,
+    names_given: usize,
+    depth: usize,
+}
+
+/// A query that is ready to run.
+pub struct Query {
+    pub columns: Vec<Field>,
+    pub is_endless: bool,
+    pub is_updating: bool,
+    /// The tables that it follows without end.
+    pub endless_tables: Vec<Path>,
+    plan: datafusion::logical_expr::LogicalPlan,
+    subqueries: Vec<Subquery>,
+}
+
+impl Query {
+    pub fn run(self) -> futures::stream::BoxStream<'static, Result<Changes>> {
+        let start = async move {
+            for subquery in self.subqueries {
+                subquery.run().await?;
+            }
+            Ok(exec::execute(self.plan)
+                .map_ok(move |batch| Changes::from_plan(batch, self.is_updating)))
+        };
+        start.try_flatten_stream().boxed()
+    }
+}
+
+impl<'a> Binder<'a> {
+    pub fn new(catalog: &'a Catalog, settings: &'a Settings, place: &Place) -> Self {
+        Self {
+            catalog,
+            settings,
+            origin: Origin { database: catalog.current_database.clone(), place: place.clone() },
+            common_tables: Vec::new(),
+            subqueries: Vec::new(),
+            endless_tables: Vec::new(),
+            names_given: 0,
+            depth: 0,
+        }
+    }
+
+    /// Binds a query. `adapt` gets its columns, and gives those that the result is to have.
+    pub fn bind(
+        mut self,
+        query: &ast::Query,
+        adapt: impl FnOnce(Vec<(String, Typed)>) -> Result<Vec<(String, Typed)>>,
+    ) -> Result<Query> {
+        let relation = self.query(query)?;
+        let columns =
+            relation.columns.iter().map(|column| (column.name.clone(), column.value.clone()));
+        let adapted = adapt(columns.collect())?;
+        let Relation { plan, columns, change, is_endless } = self.project(relation, adapted)?;
+        Ok(Query {
+            columns: columns
+                .into_iter()
+                .map(|column| Field::new(column.name, column.value.ty))
+                .collect(),
+            is_endless,
+            is_updating: change.is_some(),
+            endless_tables: self.endless_tables,
+            plan,
+            subqueries: self.subqueries,
+        })
+    }
+
+    /// The type of an expression over a table's columns.
+    pub fn type_of(mut self, expr: &ast::Expr, fields: &[Field]) -> Result<Type> {
+        let columns = self.new_columns(fields);
+        Ok(self.expressions(&columns, "a computed column").bind(expr)?.ty)
+    }
+
+    fn place(&self, span: Span) -> Place {
+        self.origin.place.with_span(span)
+    }
+
+    /// Makes a result's error point at `span`.
+    fn located<T>(&self, span: Span, result: Result<T>) -> Result<T> {
+        result.map_err(|error| error.at(&self.place(span)))
+    }
+
+    /// A column name that the plan does not have yet.
+    fn new_name(&mut self) -> String {
+        self.names_given += 1;
+        format!("c{}", self.names_given)
+    }
+
+    fn descend(&mut self) -> Result<()> {
+        self.depth += 1;
+        if self.depth > MAX_DEPTH {
+            // The place is the statement's, since finding a node's own takes recursion too.
+            let message = format!("the statement is nested more than {MAX_DEPTH} levels deep");
+            return Err(Error::new(message).at(&self.origin.place));
+        }
+        Ok(())
+    }
+
+    /// Binds something with the names that were in force where it was defined.
+    fn within<T>(
+        &mut self,
+        origin: Origin,
+        common_tables: usize,
+        bind: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let hidden = self.common_tables.split_off(common_tables);
+        let outer = std::mem::replace(&mut self.origin, origin);
+        let result = bind(self);
+        self.origin = outer;
+        self.common_tables.extend(hidden);
+        result
+    }
+}

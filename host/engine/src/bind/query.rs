@@ -1,0 +1,148 @@
+//! Binds a whole query: `WITH`, its body, `ORDER BY` and `LIMIT`.
+
+use std::sync::Arc;
+
+use datafusion::logical_expr::LogicalPlanBuilder;
+use futures::{StreamExt, TryStreamExt, stream};
+use sqlparser::ast::{self, LimitClause, OrderByExpr, OrderByKind, OrderBySort, SetExpr, Spanned};
+
+use super::Binder;
+use super::expression::unsupported;
+use super::relation::Relation;
+use super::select::Item;
+use crate::changes::Changes;
+use crate::connectors::Reader;
+use crate::error::{Error, Result};
+use crate::exec::{self, Batches};
+use crate::functions::Typed;
+use crate::functions::comparison::compared_as;
+use crate::types::Field;
+
+impl Binder<'_> {
+    pub(super) fn query(&mut self, query: &ast::Query) -> Result<Relation> {
+        self.descend()?;
+        let outer_tables = self.common_tables.len();
+        if let Some(with) = &query.with {
+            if with.recursive {
+                return Err(
+                    Error::unsupported("WITH RECURSIVE").at(&self.place(with.with_token.0.span))
+                );
+            }
+            self.common_tables.extend(with.cte_tables.iter().cloned().map(Arc::new));
+        }
+        let relation = self.sorted(query).and_then(|relation| self.limited(relation, query));
+        self.common_tables.truncate(outer_tables);
+        self.depth -= 1;
+        relation
+    }
+
+    fn sorted(&mut self, query: &ast::Query) -> Result<Relation> {
+        if !query.locks.is_empty() || query.for_clause.is_some() {
+            return Err(Error::unsupported("FOR at the end of a query"));
+        }
+        let order: &[OrderByExpr] = match query.order_by.as_ref().map(|order_by| &order_by.kind) {
+            None => return self.query_body(&query.body),
+            Some(OrderByKind::Expressions(order)) => order,
+            Some(OrderByKind::All(_)) => return Err(Error::unsupported("ORDER BY ALL")),
+        };
+        let (mut relation, keys) = match &*query.body {
+            SetExpr::Select(select) => self.select(select, order)?,
+            body => {
+                let relation = self.query_body(body)?;
+                let as_item = |c: &super::relation::Column| Item {
+                    name: c.name.clone(),
+                    value: c.value.clone(),
+                    span: body.span(),
+                };
+                let mut items = relation.columns.iter().map(as_item).collect();
+                let positions = self.expressions(&[], "ORDER BY").sort_keys(order, &mut items)?;
+                (
+                    relation,
+                    positions.into_iter().map(|position| items[position].value.clone()).collect(),
+                )
+            }
+        };
+        let sort = |(key, written): (Typed, &OrderByExpr)| {
+            let checked = relation
+                .require_end("ORDER BY")
+                .and_then(|()| compared_as(key.kind(), key.kind(), false));
+            self.located(written.expr.span(), checked)?;
+            // NULL is the lowest value.
+            let ascending = written.options.sort != Some(OrderBySort::Desc);
+            Ok(key.expr.sort(ascending, written.options.nulls_first.unwrap_or(ascending)))
+        };
+        let keys: Vec<_> = keys.into_iter().zip(order).map(sort).collect::<Result<_>>()?;
+        relation.plan = LogicalPlanBuilder::from(relation.plan).sort(keys)?.build()?;
+        Ok(relation)
+    }
+
+    fn limited(&mut self, mut relation: Relation, query: &ast::Query) -> Result<Relation> {
+        let (limit, offset) = match &query.limit_clause {
+            None => (None, None),
+            Some(LimitClause::LimitOffset { limit, offset, .. }) => {
+                (limit.as_ref(), offset.as_ref().map(|o| &o.value))
+            }
+            Some(other) => return Err(unsupported(other)),
+        };
+        let fetch = match &query.fetch {
+            Some(fetch) if fetch.with_ties || fetch.percent => return Err(unsupported(fetch)),
+            Some(fetch) => Some(fetch.quantity.as_ref().map_or(Ok(1), |count| self.count(count))?),
+            None => limit.map(|count| self.count(count)).transpose()?,
+        };
+        let skip = offset.map_or(Ok(0), |count| self.count(count))?;
+        match fetch {
+            None if skip == 0 => return Ok(relation),
+            Some(rows) if relation.change.is_some() && skip == 0 => {
+                return self.limit_changes(relation, rows);
+            }
+            _ if relation.change.is_some() => {
+                return Err(Error::unsupported("OFFSET over an input that updates"));
+            }
+            _ => {}
+        }
+        relation.plan = LogicalPlanBuilder::from(relation.plan).limit(skip, fetch)?.build()?;
+        relation.is_endless &= fetch.is_none();
+        Ok(relation)
+    }
+
+    fn count(&mut self, count: &ast::Expr) -> Result<usize> {
+        let number = self.expressions(&[], "LIMIT").bind(count)?.constant_integer();
+        let number = number
+            .and_then(|number| i32::try_from(number).ok())
+            .and_then(|number| number.try_into().ok());
+        let error = || Error::new(format!("LIMIT and OFFSET take a number from 0 to {}", i32::MAX));
+        self.located(count.span(), number.ok_or_else(error))
+    }
+
+    /// Passes changes on until the result holds `rows` rows. A `-U` or `-D` takes one out again.
+    fn limit_changes(&mut self, input: Relation, rows: usize) -> Result<Relation> {
+        let fields: Vec<_> =
+            input.columns.iter().map(|c| Field::new(&c.name, c.value.ty.clone())).collect();
+        let items = input.columns.iter().map(|c| (c.name.clone(), c.value.clone())).collect();
+        let plan = self.project(input, items)?.plan;
+        let source = Arc::new(move |columns: &[usize]| {
+            let columns = columns.to_vec();
+            let batches = until_holding(exec::execute(plan.clone()), rows as i64);
+            batches.map(move |batch| Ok(batch?.project(&columns)?)).boxed()
+        });
+        self.scan(&fields, Reader { source, is_endless: true, is_updating: true })
+    }
+}
+
+fn until_holding(batches: Batches, rows: i64) -> Batches {
+    let next = async |(mut batches, mut missing): (Batches, i64)| {
+        let Some(batch) = (if missing > 0 { batches.try_next().await? } else { None }) else {
+            return Ok(None);
+        };
+        let changes = Changes::from_plan(batch.clone(), true);
+        let last = (0..batch.num_rows()).position(|row| {
+            missing += if changes.kind(row).adds() { -1 } else { 1 };
+            missing == 0
+        });
+        Ok(Some((
+            batch.slice(0, last.map_or(batch.num_rows(), |last| last + 1)),
+            (batches, missing),
+        )))
+    };
+    stream::try_unfold((batches, rows), next).boxed()
+}

@@ -1,0 +1,238 @@
+//! Binds one `SELECT`.
+
+use std::collections::HashSet;
+
+use sqlparser::ast::{
+    self, Distinct, Expr, GroupByExpr, OrderByExpr, SelectItem, SelectItemQualifiedWildcardKind,
+    Spanned,
+};
+use sqlparser::tokenizer::Span;
+
+use super::expression::{Expressions, unsupported};
+use super::grouping::Aggregates;
+use super::relation::{Column, Relation};
+use super::{Binder, scope};
+use crate::error::{Error, Result};
+use crate::functions::{Typed, nested};
+use crate::syntax::Name;
+use crate::types::Kind;
+
+/// A column of a `SELECT` list, or another expression that is evaluated with them.
+pub struct Item {
+    pub name: String,
+    pub value: Typed,
+    pub span: Span,
+}
+
+impl Binder<'_> {
+    /// Gives the selected columns and, over the same plan, the keys of `order`.
+    pub(super) fn select(
+        &mut self,
+        select: &ast::Select,
+        order: &[OrderByExpr],
+    ) -> Result<(Relation, Vec<Typed>)> {
+        let start = select.select_token.0.span;
+        let group_by = self.located(start, supported_clauses(select))?;
+        let mut relation = self.from(&select.from)?;
+        if let Some(condition) = &select.selection {
+            let conditions = self.expressions(&relation.columns, "WHERE").conditions(condition)?;
+            relation = relation.filter(conditions)?;
+        }
+
+        let input = relation.columns.clone();
+        let mut aggregates = Aggregates::default();
+        for key in group_by {
+            let value = self.expressions(&input, "GROUP BY").bind(key)?;
+            let added = aggregates.add_key(value, || self.new_name());
+            self.located(key.span(), added)?;
+        }
+        let mut clause = Expressions {
+            aggregates: Some(&mut aggregates),
+            ..self.expressions(&input, "a SELECT list")
+        };
+        let mut items = clause.items(&select.projection)?;
+        clause.clause = "HAVING";
+        let mut having =
+            select.having.as_ref().map_or(Ok(Vec::new()), |having| clause.conditions(having))?;
+        let selected = items.len();
+        let key_positions = clause.sort_keys(order, &mut items)?;
+
+        if aggregates.has_keys() || aggregates.has_calls() || select.having.is_some() {
+            for item in &mut items {
+                self.located(item.span, aggregates.after_grouping(&mut item.value, &input))?;
+            }
+            for (condition, written) in having.iter_mut().zip(select.having.iter().cycle()) {
+                self.located(written.span(), aggregates.after_grouping(condition, &input))?;
+            }
+            let groups = self.group(relation, aggregates);
+            relation = self.located(start, groups)?.filter(having)?;
+        }
+
+        let is_distinct = select.distinct == Some(Distinct::Distinct);
+        if let Some(extra) = items.get(selected).filter(|_| is_distinct) {
+            return Err(Error::new("with DISTINCT, ORDER BY takes only selected columns")
+                .at(&self.place(extra.span)));
+        }
+        relation = self
+            .project(relation, items.into_iter().map(|item| (item.name, item.value)).collect())?;
+        if is_distinct {
+            let distinct = self.distinct(relation);
+            relation = self.located(start, distinct)?;
+        }
+        let keys = key_positions
+            .into_iter()
+            .map(|position| relation.columns[position].value.clone())
+            .collect();
+        relation.columns.truncate(selected);
+        Ok((relation, keys))
+    }
+}
+
+/// Refuses the clauses that are not handled, and gives the keys of `GROUP BY`.
+pub fn supported_clauses(select: &ast::Select) -> Result<&[Expr]> {
+    let clauses = [
+        ("DISTINCT ON", matches!(select.distinct, Some(Distinct::On(_)))),
+        ("SELECT TOP", select.top.is_some()),
+        ("SELECT INTO", select.into.is_some()),
+        ("LATERAL VIEW", !select.lateral_views.is_empty()),
+        ("CONNECT BY", !select.connect_by.is_empty()),
+        ("CLUSTER BY", !select.cluster_by.is_empty()),
+        ("DISTRIBUTE BY", !select.distribute_by.is_empty()),
+        ("SORT BY", !select.sort_by.is_empty()),
+        ("WINDOW", !select.named_window.is_empty()),
+        ("QUALIFY", select.qualify.is_some()),
+    ];
+    match (clauses.iter().find(|(_, is_used)| *is_used), &select.group_by) {
+        (Some((clause, _)), _) => Err(Error::unsupported(clause)),
+        (None, GroupByExpr::Expressions(keys, modifiers)) if modifiers.is_empty() => Ok(keys),
+        (None, other) => Err(unsupported(other)),
+    }
+}
+
+impl Expressions<'_, '_> {
+    pub fn items(&mut self, list: &[SelectItem]) -> Result<Vec<Item>> {
+        let mut items = Vec::new();
+        for item in list {
+            let named = match item {
+                SelectItem::ExprWithAlias { expr, alias } => {
+                    Ok(vec![(alias.value.clone(), self.bind(expr)?)])
+                }
+                SelectItem::UnnamedExpr(expr) => {
+                    let name = own_name(expr).unwrap_or_else(|| format!("EXPR${}", items.len()));
+                    Ok(vec![(name, self.bind(expr)?)])
+                }
+                SelectItem::Wildcard(_) => self.wildcard(&[]),
+                SelectItem::QualifiedWildcard(
+                    SelectItemQualifiedWildcardKind::ObjectName(name),
+                    _,
+                ) => self.wildcard(&Name::from(name).0),
+                _ => Err(unsupported(item)),
+            };
+            let span = item.span();
+            items.extend(self.binder.located(span, named)?.into_iter().map(|(name, value)| Item {
+                name,
+                value,
+                span,
+            }));
+        }
+        make_names_unique(&mut items);
+        Ok(items)
+    }
+
+    /// `*`, `table.*` or `row_column.*`
+    fn wildcard(&self, prefix: &[ast::Ident]) -> Result<Vec<(String, Typed)>> {
+        let columns: Vec<_> = scope::of_table(self.columns, prefix)
+            .map(|c| (c.name.clone(), c.value.clone()))
+            .collect();
+        let Some(last) = prefix.last().filter(|_| columns.is_empty()) else {
+            return if columns.is_empty() {
+                Err(Error::new("SELECT * needs a FROM"))
+            } else {
+                Ok(columns)
+            };
+        };
+        let row = scope::resolve(self.columns, prefix)
+            .map_err(|_| scope::no_such_table(self.columns, &last.value))?;
+        let Kind::Row(fields) = row.kind() else {
+            return Err(Error::new(format!(
+                "`.*` needs a table or a ROW, and `{}` is {}",
+                last.value,
+                row.kind()
+            )));
+        };
+        fields
+            .iter()
+            .map(|field| Ok((field.name.clone(), nested::field(row.clone(), &field.name)?)))
+            .collect()
+    }
+
+    /// The position of each key among `items`, to which it adds those that are not selected.
+    pub fn sort_keys(
+        &mut self,
+        order: &[OrderByExpr],
+        items: &mut Vec<Item>,
+    ) -> Result<Vec<usize>> {
+        // A selected name hides a column of the input.
+        let is_hidden = |column: &Column| {
+            column.needs_table || items.iter().any(|item| item.name == column.name)
+        };
+        let mut columns: Vec<_> = self
+            .columns
+            .iter()
+            .map(|c| Column { needs_table: is_hidden(c), ..c.clone() })
+            .collect();
+        columns.extend(items.iter().map(|item| Column::new(&item.name, item.value.clone())));
+        let mut clause = Expressions {
+            aggregates: self.aggregates.as_deref_mut(),
+            ..self.binder.expressions(&columns, "ORDER BY")
+        };
+
+        let selected = items.len();
+        let position = |key: &OrderByExpr| {
+            let (value, span) = (clause.bind(&key.expr)?, key.expr.span());
+            if let Some(number) = value.constant_integer() {
+                let position = usize::try_from(number)
+                    .ok()
+                    .filter(|position| (1..=selected).contains(position));
+                let error = || {
+                    Error::new(format!("ORDER BY {number} names no column: there are {selected}"))
+                };
+                return clause
+                    .binder
+                    .located(span, position.map(|position| position - 1).ok_or_else(error));
+            }
+            Ok(items.iter().position(|item| item.value.expr == value.expr).unwrap_or_else(|| {
+                items.push(Item { name: String::new(), value, span });
+                items.len() - 1
+            }))
+        };
+        order.iter().map(position).collect()
+    }
+}
+
+/// The name that an expression gives its column without `AS`.
+fn own_name(expr: &Expr) -> Option<String> {
+    match expr {
+        Expr::Identifier(name) => Some(name.value.clone()),
+        Expr::CompoundIdentifier(parts) => parts.last().map(|name| name.value.clone()),
+        Expr::Nested(inner) => own_name(inner),
+        Expr::Function(call) if call.args == ast::FunctionArguments::None => {
+            Some(call.name.to_string())
+        }
+        _ => None,
+    }
+}
+
+/// A repeated name gets the first free number: `name`, `name0`, `name1`.
+fn make_names_unique(items: &mut [Item]) {
+    let mut taken = HashSet::new();
+    for item in items {
+        let base = item.name.clone();
+        for number in 0.. {
+            if taken.insert(item.name.clone()) {
+                break;
+            }
+            item.name = format!("{base}{number}");
+        }
+    }
+}

@@ -1,0 +1,199 @@
+//! A table with no connector. It lives in memory for the session, like a topic.
+//!
+//! A reader gets the table as it is, and then, while an unbounded `INSERT` feeds it, each change.
+//! A slow reader slows the writer, so no change is lost or piles up.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use async_trait::async_trait;
+use bytesize::ByteSize;
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
+use futures::{StreamExt, stream};
+use tokio::sync::mpsc;
+
+use super::keyed_rows::KeyedRows;
+use super::options::Options;
+use super::{Connector, Input, Reader, Sink, TableSchema};
+use crate::changes::Changes;
+use crate::error::{Error, Result};
+use crate::exec::parallel::received;
+use crate::exec::{Batches, batch_of};
+use crate::settings::{MEMORY_TABLE_SIZE, Settings};
+use crate::types::arrow_schema;
+
+/// How many batches a reader may be behind.
+const READER_LAG: usize = 4;
+
+#[derive(Clone)]
+pub struct MemoryTable(Arc<Shared>);
+
+struct Shared {
+    name: String,
+    schema: SchemaRef,
+    has_key: bool,
+    state: Mutex<State>,
+    /// Held for a whole write, so that readers get changes in the order in which they were made.
+    turn_to_write: tokio::sync::Mutex<()>,
+}
+
+struct State {
+    contents: Contents,
+    endless_writers: usize,
+    readers: Vec<mpsc::Sender<RecordBatch>>,
+}
+
+enum Contents {
+    Appended {
+        batches: Vec<RecordBatch>,
+        bytes: usize,
+    },
+    Keyed(Box<KeyedRows>),
+    /// A stream outgrew the limit, and now only passes through.
+    Outgrown(ByteSize),
+}
+
+impl MemoryTable {
+    pub fn new(table: TableSchema, options: &mut Options) -> Result<Self> {
+        // What Confluent's tables say about their topics.
+        options.ignore(&[
+            "changelog.mode",
+            "kafka.",
+            "key.",
+            "value.",
+            "scan.startup.mode",
+            "scan.bounded.mode",
+        ]);
+        let schema = arrow_schema(&table.fields);
+        let has_key = !table.key.is_empty();
+        let contents = match has_key {
+            true => Contents::Keyed(KeyedRows::new(&table.fields, table.key)?.into()),
+            false => Contents::Appended { batches: Vec::new(), bytes: 0 },
+        };
+        let state = Mutex::new(State { contents, endless_writers: 0, readers: Vec::new() });
+        Ok(Self(Arc::new(Shared {
+            name: table.name,
+            schema,
+            has_key,
+            state,
+            turn_to_write: Default::default(),
+        })))
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.0.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn read(&self, follows: bool) -> Result<Batches> {
+        let mut state = self.state();
+        let so_far = match &state.contents {
+            Contents::Appended { batches, .. } => batches.clone(),
+            Contents::Keyed(rows) => rows.as_inserts()?,
+            Contents::Outgrown(limit) => {
+                return Err(self.too_large(*limit, "can no longer be read from its start"));
+            }
+        };
+        let (sender, receiver) = mpsc::channel(READER_LAG);
+        if follows && state.endless_writers > 0 {
+            state.readers.push(sender);
+        }
+        Ok(stream::iter(so_far).chain(received(receiver)).map(Ok).boxed())
+    }
+
+    /// Applies the changes, and gives what to send to whom. Later readers find it in the contents.
+    fn apply(
+        &self,
+        changes: &Changes,
+        limit: ByteSize,
+        is_endless: bool,
+    ) -> Result<(RecordBatch, Vec<mpsc::Sender<RecordBatch>>)> {
+        let rows =
+            batch_of(&self.0.schema, changes.rows.columns().to_vec(), changes.rows.num_rows())?;
+        let State { contents, readers, .. } = &mut *self.state();
+        let (seen, bytes) = match contents {
+            Contents::Appended { batches, bytes } => {
+                *bytes += rows.get_array_memory_size();
+                batches.push(rows.clone());
+                (rows, *bytes)
+            }
+            Contents::Keyed(keyed) => (keyed.apply(changes)?, keyed.bytes()),
+            Contents::Outgrown(_) => (rows, 0),
+        };
+        if bytes as u64 > limit.as_u64() {
+            if self.0.has_key || !is_endless {
+                return Err(self.too_large(limit, "cannot take more rows"));
+            }
+            *contents = Contents::Outgrown(limit);
+        }
+        readers.retain(|reader| !reader.is_closed());
+        Ok((seen, readers.clone()))
+    }
+
+    fn too_large(&self, limit: ByteSize, consequence: &str) -> Error {
+        Error::new(format!(
+            "the table `{}` has outgrown its memory limit of {limit}, and {consequence}",
+            self.0.name
+        ))
+        .with_help(format!("raise the limit before the INSERT: SET '{MEMORY_TABLE_SIZE}' = '1 gb'"))
+    }
+}
+
+impl Connector for MemoryTable {
+    fn reader(&self, _: &Settings) -> Result<Reader> {
+        let is_endless = self.state().endless_writers > 0;
+        let table = self.clone();
+        let source = Arc::new(move |columns: &[usize]| {
+            let columns = columns.to_vec();
+            match table.read(is_endless) {
+                Ok(batches) => batches.map(move |batch| Ok(batch?.project(&columns)?)).boxed(),
+                Err(error) => stream::iter([Err(error)]).boxed(),
+            }
+        });
+        Ok(Reader { source, is_endless, is_updating: is_endless && self.0.has_key })
+    }
+
+    fn writer(&self, settings: &Settings, input: Input) -> Result<Box<dyn Sink>> {
+        if input.is_updating && !self.0.has_key {
+            return Err(Error::new(format!(
+                "the table `{}` cannot take updates, since it has no primary key",
+                self.0.name
+            ))
+            .with_help("give it a PRIMARY KEY (…) NOT ENFORCED, or use a view"));
+        }
+        self.state().endless_writers += usize::from(input.is_endless);
+        Ok(Box::new(Writer {
+            table: self.clone(),
+            limit: settings.memory_table_size(),
+            is_endless: input.is_endless,
+        }))
+    }
+}
+
+struct Writer {
+    table: MemoryTable,
+    limit: ByteSize,
+    is_endless: bool,
+}
+
+#[async_trait]
+impl Sink for Writer {
+    async fn write(&mut self, changes: Changes) -> Result<()> {
+        let _turn = self.table.0.turn_to_write.lock().await;
+        let (seen, readers) = self.table.apply(&changes, self.limit, self.is_endless)?;
+        for reader in readers {
+            // A reader that has gone is forgotten with the next write.
+            _ = reader.send(seen.clone()).await;
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Writer {
+    fn drop(&mut self) {
+        let mut state = self.table.state();
+        state.endless_writers -= usize::from(self.is_endless);
+        if state.endless_writers == 0 {
+            state.readers.clear();
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! Where a table's rows come from, and where they go.
+
+mod faker;
+mod filesystem;
+mod keyed_rows;
+mod memory;
+pub mod options;
+mod sinks;
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+
+pub use sinks::Printer;
+
+use crate::changes::Changes;
+use crate::error::{Error, Result};
+use crate::exec::Source;
+use crate::settings::Settings;
+use crate::types::Field;
+use options::Options;
+
+/// What a connector needs to know of its table.
+pub struct TableSchema {
+    pub name: String,
+    pub fields: Vec<Field>,
+    /// The positions of the primary key's columns.
+    pub key: Vec<usize>,
+}
+
+pub trait Connector: Send + Sync {
+    fn reader(&self, settings: &Settings) -> Result<Reader>;
+    fn writer(&self, settings: &Settings, input: Input) -> Result<Box<dyn Sink>>;
+}
+
+pub struct Reader {
+    /// If the rows update, the change column comes after the table's own.
+    pub source: Source,
+    pub is_endless: bool,
+    pub is_updating: bool,
+}
+
+/// What is about to be written.
+#[derive(Clone, Copy)]
+pub struct Input {
+    pub is_endless: bool,
+    pub is_updating: bool,
+}
+
+/// One `INSERT`. It ends when it is dropped.
+#[async_trait]
+pub trait Sink: Send {
+    async fn write(&mut self, changes: Changes) -> Result<()>;
+}
+
+pub fn create(
+    table: TableSchema,
+    mut options: Options,
+    printer: &Printer,
+) -> Result<Arc<dyn Connector>> {
+    const NAMES: [&str; 4] = ["blackhole", "faker", "filesystem", "print"];
+    let connector: Arc<dyn Connector> = match options.get("connector") {
+        None => Arc::new(memory::MemoryTable::new(table, &mut options)?),
+        Some(name) => match name.as_str() {
+            "blackhole" => Arc::new(sinks::Blackhole),
+            "faker" => Arc::new(faker::Faker::new(table, &mut options)?),
+            "filesystem" => Arc::new(filesystem::Filesystem::new(table, &mut options)?),
+            "print" => Arc::new(sinks::Print::new(table, &mut options, printer)?),
+            _ => {
+                let error = Error::unsupported(format!("the connector '{name}'"));
+                return Err(options.at_value(
+                    "connector",
+                    error.with_choices(&name, "the connectors are", NAMES),
+                ));
+            }
+        },
+    };
+    options.refuse_unread()?;
+    Ok(connector)
+}

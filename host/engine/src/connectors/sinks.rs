@@ -1,0 +1,133 @@
+//! `blackhole` and `print`.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use async_trait::async_trait;
+
+use super::options::Options;
+use super::{Connector, Input, Reader, Sink, TableSchema};
+use crate::changes::{Change, Changes};
+use crate::error::{Error, Result};
+use crate::settings::Settings;
+use crate::types::text::{write_list, write_text};
+use crate::types::{Field, Kind, temporal};
+use crate::value::Value;
+
+/// Takes whole lines for standard output.
+pub type Printer = Arc<dyn Fn(&str) + Send + Sync>;
+
+fn write_only(connector: &str) -> Error {
+    Error::new(format!("a '{connector}' table cannot be read"))
+        .with_help("a table with no connector keeps its rows")
+}
+
+pub struct Blackhole;
+
+impl Connector for Blackhole {
+    fn reader(&self, _: &Settings) -> Result<Reader> {
+        Err(write_only("blackhole"))
+    }
+
+    fn writer(&self, _: &Settings, _: Input) -> Result<Box<dyn Sink>> {
+        Ok(Box::new(Self))
+    }
+}
+
+#[async_trait]
+impl Sink for Blackhole {
+    async fn write(&mut self, _: Changes) -> Result<()> {
+        Ok(())
+    }
+}
+
+#[derive(Clone)]
+pub struct Print {
+    fields: Arc<[Field]>,
+    prefix: String,
+    printer: Printer,
+}
+
+impl Print {
+    pub fn new(table: TableSchema, options: &mut Options, printer: &Printer) -> Result<Self> {
+        options.ignore(&["sink.parallelism"]);
+        let prefix =
+            options.get("print-identifier").map(|identifier| identifier + "> ").unwrap_or_default();
+        let printer: Printer = match options.flag("standard-error")? {
+            true => Arc::new(|lines| _ = io::stderr().write_all(lines.as_bytes())),
+            false => printer.clone(),
+        };
+        Ok(Self { fields: table.fields.into(), prefix, printer })
+    }
+}
+
+impl Connector for Print {
+    fn reader(&self, _: &Settings) -> Result<Reader> {
+        Err(write_only("print"))
+    }
+
+    fn writer(&self, _: &Settings, _: Input) -> Result<Box<dyn Sink>> {
+        Ok(Box::new(self.clone()))
+    }
+}
+
+#[async_trait]
+impl Sink for Print {
+    async fn write(&mut self, changes: Changes) -> Result<()> {
+        let mut lines = String::new();
+        for row in 0..changes.rows.num_rows() {
+            let values: Vec<_> =
+                changes.rows.columns().iter().map(|column| Value::of(column, row)).collect();
+            lines += &self.prefix;
+            write_row(changes.kind(row), &values, &self.fields, &mut lines);
+            lines.push('\n');
+        }
+        (self.printer)(&lines);
+        Ok(())
+    }
+}
+
+fn write_row(change: Change, values: &[Value<'_>], fields: &[Field], out: &mut String) {
+    *out += &change.to_string();
+    write_list(['[', ']'], ", ", values.iter().zip(fields), out, |(value, f), out| {
+        write_object(value, &f.ty.kind, out)
+    });
+}
+
+/// Flink prints a value as the `toString` of its Java object.
+fn write_object(value: &Value<'_>, kind: &Kind, out: &mut String) {
+    match (value, kind) {
+        (Value::Null, _) => *out += "null",
+        (Value::Bool(bit), _) => *out += &bit.to_string(),
+        (Value::Bytes(bytes), _) => {
+            *out += &format!("{:?}", bytes.iter().map(|&byte| byte as i8).collect::<Vec<_>>())
+        }
+        (Value::Time(time), _) => *out += without_zero_seconds(&time.to_string()),
+        (Value::Timestamp(timestamp), _) => {
+            temporal::write_date(timestamp.date(), out);
+            let time = timestamp.time().to_string();
+            *out += &match kind {
+                Kind::TimestampLtz(_) => format!("T{time}Z"),
+                _ => format!("T{}", without_zero_seconds(&time)),
+            };
+        }
+        (Value::List(values), Kind::Row(fields)) => write_row(Change::Insert, values, fields, out),
+        (Value::List(elements), Kind::Array(element)) => {
+            write_list(['[', ']'], ", ", elements, out, |value, out| {
+                write_object(value, &element.kind, out)
+            });
+        }
+        (Value::Map(entries), Kind::Map(key_type, value_type)) => {
+            write_list(['{', '}'], ", ", entries, out, |(key, value), out| {
+                write_object(key, &key_type.kind, out);
+                out.push('=');
+                write_object(value, &value_type.kind, out);
+            });
+        }
+        _ => write_text(value, kind, out),
+    }
+}
+
+fn without_zero_seconds(time: &str) -> &str {
+    time.strip_suffix(":00").unwrap_or(time)
+}

@@ -1,0 +1,166 @@
+//! The one error type: what went wrong, where, and what to do about it.
+
+use std::fmt;
+
+use datafusion::arrow::error::ArrowError;
+use datafusion::error::DataFusionError;
+
+use crate::script::{Excerpt, Place};
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a script cannot be read, or a statement failed.
+#[derive(Clone, Debug)]
+pub struct Error(Box<Details>);
+
+#[derive(Clone, Debug)]
+struct Details {
+    message: String,
+    notes: Vec<String>,
+    help: Option<String>,
+    place: Option<Place>,
+    is_unknown_name: bool,
+}
+
+impl Error {
+    pub(crate) fn new(message: impl Into<String>) -> Self {
+        let message = message.into();
+        Self(Box::new(Details {
+            message,
+            notes: Vec::new(),
+            help: None,
+            place: None,
+            is_unknown_name: false,
+        }))
+    }
+
+    /// A column or table that is not in scope, where an enclosing query may know more.
+    pub(crate) fn unknown_name(message: String) -> Self {
+        let mut error = Self::new(message);
+        error.0.is_unknown_name = true;
+        error
+    }
+
+    pub(crate) fn is_unknown_name(&self) -> bool {
+        self.0.is_unknown_name
+    }
+
+    /// Refuses something that Flink can do.
+    pub(crate) fn unsupported(what: impl fmt::Display) -> Self {
+        Self::new(format!("{what} is not supported in the embedded engine"))
+    }
+
+    pub(crate) fn with_note(mut self, note: impl Into<String>) -> Self {
+        self.0.notes.push(note.into());
+        self
+    }
+
+    pub(crate) fn with_help(mut self, help: impl Into<String>) -> Self {
+        self.0.help = Some(help.into());
+        self
+    }
+
+    /// Suggests the `candidates` that are close to `wanted`, or else lists them under `label`.
+    pub(crate) fn with_choices<S: AsRef<str>>(
+        self,
+        wanted: &str,
+        label: &str,
+        candidates: impl IntoIterator<Item = S>,
+    ) -> Self {
+        const LISTED: usize = 20;
+        let mut candidates: Vec<S> = candidates.into_iter().collect();
+        let near = near_matches(wanted, candidates.iter().map(AsRef::as_ref));
+        if !near.is_empty() {
+            return self.with_help(format!("did you mean `{}`?", near.join("` or `")));
+        }
+        let more = if candidates.len() > LISTED { ", …" } else { "" };
+        candidates.truncate(LISTED);
+        match candidates.iter().map(AsRef::as_ref).collect::<Vec<_>>().join(", ") {
+            list if list.is_empty() => self,
+            list => self.with_help(format!("{label}: {list}{more}")),
+        }
+    }
+
+    /// Says where, unless the error knows a closer place already.
+    pub(crate) fn at(mut self, place: &Place) -> Self {
+        if self.0.place.is_none() && place.is_known() {
+            self.0.place = Some(place.clone());
+        }
+        self
+    }
+
+    /// Puts `context` in front of the message.
+    pub(crate) fn within(mut self, context: impl fmt::Display) -> Self {
+        self.0.message = format!("{context}: {}", self.0.message);
+        self
+    }
+
+    /// Further facts, such as a function's signature or a failed row's arguments.
+    pub fn notes(&self) -> &[String] {
+        &self.0.notes
+    }
+
+    /// What to do about it.
+    pub fn help(&self) -> Option<&str> {
+        self.0.help.as_deref()
+    }
+
+    /// The line of the script that it concerns.
+    pub fn excerpt(&self) -> Option<Excerpt<'_>> {
+        self.0.place.as_ref().map(Place::excerpt)
+    }
+}
+
+/// The closest few candidates, if any is close enough to be what was meant.
+pub(crate) fn near_matches<'a>(
+    wanted: &str,
+    candidates: impl Iterator<Item = &'a str>,
+) -> Vec<&'a str> {
+    let wanted = wanted.to_lowercase();
+    let similarity = |c: &str| strsim::normalized_damerau_levenshtein(&wanted, &c.to_lowercase());
+    let mut scored: Vec<_> = candidates.map(|c| (similarity(c), c)).collect();
+    scored.sort_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(b.1)));
+    scored.dedup();
+    let threshold = scored.first().map_or(1.0, |(best, _)| f64::max(0.6, best - 0.1));
+    scored.into_iter().take_while(|(score, _)| *score >= threshold).take(3).map(|s| s.1).collect()
+}
+
+/// Shortens data for a message.
+pub(crate) fn abbreviated(text: &str) -> String {
+    const MAX_CHARS: usize = 200;
+    match text.char_indices().nth(MAX_CHARS) {
+        Some((end, _)) => format!("{}… ({} bytes)", &text[..end], text.len()),
+        None => text.to_owned(),
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<Error> for DataFusionError {
+    fn from(error: Error) -> Self {
+        Self::External(Box::new(error))
+    }
+}
+
+impl From<DataFusionError> for Error {
+    fn from(error: DataFusionError) -> Self {
+        match error.find_root() {
+            DataFusionError::External(cause) if let Some(ours) = cause.downcast_ref::<Self>() => {
+                ours.clone()
+            }
+            other => Self::new(format!("the query engine failed: {}", other.message())),
+        }
+    }
+}
+
+impl From<ArrowError> for Error {
+    fn from(error: ArrowError) -> Self {
+        DataFusionError::from(error).into()
+    }
+}

@@ -1,0 +1,103 @@
+//! Runs a plan on DataFusion.
+//!
+//! A plan has one partition, so rows keep their order and every run gives the same answer. The
+//! cores are kept busy within the operators: see `parallel`.
+
+mod guard;
+mod lateral;
+mod lateral_stage;
+mod optimize;
+pub mod parallel;
+mod scan;
+mod stage;
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::catalog::Session;
+use datafusion::execution::{SessionState, SessionStateBuilder};
+use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
+use datafusion::logical_expr::{ColumnarValue, Expr, LogicalPlan, UserDefinedLogicalNode};
+use datafusion::physical_plan::filter::FilterExec;
+use datafusion::physical_plan::{ExecutionPlan, execute_stream};
+use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
+use datafusion::prelude::SessionConfig;
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryFutureExt, TryStreamExt};
+use udfkit_runtime::Argument;
+
+pub use guard::Guard;
+pub use lateral::Lateral;
+pub use scan::{Source, scan};
+
+use crate::error::{Error, Result};
+use crate::value::Value;
+
+pub type Batches = BoxStream<'static, Result<RecordBatch>>;
+
+/// Runs the plan as its batches are taken.
+pub fn execute(plan: LogicalPlan) -> Batches {
+    let start = async move {
+        let state = session_state();
+        let plan = optimize::logical(plan, &state)?;
+        let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Extensions)]);
+        let plan = stage::parallelize(planner.create_physical_plan(&plan, &state).await?)?;
+        Ok(execute_stream(plan, state.task_ctx())?.map_err(Error::from))
+    };
+    start.try_flatten_stream().boxed()
+}
+
+fn session_state() -> SessionState {
+    SessionStateBuilder::new()
+        .with_config(SessionConfig::new().with_target_partitions(1))
+        .with_physical_optimizer_rules(optimize::physical_rules())
+        .build()
+}
+
+struct Extensions;
+
+#[async_trait]
+impl ExtensionPlanner for Extensions {
+    async fn plan_extension(
+        &self,
+        planner: &dyn PhysicalPlanner,
+        node: &dyn UserDefinedLogicalNode,
+        _: &[&LogicalPlan],
+        inputs: &[Arc<dyn ExecutionPlan>],
+        session: &dyn Session,
+        context: &PhysicalPlanningContext,
+    ) -> datafusion::error::Result<Option<Arc<dyn ExecutionPlan>>> {
+        let compile =
+            |expr: &Expr, schema: &_| planner.create_physical_expr(expr, schema, session, context);
+        let input = inputs[0].clone();
+        if let Some(guard) = node.as_any().downcast_ref::<Guard>() {
+            let condition = compile(&guard.condition, guard.input.schema())?;
+            return Ok(Some(Arc::new(FilterExec::try_new(condition, input)?)));
+        }
+        let Some(lateral) = node.as_any().downcast_ref::<Lateral>() else { return Ok(None) };
+        let stage = lateral_stage::LateralStage::new(lateral, compile)?;
+        Ok(Some(stage::StageExec::plan(stage, node.schema().inner().clone(), input)))
+    }
+}
+
+pub fn argument(value: ColumnarValue) -> Result<Argument> {
+    Ok(match value {
+        ColumnarValue::Array(values) => Argument::Column(values),
+        ColumnarValue::Scalar(value) => Argument::Constant(value.to_array()?),
+    })
+}
+
+pub fn value_at(argument: &Argument, row: usize) -> Value<'_> {
+    match argument {
+        Argument::Column(values) => Value::of(values, row),
+        Argument::Constant(value) => Value::of(value, 0),
+    }
+}
+
+/// A batch that keeps its number of rows even without columns, as `COUNT(*)` needs.
+pub fn batch_of(schema: &SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
+}

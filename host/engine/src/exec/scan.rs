@@ -1,0 +1,93 @@
+//! Puts a source of batches at the leaf of a plan.
+
+use std::fmt;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::datasource::provider_as_source;
+use datafusion::error::{DataFusionError, Result};
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, TableType, ident};
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
+use futures::{TryStreamExt, future};
+
+use super::Batches;
+use crate::types::{Field, arrow_schema};
+
+/// Gives the batches of the columns at these positions. The names in its schema do not matter.
+pub type Source = Arc<dyn Fn(&[usize]) -> Batches + Send + Sync>;
+
+pub fn scan(columns: &[Field], source: Source) -> Result<LogicalPlan> {
+    let scan =
+        Scan { schema: arrow_schema(columns), positions: (0..columns.len()).collect(), source };
+    let scan = LogicalPlanBuilder::scan("source", provider_as_source(Arc::new(scan)), None)?;
+    // A scan qualifies its columns, and the rest of a plan goes by bare names.
+    scan.project(columns.iter().map(|column| ident(&column.name).alias(&column.name)))?.build()
+}
+
+struct Scan {
+    schema: SchemaRef,
+    positions: Vec<usize>,
+    source: Source,
+}
+
+#[async_trait]
+impl TableProvider for Scan {
+    fn schema(&self) -> SchemaRef {
+        self.schema.clone()
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Base
+    }
+
+    async fn scan(
+        &self,
+        _: &dyn Session,
+        projection: Option<&[usize]>,
+        _: &[Expr],
+        _: Option<usize>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let positions = projection.unwrap_or(&self.positions).to_vec();
+        let schema = Arc::new(self.schema.project(&positions)?);
+        let projected =
+            Arc::new(Self { schema: schema.clone(), positions, source: self.source.clone() });
+        // The binder has refused what cannot run without end, so DataFusion need not know of it.
+        let is_endless = false;
+        Ok(Arc::new(StreamingTableExec::try_new(
+            schema,
+            vec![projected],
+            None,
+            [],
+            is_endless,
+            None,
+        )?))
+    }
+}
+
+impl PartitionStream for Scan {
+    fn schema(&self) -> &SchemaRef {
+        &self.schema
+    }
+
+    fn execute(&self, _: Arc<TaskContext>) -> SendableRecordBatchStream {
+        let schema = self.schema.clone();
+        let renamed = (self.source)(&self.positions).and_then(move |batch| {
+            future::ready(super::batch_of(&schema, batch.columns().to_vec(), batch.num_rows()))
+        });
+        Box::pin(RecordBatchStreamAdapter::new(
+            self.schema.clone(),
+            renamed.map_err(DataFusionError::from),
+        ))
+    }
+}
+
+impl fmt::Debug for Scan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Scan").field(&self.positions).finish()
+    }
+}

@@ -1,0 +1,177 @@
+//! The operator for work that needs one batch at a time: filters, projections and lateral joins.
+//!
+//! It takes the place of DataFusion's filter and projection, which use one core for a partition.
+//! That filter also holds rows back until a batch is full, and a slow stream would never fill one.
+
+use std::sync::Arc;
+use std::{fmt, iter};
+
+use datafusion::arrow::array::{AsArray, RecordBatch};
+use datafusion::arrow::compute::filter_record_batch;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::error::{DataFusionError, Result as DataFusionResult};
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_expr::expressions::Column;
+use datafusion::physical_expr::{
+    EquivalenceProperties, Partitioning, PhysicalExpr, split_conjunction,
+};
+use datafusion::physical_expr_common::physical_expr::is_volatile;
+use datafusion::physical_plan::filter::FilterExec;
+use datafusion::physical_plan::projection::ProjectionExec;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{
+    DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties,
+};
+use futures::{StreamExt, TryStreamExt};
+
+use super::parallel;
+use crate::error::{Error, Result};
+
+pub type Outputs = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
+
+pub trait Stage: fmt::Debug + Send + Sync + 'static {
+    fn process(self: Arc<Self>, batch: RecordBatch) -> Outputs;
+}
+
+/// Turns a plan's filters, and the projections that compute something, into stages.
+pub fn parallelize(plan: Arc<dyn ExecutionPlan>) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
+    let replace = |node: Arc<dyn ExecutionPlan>| {
+        let schema = node.schema();
+        if let Some(filter) = node.downcast_ref::<FilterExec>() {
+            let mut conditions: Vec<_> =
+                split_conjunction(filter.predicate()).into_iter().cloned().collect();
+            conditions.sort_by_key(is_volatile);
+            let stage = Filter(conditions);
+            return Ok(Transformed::yes(StageExec::plan(stage, schema, filter.input().clone())));
+        }
+        if let Some(projection) = node.downcast_ref::<ProjectionExec>()
+            && projection.expr().iter().any(|column| !column.expr.is::<Column>())
+        {
+            let columns = projection.expr().iter().map(|column| column.expr.clone()).collect();
+            let stage = Projection { columns, schema: schema.clone() };
+            return Ok(Transformed::yes(StageExec::plan(
+                stage,
+                schema,
+                projection.input().clone(),
+            )));
+        }
+        Ok(Transformed::no(node))
+    };
+    Ok(plan.transform_up(replace)?.data)
+}
+
+/// Each condition sees only the rows that passed those before it.
+#[derive(Debug)]
+struct Filter(Vec<Arc<dyn PhysicalExpr>>);
+
+impl Stage for Filter {
+    fn process(self: Arc<Self>, batch: RecordBatch) -> Outputs {
+        Box::new(iter::once_with(move || {
+            self.0.iter().try_fold(batch, |batch, condition| {
+                let keeps = condition.evaluate(&batch)?.into_array(batch.num_rows())?;
+                Ok(filter_record_batch(&batch, keeps.as_boolean())?)
+            })
+        }))
+    }
+}
+
+#[derive(Debug)]
+struct Projection {
+    columns: Vec<Arc<dyn PhysicalExpr>>,
+    schema: SchemaRef,
+}
+
+impl Stage for Projection {
+    fn process(self: Arc<Self>, batch: RecordBatch) -> Outputs {
+        Box::new(iter::once_with(move || {
+            let columns = self
+                .columns
+                .iter()
+                .map(|column| column.evaluate(&batch)?.into_array(batch.num_rows()));
+            Ok(RecordBatch::try_new(
+                self.schema.clone(),
+                columns.collect::<DataFusionResult<_>>()?,
+            )?)
+        }))
+    }
+}
+
+#[derive(Debug)]
+pub struct StageExec {
+    stage: Arc<dyn Stage>,
+    input: Arc<dyn ExecutionPlan>,
+    properties: Arc<PlanProperties>,
+}
+
+impl StageExec {
+    pub fn plan(
+        stage: impl Stage,
+        schema: SchemaRef,
+        input: Arc<dyn ExecutionPlan>,
+    ) -> Arc<dyn ExecutionPlan> {
+        Self::over(Arc::new(stage), schema, input)
+    }
+
+    fn over(
+        stage: Arc<dyn Stage>,
+        schema: SchemaRef,
+        input: Arc<dyn ExecutionPlan>,
+    ) -> Arc<dyn ExecutionPlan> {
+        let properties = PlanProperties::new(
+            EquivalenceProperties::new(schema),
+            Partitioning::UnknownPartitioning(input.output_partitioning().partition_count()),
+            input.pipeline_behavior(),
+            input.boundedness(),
+        );
+        Arc::new(Self { stage, input, properties: properties.into() })
+    }
+}
+
+impl ExecutionPlan for StageExec {
+    fn name(&self) -> &str {
+        "StageExec"
+    }
+
+    fn properties(&self) -> &Arc<PlanProperties> {
+        &self.properties
+    }
+
+    fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
+        vec![&self.input]
+    }
+
+    fn apply_expressions(
+        &self,
+        _: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> DataFusionResult<TreeNodeRecursion>,
+    ) -> DataFusionResult<TreeNodeRecursion> {
+        Ok(TreeNodeRecursion::Continue)
+    }
+
+    fn with_new_children(
+        self: Arc<Self>,
+        children: Vec<Arc<dyn ExecutionPlan>>,
+    ) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
+        Ok(Self::over(self.stage.clone(), self.schema(), children[0].clone()))
+    }
+
+    fn execute(
+        &self,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> DataFusionResult<SendableRecordBatchStream> {
+        let input = self.input.execute(partition, context)?.map_err(Error::from).boxed();
+        let stage = self.stage.clone();
+        let output = parallel::in_order(input, move |batch| stage.clone().process(batch));
+        Ok(Box::pin(RecordBatchStreamAdapter::new(
+            self.schema(),
+            output.map_err(DataFusionError::from),
+        )))
+    }
+}
+
+impl DisplayAs for StageExec {
+    fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}", self.stage)
+    }
+}

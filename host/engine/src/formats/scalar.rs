@@ -1,0 +1,60 @@
+//! Reads a field's text as a value, by the rules that `json` and `csv` share.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT;
+
+use crate::error::{Error, abbreviated};
+use crate::types::{Kind, cast, decimal, temporal, text};
+use crate::value::Value;
+
+/// What stands between a timestamp's date and its time: a space in SQL, and `T` in ISO 8601.
+pub type TimeSeparator = char;
+
+/// Reads any type that is neither text nor nested.
+pub fn parse(field: &str, kind: &Kind, separator: TimeSeparator) -> Option<Value<'static>> {
+    let trimmed = text::trimmed(field);
+    match *kind {
+        // Whatever is not `true` is FALSE, as in Java.
+        Kind::Boolean => Some(Value::Bool(trimmed.eq_ignore_ascii_case("true"))),
+        Kind::TinyInt | Kind::SmallInt | Kind::Int | Kind::BigInt => {
+            cast::exact_integer(trimmed.parse().ok()?, kind)
+        }
+        Kind::Float | Kind::Double => text::parse_floating(trimmed, kind).map(Value::Float),
+        Kind::Decimal(precision, scale) => {
+            Some(decimal::parse(trimmed, precision, scale).ok()?.map(Value::Decimal).into())
+        }
+        Kind::Binary(_) | Kind::Varbinary(_) => {
+            Some(Value::Bytes(STANDARD_PAD_INDIFFERENT.decode(field).ok()?.into()))
+        }
+        Kind::Date => temporal::parse_date(field)
+            .filter(|_| field.len() == "0000-00-00".len())
+            .map(Value::Date),
+        Kind::Time(_) if field.len() >= "00:00:00".len() => cast::from_text(field, &Kind::Time(3)),
+        Kind::Timestamp(digits) | Kind::TimestampLtz(digits) => {
+            let local =
+                if let Kind::TimestampLtz(_) = kind { trimmed.strip_suffix('Z')? } else { trimmed };
+            // Flink keeps the milliseconds that it reads, whatever the declared precision.
+            cast::from_timestamp(
+                temporal::parse_formatted_timestamp(local, separator)?,
+                &Kind::Timestamp(digits.max(3)),
+            )
+        }
+        _ => None,
+    }
+}
+
+/// The error for text that [`parse`] refuses.
+pub fn mismatch(written: &str, kind: &Kind, separator: TimeSeparator) -> Error {
+    let error = Error::new(format!("{} is not a valid {kind}", abbreviated(written)));
+    match kind {
+        Kind::Date => error.with_note("a date is written as 2020-12-31"),
+        Kind::Time(_) => error.with_note("a time is written as 23:59:59"),
+        Kind::Timestamp(_) => {
+            error.with_note(format!("a timestamp is written as 2020-12-31{separator}23:59:59"))
+        }
+        Kind::TimestampLtz(_) => {
+            error.with_note(format!("a timestamp is written as 2020-12-31{separator}23:59:59Z"))
+        }
+        _ => error,
+    }
+}

@@ -1,0 +1,125 @@
+//! Logic and choice. A part that can fail runs only on the rows that need it, as in Flink.
+
+use std::mem;
+
+use datafusion::logical_expr::{Case, Expr, Operator, lit};
+
+use super::comparison::{compare, is_total, test};
+use super::{Kernel, Typed};
+use crate::error::{Error, Result};
+use crate::types::{Kind, rules};
+use crate::value::Value;
+
+pub fn and(left: Typed, right: Typed) -> Result<Typed> {
+    connect("AND", false, Expr::and, left, right)
+}
+
+pub fn or(left: Typed, right: Typed) -> Result<Typed> {
+    connect("OR", true, Expr::or, left, right)
+}
+
+/// `decisive` is the value of the left side that makes the right side needless.
+fn connect(
+    name: &str,
+    decisive: bool,
+    eager: fn(Expr, Expr) -> Expr,
+    left: Typed,
+    right: Typed,
+) -> Result<Typed> {
+    let (left, right) = (left.into_condition(name)?, right.into_condition(name)?);
+    let ty = Kind::Boolean.nullable_if(left.ty.nullable || right.ty.nullable);
+    if is_total(&right) {
+        return Ok(Typed::new(eager(left.expr, right.expr), ty));
+    }
+    let if_unknown = left
+        .ty
+        .nullable
+        .then_some(eager(Typed::null(&Kind::Boolean)?.expr, right.expr.clone()).into());
+    let branches = vec![
+        (lit(decisive).into(), lit(decisive).into()),
+        (lit(!decisive).into(), right.expr.into()),
+    ];
+    Ok(Typed::new(Expr::Case(Case::new(Some(left.expr.into()), branches, if_unknown)), ty))
+}
+
+/// The conditions joined by `AND`, which is TRUE for none.
+pub fn all(conditions: Vec<Typed>) -> Result<Typed> {
+    let mut conditions = conditions.into_iter();
+    let first = conditions.next().unwrap_or(Typed::new(lit(true), Kind::Boolean.not_null()));
+    conditions.try_fold(first, and)
+}
+
+pub fn not(operand: Typed) -> Result<Typed> {
+    let operand = operand.into_condition("NOT")?;
+    Ok(Typed::new(!operand.expr, operand.ty))
+}
+
+pub fn not_if(negated: bool, operand: Typed) -> Result<Typed> {
+    if negated { not(operand) } else { Ok(operand) }
+}
+
+pub fn case(branches: Vec<(Typed, Typed)>, otherwise: Option<Typed>) -> Result<Typed> {
+    let (conditions, mut results): (Vec<_>, Vec<_>) = branches.into_iter().unzip();
+    results.push(otherwise.map_or_else(|| Typed::null(&Kind::Null), Ok)?);
+    let (mut results, ty) = Typed::unify(results, "the results")?;
+    if ty.kind == Kind::Null {
+        return Err(
+            Error::new("every result is NULL, so this has no type").with_help("CAST one of them")
+        );
+    }
+    let otherwise = results.pop().map(|result| result.expr.into());
+    let branches = conditions.into_iter().zip(results).map(|(condition, result)| {
+        Ok((condition.into_condition("WHEN")?.expr.into(), result.expr.into()))
+    });
+    Ok(Typed::new(Expr::Case(Case::new(None, branches.collect::<Result<_>>()?, otherwise)), ty))
+}
+
+pub fn coalesce(values: Vec<Typed>) -> Result<Typed> {
+    let nullable = values.iter().all(|value| value.ty.nullable);
+    let (mut values, kind) = widened(values)?;
+    let ty = kind.nullable_if(nullable);
+    if values[1..].iter().all(is_total) {
+        let first_known = Kernel::by_row("COALESCE", ty, |row| {
+            Ok(row.iter_mut().map(mem::take).find(|value| !value.is_null()).into())
+        });
+        return Ok(first_known.call(values));
+    }
+    let last = values.pop();
+    let branches = values.into_iter().map(|value| (test(value.clone(), Expr::IsNotNull), value));
+    Ok(Typed::new(case(branches.collect(), last)?.expr, ty))
+}
+
+pub fn null_if(value: Typed, unwanted: Typed) -> Result<Typed> {
+    let is_unwanted = compare(Operator::Eq, value.clone(), unwanted)?;
+    case(vec![(is_unwanted, Typed::null(value.kind())?)], Some(value))
+}
+
+/// `GREATEST` or `LEAST`, which are NULL if any argument is.
+pub fn extreme(values: Vec<Typed>, name: &str, wanted: std::cmp::Ordering) -> Result<Typed> {
+    let nullable = Typed::any_nullable(&values);
+    let (values, kind) = widened(values)?;
+    super::comparison::compared_as(&kind, &kind, false)?;
+    let kernel = Kernel::by_row(name, kind.nullable_if(nullable), move |row| {
+        if row.iter().any(Value::is_null) {
+            return Ok(Value::Null);
+        }
+        let pick = |best, next: Value<'_>| next.partial_cmp(best) == Some(wanted);
+        let best = (1..row.len())
+            .fold(0, |best, next| if pick(&row[best], row[next].clone()) { next } else { best });
+        Ok(mem::take(&mut row[best]))
+    });
+    Ok(kernel.call(values))
+}
+
+/// As [`Typed::unify`], but with the rule of Flink's functions: `DOUBLE` always beats `FLOAT`.
+fn widened(values: Vec<Typed>) -> Result<(Vec<Typed>, Kind)> {
+    let has_double = values.iter().any(|value| *value.kind() == Kind::Double);
+    let widen =
+        |value: Typed| match has_double && rules::casts_implicitly(value.kind(), &Kind::Double) {
+            true => value.cast(&Kind::Double),
+            false => Ok(value),
+        };
+    let (values, ty) =
+        Typed::unify(values.into_iter().map(widen).collect::<Result<_>>()?, "the arguments")?;
+    Ok((values, ty.kind))
+}

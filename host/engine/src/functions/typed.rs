@@ -1,0 +1,119 @@
+//! A DataFusion expression together with its Flink type.
+
+use datafusion::arrow::array::ArrayRef;
+use datafusion::common::ScalarValue;
+use datafusion::logical_expr::Expr;
+
+use super::{Kernel, Purity};
+use crate::error::{Error, Result};
+use crate::types::{Kind, Type, cast, rules};
+use crate::value::{ColumnBuilder, Value};
+
+#[derive(Clone, Debug)]
+pub struct Typed {
+    pub expr: Expr,
+    pub ty: Type,
+}
+
+impl Typed {
+    pub fn new(expr: Expr, ty: Type) -> Self {
+        Self { expr, ty }
+    }
+
+    pub fn literal(value: &Value<'_>, kind: Kind) -> Result<Self> {
+        let mut column = ColumnBuilder::new(&kind.to_arrow(), 1);
+        column.push(value);
+        let scalar = ScalarValue::try_from_array(&column.finish()?, 0)?;
+        Ok(Self::new(Expr::Literal(scalar, None), kind.nullable_if(value.is_null())))
+    }
+
+    pub fn null(kind: &Kind) -> Result<Self> {
+        Self::literal(&Value::Null, kind.clone())
+    }
+
+    pub fn kind(&self) -> &Kind {
+        &self.ty.kind
+    }
+
+    /// The value as an array of one, if the expression is a literal.
+    pub fn constant(&self) -> Option<ArrayRef> {
+        self.expr.as_literal()?.to_array().ok()
+    }
+
+    pub fn constant_integer(&self) -> Option<i64> {
+        match Value::of(&self.constant()?, 0) {
+            Value::Int(number) => Some(number),
+            _ => None,
+        }
+    }
+
+    pub fn constant_text(&self) -> Option<&str> {
+        self.expr.as_literal()?.try_as_str()?
+    }
+
+    /// Casts to a type that `rules` allows.
+    pub fn cast(self, to: &Kind) -> Result<Self> {
+        let from = self.ty.kind.clone();
+        let ty = to.clone().nullable_if(self.ty.nullable);
+        if rules::cast_keeps_values(&from, to) {
+            return Ok(Self::new(self.expr, ty));
+        }
+        // A cast that fails is left for the rows that reach it, which may be none.
+        if let Some(constant) = self.constant()
+            && let Ok(value) = cast::cast(Value::of(&constant, 0), &from, to)
+        {
+            return Ok(Self::new(Self::literal(&value, to.clone())?.expr, ty));
+        }
+        let purity = if rules::cast_can_fail(&from, to) { Purity::Fallible } else { Purity::Total };
+        let (name, to) = (format!("CAST AS {to}"), to.clone());
+        let kernel = Kernel::by_row(name, ty, move |row| {
+            cast::cast(std::mem::take(&mut row[0]), &from, &to)
+        });
+        Ok(kernel.with_purity(purity).call(vec![self]))
+    }
+
+    /// `CAST`, or with `or_null` `TRY_CAST`.
+    pub fn cast_explicitly(self, to: &Kind, or_null: bool) -> Result<Self> {
+        let (from, to) = (self.ty.kind.clone(), to.clone());
+        if !rules::casts_explicitly(&from, &to) {
+            return Err(Error::new(format!("cannot cast {from} to {to}")));
+        }
+        if !or_null {
+            return self.cast(&to);
+        }
+        let kernel =
+            Kernel::by_row(format!("TRY_CAST AS {to}"), to.clone().nullable(), move |row| {
+                Ok(cast::cast(std::mem::take(&mut row[0]), &from, &to).unwrap_or_default())
+            });
+        Ok(kernel.call(vec![self]))
+    }
+
+    /// Checks that this is a condition. `role` names where it stands.
+    pub fn into_condition(self, role: &str) -> Result<Self> {
+        match self.kind() {
+            Kind::Boolean | Kind::Null => self.cast(&Kind::Boolean),
+            other => Err(Error::new(format!("{role} needs a BOOLEAN, and this is {other}"))),
+        }
+    }
+
+    /// Casts values to the type that they share. `role` names them.
+    pub fn unify(values: Vec<Self>, role: &str) -> Result<(Vec<Self>, Type)> {
+        let common = values.iter().try_fold(Kind::Null.not_null(), |common, value| {
+            rules::common_type(&common, &value.ty).ok_or_else(|| {
+                Error::new(format!(
+                    "{role} have no common type: {} and {}",
+                    common.kind,
+                    value.kind()
+                ))
+                .with_help("CAST one of them")
+            })
+        })?;
+        let values =
+            values.into_iter().map(|value| value.cast(&common.kind)).collect::<Result<_>>()?;
+        Ok((values, common))
+    }
+
+    pub fn any_nullable(values: &[Self]) -> bool {
+        values.iter().any(|value| value.ty.nullable)
+    }
+}

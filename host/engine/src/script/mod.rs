@@ -1,0 +1,30 @@
+//! A SQL script: its text, its variables, and places in it.
+
+mod place;
+mod variables;
+
+use std::sync::Arc;
+
+pub use place::Excerpt;
+pub(crate) use place::{Place, Source};
+
+use crate::error::Result;
+use crate::syntax::{self, Command};
+
+/// One parsed statement.
+#[derive(Debug)]
+pub struct Statement {
+    pub(crate) command: Command,
+    pub(crate) place: Place,
+}
+
+/// Parses a whole script, so that a mistake anywhere shows before anything runs.
+///
+/// `name` stands for the script in errors. `variable` gives the value of each `${NAME}`.
+pub fn parse(
+    name: &str,
+    text: &str,
+    variable: impl Fn(&str) -> Option<String>,
+) -> Result<Vec<Statement>> {
+    syntax::parse_script(&Arc::new(variables::expand(name, text, variable)?))
+}

@@ -1,0 +1,96 @@
+//! Maps what the parser saw back to what the user wrote.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+use sqlparser::tokenizer::{Location, Span};
+
+/// A script's text, before and after its variables were replaced.
+pub(crate) struct Source {
+    pub(super) name: String,
+    pub(super) written: String,
+    pub expanded: String,
+    pub(super) replacements: Vec<Replacement>,
+}
+
+/// Where one `${NAME}` stands in each of the two texts.
+pub(super) struct Replacement {
+    pub written: Range<usize>,
+    pub expanded: Range<usize>,
+}
+
+/// A stretch of a script.
+#[derive(Clone)]
+pub(crate) struct Place {
+    pub source: Arc<Source>,
+    pub span: Span,
+}
+
+/// A line of a script as it was written, so without the values of its variables.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Excerpt<'a> {
+    /// The script's name.
+    pub file: &'a str,
+    /// The line's number, from 1.
+    pub line: usize,
+    /// The line's text.
+    pub text: &'a str,
+    /// The bytes of `text` that are meant.
+    pub range: Range<usize>,
+}
+
+impl Source {
+    pub fn place(self: &Arc<Self>, span: Span) -> Place {
+        Place { source: self.clone(), span }
+    }
+
+    fn expanded_offset(&self, location: Location) -> usize {
+        let lines =
+            self.expanded.split_inclusive('\n').take((location.line as usize).saturating_sub(1));
+        let line_start: usize = lines.map(str::len).sum();
+        let before =
+            self.expanded[line_start..].chars().take((location.column as usize).saturating_sub(1));
+        line_start + before.map(char::len_utf8).sum::<usize>()
+    }
+
+    fn written_offset(&self, location: Location) -> usize {
+        let offset = self.expanded_offset(location);
+        match self.replacements.iter().rfind(|r| r.expanded.start < offset) {
+            Some(last) => last.written.end + offset.saturating_sub(last.expanded.end),
+            None => offset,
+        }
+    }
+}
+
+impl Place {
+    /// Some nodes of sqlparser's tree have no span.
+    pub fn is_known(&self) -> bool {
+        self.span.start.line > 0
+    }
+
+    pub fn with_span(&self, span: Span) -> Self {
+        self.source.place(span)
+    }
+
+    pub fn excerpt(&self) -> Excerpt<'_> {
+        let (source, written) = (&self.source, &self.source.written);
+        let start = source.written_offset(self.span.start);
+        let line_start = written[..start].rfind('\n').map_or(0, |newline| newline + 1);
+        let text = written[line_start..].lines().next().unwrap_or_default();
+        let in_line = |offset: usize| (offset - line_start).min(text.len());
+        Excerpt {
+            file: &source.name,
+            line: written[..start].matches('\n').count() + 1,
+            text,
+            range: in_line(start)..in_line(source.written_offset(self.span.end).max(start)),
+        }
+    }
+}
+
+impl fmt::Debug for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}:{}", self.source.name, self.span.start.line, self.span.start.column)
+    }
+}

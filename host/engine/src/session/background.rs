@@ -1,0 +1,61 @@
+//! The unbounded inserts of a session.
+
+use std::future::pending;
+
+use futures::stream::{self, BoxStream};
+use futures::{FutureExt, StreamExt};
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+
+use super::insert::Insert;
+use crate::error::{Error, Result};
+
+#[derive(Default)]
+pub struct Background {
+    inserts: JoinSet<()>,
+    first_failure: watch::Sender<Option<Error>>,
+}
+
+impl Background {
+    pub fn start(&mut self, mut insert: Insert) {
+        let first_failure = self.first_failure.clone();
+        self.inserts.spawn(async move {
+            // Dropping the insert ends the queries that follow its table. They must know why by then.
+            if let Err(error) = insert.run().await {
+                first_failure.send_modify(|first| _ = first.get_or_insert(error));
+            }
+        });
+    }
+
+    /// Resolves when an insert has failed.
+    pub fn failure(&self) -> impl Future<Output = Error> + use<> {
+        let mut failure = self.first_failure.subscribe();
+        async move {
+            let error =
+                failure.wait_for(Option::is_some).await.ok().and_then(|error| error.clone());
+            match error {
+                Some(error) => error,
+                None => pending().await,
+            }
+        }
+    }
+
+    /// Ends a stream with the failure of an insert, if there is one before the stream's own end.
+    pub fn interrupt<T: Send + 'static>(
+        &self,
+        items: BoxStream<'static, Result<T>>,
+    ) -> BoxStream<'static, Result<T>> {
+        let failure = self.first_failure.subscribe();
+        let reason = stream::once(async move { failure.borrow().clone() })
+            .filter_map(async |error| error.map(Err));
+        items.take_until(self.failure().boxed()).chain(reason).boxed()
+    }
+
+    pub async fn wait(&mut self) -> Result<()> {
+        while let Some(ended) = self.inserts.join_next().await {
+            ended.map_err(|crash| Error::new(format!("an INSERT stopped: {crash}")))?;
+            self.first_failure.borrow().clone().map_or(Ok(()), Err)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,94 @@
+//! `CREATE FUNCTION`.
+
+use udfkit_runtime::Artifact;
+
+use super::{Session, already_exists};
+use crate::catalog::Function;
+use crate::error::{Error, Result};
+use crate::functions::builtin;
+use crate::functions::user::UserFunction;
+use crate::script::Place;
+use crate::syntax::{Create, FunctionDefinition, Lifetime, Object, Text};
+
+impl Session {
+    pub(super) fn create_function(
+        &mut self,
+        create: &Create,
+        definition: &FunctionDefinition,
+        place: &Place,
+    ) -> Result<()> {
+        let Create { lifetime, if_not_exists, name } = create;
+        let at_name = |error: Error| error.at(&place.with_span(name.span()));
+        let path = self
+            .catalog
+            .function_path(name, &self.catalog.current_database, *lifetime)
+            .map_err(at_name)?;
+        if self.catalog.functions.get(&path, *lifetime).is_some() {
+            return if *if_not_exists {
+                Ok(())
+            } else {
+                Err(at_name(already_exists(Object::Function, name)))
+            };
+        }
+        let language = language(definition, place)?;
+
+        let load = |uri: &Text| {
+            self.loader.load(&uri.value).map_err(|error| error.at(&place.with_span(uri.span)))
+        };
+        let artifacts: Vec<_> = definition.uris.iter().map(load).collect::<Result<_>>()?;
+        let class = &definition.class;
+        let function = find(&artifacts, &class.value, name.last())
+            .map_err(|error| error.at(&place.with_span(class.span)))?;
+
+        if *lifetime != Lifetime::TemporarySystem
+            && (builtin::flink_has(&path.name) || builtin::find(&path.name).is_some())
+        {
+            log::warn!(
+                target: "udfkit",
+                "on Flink the built-in function {} hides yours: rename it, or use CREATE TEMPORARY SYSTEM FUNCTION",
+                path.name.to_uppercase(),
+            );
+        }
+        let uris = definition.uris.iter().map(|uri| uri.value.clone()).collect();
+        self.catalog.functions.insert(
+            path,
+            *lifetime,
+            Function { function, class: class.value.clone(), language, uris },
+        );
+        Ok(())
+    }
+}
+
+/// Scripts for Flink say JAVA, since there the artifact is inside a JAR.
+fn language(definition: &FunctionDefinition, place: &Place) -> Result<String> {
+    let Some(written) = &definition.language else { return Ok("JAVA".into()) };
+    match written.value.to_uppercase() {
+        language if matches!(language.as_str(), "JAVA" | "SCALA" | "RUST" | "WASM") => Ok(language),
+        language => Err(Error::unsupported(format!("LANGUAGE {language}"))
+            .with_help("leave LANGUAGE out, or write LANGUAGE JAVA as Flink expects with USING JAR")
+            .at(&place.with_span(written.span))),
+    }
+}
+
+fn find(artifacts: &[Artifact], class: &str, sql_name: &str) -> Result<UserFunction> {
+    let found: Vec<_> =
+        artifacts.iter().map(|artifact| artifact.find(class).collect::<Vec<_>>()).collect();
+    match found.iter().find(|functions| !functions.is_empty()).map(Vec::as_slice) {
+        Some([function]) => UserFunction::new(sql_name, (*function).clone()),
+        Some(several) => Err(Error::new(format!(
+            "'{class}' matches {} functions of the artifact",
+            several.len()
+        ))
+        .with_help("give them names that differ in more than case and underscores")),
+        None => {
+            let mut error = Error::new(format!("the artifact has no function '{class}'"));
+            for function in artifacts.iter().flat_map(Artifact::functions) {
+                error = error.with_note(format!(
+                    "it has {}",
+                    UserFunction::new("", function.clone())?.signature(function.name())
+                ));
+            }
+            Err(error.with_help("the part after the last dot must be a function's name, apart from case and underscores"))
+        }
+    }
+}

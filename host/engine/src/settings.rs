@@ -1,0 +1,83 @@
+//! What `SET` changes.
+
+use std::collections::BTreeMap;
+
+use bytesize::ByteSize;
+
+use crate::error::{Error, Result};
+
+pub const MEMORY_TABLE_SIZE: &str = "udfkit.memory-table.max-size";
+pub const NOT_NULL_ENFORCER: &str = "table.exec.sink.not-null-enforcer";
+const RUNTIME_MODE: &str = "execution.runtime-mode";
+
+/// Flink's settings that change answers, and the values that the embedded engine can honour.
+const CHOICES: &[(&str, &[&str])] = &[
+    (NOT_NULL_ENFORCER, &["ERROR", "DROP"]),
+    (RUNTIME_MODE, &["streaming", "batch", "automatic"]),
+    ("table.exec.legacy-cast-behaviour", &["DISABLED"]),
+    ("table.exec.sink.nested-constraint-enforcer", &["IGNORE"]),
+    ("table.exec.sink.type-length-enforcer", &["IGNORE"]),
+    ("table.local-time-zone", &["UTC", "Etc/UTC", "GMT", "GMT+00:00"]),
+    ("table.sql-dialect", &["default"]),
+];
+
+#[derive(Clone, Debug, Default)]
+pub struct Settings(BTreeMap<String, String>);
+
+impl Settings {
+    /// Any other key is accepted, as in Flink, since most only tune a cluster.
+    pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
+        if let Some((_, choices)) = CHOICES.iter().find(|(known, _)| *known == key)
+            && !choices.iter().any(|choice| choice.eq_ignore_ascii_case(value))
+        {
+            let error = Error::unsupported(format!("'{key}' = '{value}'"));
+            return Err(error.with_help(format!("it can be '{}'", choices.join("' or '"))));
+        }
+        if key == MEMORY_TABLE_SIZE {
+            parse_size(value)?;
+        } else if key.starts_with("udfkit.") {
+            let error = Error::new(format!("there is no setting '{key}'"));
+            return Err(error.with_choices(key, "udfkit's settings are", [MEMORY_TABLE_SIZE]));
+        }
+        self.0.insert(key.to_owned(), value.to_owned());
+        Ok(())
+    }
+
+    /// Without a key, resets everything.
+    pub fn reset(&mut self, key: Option<&str>) {
+        self.0.retain(|known, _| key.is_some_and(|key| key != known));
+    }
+
+    fn is(&self, key: &str, value: &str) -> bool {
+        self.0.get(key).is_some_and(|set| set.eq_ignore_ascii_case(value))
+    }
+
+    pub fn is_batch_mode(&self) -> bool {
+        self.is(RUNTIME_MODE, "batch")
+    }
+
+    /// Whether a row with a NULL in a NOT NULL column is dropped, and not an error.
+    pub fn drops_null_rows(&self) -> bool {
+        self.is(NOT_NULL_ENFORCER, "DROP")
+    }
+
+    pub fn memory_table_size(&self) -> ByteSize {
+        self.0
+            .get(MEMORY_TABLE_SIZE)
+            .and_then(|size| parse_size(size).ok())
+            .unwrap_or(ByteSize::mib(128))
+    }
+}
+
+/// As in Flink, `mb` and `m` are powers of 1024 like `MiB`.
+fn parse_size(text: &str) -> Result<ByteSize> {
+    let unit = text.trim_start_matches(|c: char| !c.is_ascii_alphabetic());
+    let number = &text[..text.len() - unit.len()];
+    let binary = match unit.trim().to_lowercase().as_str() {
+        "" | "b" | "bytes" => number.trim().to_owned(),
+        unit => format!("{number}{}ib", unit.trim_end_matches("ib").trim_end_matches('b')),
+    };
+    binary.parse().map_err(|_| {
+        Error::new(format!("'{text}' is not a size")).with_help("write one such as '512 mb'")
+    })
+}

@@ -1,0 +1,152 @@
+//! Flink's SQL syntax, on top of sqlparser: its queries and expressions, and our statements.
+
+mod command;
+mod data_type;
+mod dialect;
+mod statement;
+mod table_definition;
+mod tokens;
+
+use std::sync::Arc;
+
+use sqlparser::keywords::Keyword;
+use sqlparser::parser::{Parser, ParserError};
+use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan, Tokenizer, Whitespace};
+
+pub use command::*;
+pub use data_type::cast_target;
+use dialect::Flink;
+
+use crate::error::{Error, Result};
+use crate::script::{Source, Statement};
+
+/// Each parenthesis, subquery or function call takes one or two of these levels.
+const MAX_NESTING: usize = 200;
+
+pub fn parse_script(source: &Arc<Source>) -> Result<Vec<Statement>> {
+    let tokens =
+        Tokenizer::new(&Flink, &source.expanded).tokenize_with_location().map_err(|error| {
+            Error::new(lowercased(&error.message))
+                .at(&source.place(Span::new(error.location, error.location)))
+        })?;
+    for token in &tokens {
+        check_token(&token.token).map_err(|error| error.at(&source.place(token.span)))?;
+    }
+    let tokens = significant(tokens);
+    let statements = tokens.split(|token| token.token == Token::SemiColon);
+    statements
+        .filter(|tokens| !tokens.is_empty())
+        .map(|tokens| parse_statement(source, tokens))
+        .collect()
+}
+
+/// Drops white space, and splits `>>`, which in Flink only ever closes two types.
+fn significant(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
+    let mut kept = Vec::new();
+    for token in tokens {
+        match token.token {
+            Token::Whitespace(_) => {}
+            Token::ShiftRight => {
+                kept.extend([Token::Gt, Token::Gt].map(|half| TokenWithSpan::new(half, token.span)))
+            }
+            _ => kept.push(token),
+        }
+    }
+    kept
+}
+
+fn check_token(token: &Token) -> Result<()> {
+    match token {
+        Token::DoubleQuotedString(_) => Err(Error::new("Flink SQL has no double quotes")
+            .with_help("write a string as 'text', and an identifier as `name`")),
+        // Other hints only tune a plan, but this one changes what is read.
+        Token::Whitespace(Whitespace::MultiLineComment(comment))
+            if comment.starts_with('+') && comment.to_uppercase().contains("OPTIONS") =>
+        {
+            Err(Error::unsupported("the OPTIONS hint").with_help("put the options in CREATE TABLE"))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn parse_statement(source: &Arc<Source>, tokens: &[TokenWithSpan]) -> Result<Statement> {
+    let span = Span::union_iter(tokens.iter().map(|token| token.span));
+    match statement::parse(&mut parser(tokens)) {
+        Ok(command) => Ok(Statement { command, place: source.place(span) }),
+        Err(error) => {
+            let (message, location) = furthest_error(error, tokens);
+            let token = tokens.iter().find(|token| Some(token.span.start) == location);
+            let span = token.map_or(Span::new(span.end, span.end), |token| token.span);
+            Err(Error::new(message).at(&source.place(span)))
+        }
+    }
+}
+
+fn parser(tokens: &[TokenWithSpan]) -> Parser<'static> {
+    Parser::new(&Flink)
+        .with_recursion_limit(MAX_NESTING)
+        .with_tokens_with_locations(tokens.to_vec())
+}
+
+/// When a subquery has a mistake, sqlparser backs out of it and blames its first words. So each
+/// subquery is parsed again on its own, and the mistake that lies furthest on is the one to show.
+fn furthest_error(error: ParserError, tokens: &[TokenWithSpan]) -> (String, Option<Location>) {
+    const MAX_SUBQUERIES: usize = 100;
+    if error == ParserError::RecursionLimitExceeded {
+        let message = format!("the statement is nested more than {MAX_NESTING} levels deep");
+        return (message, tokens.first().map(|token| token.span.start));
+    }
+    let starts_subquery = |pair: &[TokenWithSpan]| match (&pair[0].token, &pair[1].token) {
+        (Token::LParen, Token::Word(word)) => {
+            matches!(word.keyword, Keyword::SELECT | Keyword::WITH | Keyword::VALUES)
+        }
+        _ => false,
+    };
+    let starts = tokens.windows(2).enumerate().filter(|(_, pair)| starts_subquery(pair));
+    let (message, location) = split_location(error);
+    let mut furthest = (message, location);
+    for (start, _) in starts.take(MAX_SUBQUERIES) {
+        if furthest.1.is_none_or(|location| tokens[start + 1].span.start > location) {
+            break;
+        }
+        let mut parser = parser(&tokens[start + 1..]);
+        if let Err(error) = parser.parse_query().and_then(|_| parser.expect_token(&Token::RParen)) {
+            let inner = split_location(error);
+            if inner.1.is_none() || inner.1 > furthest.1 {
+                furthest = inner;
+            }
+        }
+    }
+    furthest
+}
+
+/// sqlparser reports a place only as the end of its message. None means the end of the input.
+fn split_location(error: ParserError) -> (String, Option<Location>) {
+    let text = match error {
+        ParserError::ParserError(text) | ParserError::TokenizerError(text) => text,
+        other => other.to_string(),
+    };
+    let (message, place) = text.rsplit_once(" at Line: ").unwrap_or((&text, ""));
+    let location = place
+        .split_once(", Column: ")
+        .and_then(|(line, column)| Some(Location::new(line.parse().ok()?, column.parse().ok()?)));
+    let message = match message.strip_prefix("Expected: ").and_then(|m| m.rsplit_once(", found: "))
+    {
+        Some((expected, "EOF")) => format!("expected {expected}, but the statement ends here"),
+        Some((expected, found)) => {
+            format!("expected {expected}, found `{}`", found.trim_matches('`'))
+        }
+        None => lowercased(message),
+    };
+    (message, location)
+}
+
+/// Lowers the first letter of a sentence, but not of a keyword.
+fn lowercased(message: &str) -> String {
+    match message.as_bytes() {
+        [first @ b'A'..=b'Z', b'a'..=b'z', ..] => {
+            format!("{}{}", first.to_ascii_lowercase() as char, &message[1..])
+        }
+        _ => message.to_owned(),
+    }
+}

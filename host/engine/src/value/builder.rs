@@ -1,0 +1,167 @@
+//! Builds Arrow arrays from values.
+
+use chrono::NaiveTime;
+use datafusion::arrow::array::{
+    ArrayData, ArrayRef, BooleanBufferBuilder, NullBufferBuilder, RecordBatch, make_array,
+    new_null_array,
+};
+use datafusion::arrow::buffer::{Buffer, MutableBuffer};
+use datafusion::arrow::datatypes::{DataType, SchemaRef, TimeUnit};
+
+use super::Value;
+use crate::error::{Error, Result};
+use crate::exec::batch_of;
+use crate::types::temporal;
+
+/// An array under construction. Each value must be NULL or of the array's type.
+pub struct ColumnBuilder {
+    data_type: DataType,
+    nulls: NullBufferBuilder,
+    bits: BooleanBufferBuilder,
+    offsets: Vec<i32>,
+    values: MutableBuffer,
+    children: Vec<ColumnBuilder>,
+}
+
+impl ColumnBuilder {
+    pub fn new(data_type: &DataType, rows: usize) -> Self {
+        let children = match data_type {
+            DataType::List(child) | DataType::Map(child, _) => {
+                vec![Self::new(child.data_type(), rows)]
+            }
+            DataType::Struct(fields) => {
+                fields.iter().map(|f| Self::new(f.data_type(), rows)).collect()
+            }
+            _ => Vec::new(),
+        };
+        Self {
+            data_type: data_type.clone(),
+            nulls: NullBufferBuilder::new(rows),
+            bits: BooleanBufferBuilder::new(0),
+            offsets: vec![0],
+            values: MutableBuffer::new(rows * data_type.primitive_width().unwrap_or(0)),
+            children,
+        }
+    }
+
+    pub fn push(&mut self, value: &Value<'_>) {
+        self.nulls.append(!value.is_null());
+        match value {
+            Value::Null => self.push_placeholder(),
+            Value::Bool(bit) => self.bits.append(*bit),
+            Value::Int(number) => match self.data_type {
+                DataType::Int8 => self.values.push(*number as i8),
+                DataType::Int16 => self.values.push(*number as i16),
+                DataType::Int32 => self.values.push(*number as i32),
+                _ => self.values.push(*number),
+            },
+            Value::Float(number) if self.data_type == DataType::Float32 => {
+                self.values.push(*number as f32)
+            }
+            Value::Float(number) => self.values.push(*number),
+            Value::Decimal(unscaled) => self.values.push(*unscaled),
+            Value::Text(text) => self.push_bytes(text.as_bytes()),
+            Value::Bytes(bytes) => self.push_bytes(bytes),
+            Value::Date(date) => self.values.push(temporal::days_of(*date)),
+            Value::Time(time) => {
+                self.values.push((*time - NaiveTime::MIN).num_milliseconds() as i32)
+            }
+            Value::Timestamp(at) => self.values.push(match self.data_type {
+                // Whatever makes such a value has checked `temporal::is_storable`.
+                DataType::Timestamp(TimeUnit::Nanosecond, _) => {
+                    at.and_utc().timestamp_nanos_opt().unwrap_or(0)
+                }
+                _ => at.and_utc().timestamp_micros(),
+            }),
+            Value::List(fields) if matches!(self.data_type, DataType::Struct(_)) => {
+                self.children.iter_mut().zip(fields).for_each(|(child, field)| child.push(field));
+            }
+            Value::List(elements) => {
+                elements.iter().for_each(|element| self.children[0].push(element));
+                self.end_list();
+            }
+            Value::Map(entries) => {
+                let pairs = &mut self.children[0];
+                for (key, value) in entries {
+                    pairs.nulls.append_non_null();
+                    pairs.children[0].push(key);
+                    pairs.children[1].push(value);
+                }
+                self.end_list();
+            }
+        }
+    }
+
+    fn push_placeholder(&mut self) {
+        match &self.data_type {
+            DataType::Boolean => self.bits.append(false),
+            DataType::Utf8 | DataType::Binary => self.push_bytes(&[]),
+            DataType::List(_) | DataType::Map(..) => self.end_list(),
+            DataType::Struct(_) => {
+                self.children.iter_mut().for_each(|child| child.push(&Value::Null))
+            }
+            other => self.values.extend_zeros(other.primitive_width().unwrap_or(0)),
+        }
+    }
+
+    fn push_bytes(&mut self, bytes: &[u8]) {
+        self.values.extend_from_slice(bytes);
+        self.offsets.push(self.values.len() as i32);
+    }
+
+    fn end_list(&mut self) {
+        self.offsets.push(self.children[0].nulls.len() as i32);
+    }
+
+    pub fn finish(self) -> Result<ArrayRef> {
+        match self.data_type {
+            DataType::Null => Ok(new_null_array(&DataType::Null, self.nulls.len())),
+            _ => self.into_data().map(make_array),
+        }
+    }
+
+    fn into_data(mut self) -> Result<ArrayData> {
+        if i32::try_from(self.values.len()).is_err() {
+            return Err(Error::new("the values of one batch exceed 2 GiB"));
+        }
+        let len = self.nulls.len();
+        let buffers: Vec<Buffer> = match &self.data_type {
+            DataType::Null => return Ok(ArrayData::new_null(&DataType::Null, len)),
+            DataType::Map(..) if self.children[0].children[0].nulls.finish_cloned().is_some() => {
+                return Err(Error::unsupported("NULL as the key of a MAP"));
+            }
+            DataType::Boolean => vec![self.bits.finish().into_inner()],
+            DataType::Utf8 | DataType::Binary => vec![self.offsets.into(), self.values.into()],
+            DataType::List(_) | DataType::Map(..) => vec![self.offsets.into()],
+            DataType::Struct(_) => Vec::new(),
+            _ => vec![self.values.into()],
+        };
+        let children = self.children.into_iter().map(Self::into_data).collect::<Result<_>>()?;
+        let data = ArrayData::builder(self.data_type).len(len).nulls(self.nulls.finish());
+        Ok(data.buffers(buffers).child_data(children).build()?)
+    }
+}
+
+/// A batch under construction, row by row.
+pub struct BatchBuilder {
+    schema: SchemaRef,
+    columns: Vec<ColumnBuilder>,
+    rows: usize,
+}
+
+impl BatchBuilder {
+    pub fn new(schema: &SchemaRef, rows: usize) -> Self {
+        let columns = schema.fields().iter().map(|f| ColumnBuilder::new(f.data_type(), rows));
+        Self { schema: schema.clone(), columns: columns.collect(), rows: 0 }
+    }
+
+    pub fn push(&mut self, row: &[Value<'_>]) {
+        self.columns.iter_mut().zip(row).for_each(|(column, value)| column.push(value));
+        self.rows += 1;
+    }
+
+    pub fn finish(self) -> Result<RecordBatch> {
+        let columns = self.columns.into_iter().map(ColumnBuilder::finish).collect::<Result<_>>()?;
+        batch_of(&self.schema, columns, self.rows)
+    }
+}

@@ -1,0 +1,81 @@
+//! Writes arguments as a batch. docs/boundary.md defines the format.
+
+use std::ops::Range;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, downcast_primitive_array};
+use arrow_buffer::{BooleanBuffer, OffsetBuffer};
+use arrow_schema::DataType;
+
+use crate::Argument;
+
+pub(crate) const HAS_NULLS: u8 = 1;
+const CONSTANT: u8 = 2;
+
+/// Appends these rows of arguments whose types and lengths the caller has checked.
+pub(crate) fn encode_batch(arguments: &[Argument], rows: Range<usize>, out: &mut Vec<u8>) {
+    out.extend_from_slice(&(rows.len() as u32).to_le_bytes());
+    for argument in arguments {
+        match argument {
+            Argument::Column(values) => encode_column(values, rows.clone(), 0, out),
+            Argument::Constant(value) => encode_column(value, 0..1, CONSTANT, out),
+        }
+    }
+}
+
+fn encode_column(array: &dyn Array, rows: Range<usize>, flags: u8, out: &mut Vec<u8>) {
+    match array.nulls().filter(|nulls| nulls.null_count() > 0) {
+        Some(nulls) => {
+            out.push(flags | HAS_NULLS);
+            encode_bits(nulls.inner(), &rows, out);
+        }
+        None => out.push(flags),
+    }
+    downcast_primitive_array! {
+        array => out.extend_from_slice(arrow_buffer::ToByteSlice::to_byte_slice(&array.values()[rows])),
+        DataType::Boolean => encode_bits(array.as_boolean().values(), &rows, out),
+        DataType::Utf8 => {
+            let strings = array.as_string::<i32>();
+            let bytes = encode_offsets(strings.offsets(), rows, out);
+            out.extend_from_slice(&strings.values()[bytes]);
+        }
+        DataType::Binary => {
+            let binaries = array.as_binary::<i32>();
+            let bytes = encode_offsets(binaries.offsets(), rows, out);
+            out.extend_from_slice(&binaries.values()[bytes]);
+        }
+        DataType::List(_) => {
+            let lists = array.as_list::<i32>();
+            let elements = encode_offsets(lists.offsets(), rows, out);
+            encode_column(lists.values(), elements, 0, out);
+        }
+        DataType::Map(..) => {
+            let maps = array.as_map();
+            let entries = encode_offsets(maps.offsets(), rows, out);
+            encode_column(maps.keys(), entries.clone(), 0, out);
+            encode_column(maps.values(), entries, 0, out);
+        }
+        _ => {
+            for field in array.as_struct().columns() {
+                encode_column(field, rows.clone(), 0, out);
+            }
+        }
+    }
+}
+
+fn encode_bits(bits: &BooleanBuffer, rows: &Range<usize>, out: &mut Vec<u8>) {
+    let aligned = bits.slice(rows.start, rows.len()).sliced();
+    out.extend_from_slice(&aligned[..rows.len().div_ceil(8)]);
+}
+
+/// Writes offsets that start from zero, and returns the part of the child that they cover.
+fn encode_offsets(
+    offsets: &OffsetBuffer<i32>,
+    rows: Range<usize>,
+    out: &mut Vec<u8>,
+) -> Range<usize> {
+    let (first, last) = (offsets[rows.start], offsets[rows.end]);
+    let offsets = &offsets[rows.start..=rows.end];
+    out.extend(offsets.iter().flat_map(|offset| (offset - first).to_le_bytes()));
+    first as usize..last as usize
+}

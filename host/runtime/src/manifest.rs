@@ -1,0 +1,113 @@
+//! An artifact's account of its functions.
+
+use std::collections::HashSet;
+
+use serde::Deserialize;
+
+use crate::{DataType, Field, Kind, LoadError};
+
+const VERSION: u32 = 1;
+
+/// How SQL calls a function.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum FunctionKind {
+    /// One value for each row.
+    Scalar,
+    /// Any number of rows for each row.
+    Table,
+}
+
+#[derive(Debug, Deserialize)]
+pub(crate) struct Signature {
+    pub name: String,
+    #[serde(default)]
+    pub doc: String,
+    pub kind: FunctionKind,
+    pub arguments: Vec<Field>,
+    pub result: DataType,
+}
+
+pub(crate) fn parse(json: &str) -> Result<Vec<Signature>, LoadError> {
+    #[derive(Deserialize)]
+    struct Header {
+        version: u32,
+    }
+    #[derive(Deserialize)]
+    struct Manifest {
+        functions: Vec<Signature>,
+    }
+    let malformed = |error: serde_json::Error| LoadError::Manifest(error.to_string());
+
+    let Header { version } = serde_json::from_str(json).map_err(malformed)?;
+    if version != VERSION {
+        return Err(LoadError::UnknownVersion(format!("manifest version {version}")));
+    }
+    let Manifest { functions } = serde_json::from_str(json).map_err(malformed)?;
+    for function in &functions {
+        check_fields(&function.arguments)
+            .and_then(|()| check_type(&function.result))
+            .map_err(|fault| LoadError::Manifest(format!("`{}` has {fault}", function.name)))?;
+    }
+    Ok(functions)
+}
+
+fn check_fields(fields: &[Field]) -> Result<(), String> {
+    let mut names = HashSet::new();
+    fields.iter().try_for_each(|field| {
+        if !names.insert(&field.name) {
+            return Err(format!("the name `{}` twice", field.name));
+        }
+        check_type(&field.data_type)
+    })
+}
+
+fn check_type(data_type: &DataType) -> Result<(), String> {
+    let valid = match &data_type.kind {
+        Kind::Decimal { precision, scale } => (1..=38).contains(precision) && scale <= precision,
+        Kind::Time { precision } => *precision <= 3,
+        Kind::Timestamp { precision } | Kind::TimestampLtz { precision } => *precision <= 9,
+        Kind::Array { element } => return check_type(element),
+        Kind::Map { key, value } => return check_type(key).and_then(|()| check_type(value)),
+        Kind::Row { fields } if !fields.is_empty() => return check_fields(fields),
+        Kind::Row { .. } => false,
+        _ => true,
+    };
+    if valid { Ok(()) } else { Err(format!("the impossible type {}", data_type.kind)) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn with_result(result: &str) -> Result<Vec<Signature>, LoadError> {
+        let function =
+            format!(r#"{{"name":"f","kind":"scalar","arguments":[],"result":{result}}}"#);
+        parse(&format!(r#"{{"version":1,"added later":0,"functions":[{function}]}}"#))
+    }
+
+    #[test]
+    fn unknown_keys_are_ignored() {
+        let functions = with_result(r#"{"kind":"BIGINT","nullable":false,"new":1}"#).unwrap();
+        assert_eq!(functions[0].result.to_string(), "BIGINT NOT NULL");
+    }
+
+    #[test]
+    fn impossible_types_are_refused() {
+        for result in [
+            r#"{"kind":"DECIMAL","nullable":true,"precision":39,"scale":0}"#,
+            r#"{"kind":"DECIMAL","nullable":true,"precision":2,"scale":3}"#,
+            r#"{"kind":"ROW","nullable":true,"fields":[]}"#,
+            r#"{"kind":"UUID","nullable":true}"#,
+        ] {
+            assert!(matches!(with_result(result), Err(LoadError::Manifest(_))), "{result}");
+        }
+    }
+
+    #[test]
+    fn a_later_version_is_named() {
+        let error = parse(r#"{"version":2,"functions":"elsewhere"}"#).unwrap_err();
+        assert!(matches!(error, LoadError::UnknownVersion(needs) if needs == "manifest version 2"));
+    }
+}
