@@ -1,0 +1,87 @@
+//! Building, storing and loading artifacts.
+
+use std::fs;
+use std::path::Path;
+
+use insta::assert_snapshot;
+
+use crate::support::{JSON_UDFS, Outcome, PRICING_UDFS, json, runner, udfkit};
+
+fn load(uri: &str, home: &Path) -> Outcome {
+    let script = "CREATE FUNCTION f AS 'PriceWithTax' USING JAR '${URI}'; SELECT f(10, 1.5) AS total;";
+    Outcome::with_input(runner(&["--format", "json"]).env("URI", uri).env("UDFKIT_HOME", home), script.as_bytes())
+}
+
+fn store(name: &str, file: &str, home: &Path) -> Outcome {
+    Outcome::of(udfkit().args(["artifact", "create", name, "--artifact-file", file]).env("UDFKIT_HOME", home))
+}
+
+const TOTAL: &str = "{\"total\":15.00}\n";
+
+#[test]
+fn a_path_and_a_file_uri_name_the_same_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("it's 100%.wasm");
+    fs::copy(&*PRICING_UDFS, &path).unwrap();
+    let plain = path.to_str().unwrap();
+    for uri in [plain.to_owned(), format!("file://{plain}"), format!("file://{}", plain.replace('%', "%25").replace(' ', "%20"))] {
+        assert_eq!(load(&uri, folder.path()).success(), TOTAL, "{uri}");
+    }
+}
+
+#[test]
+fn the_store_keeps_every_version() {
+    let home = tempfile::tempdir().unwrap();
+    let home = home.path();
+    let id = store("udfs", &PRICING_UDFS, home).success();
+    assert_eq!(id, "cfa-c7a99b0cdbfb\n");
+    let uri = format!("confluent-artifact://{}", id.trim_end());
+    assert_eq!(load(&uri, home).success(), TOTAL);
+
+    assert!(store("udfs", &PRICING_UDFS, home).stderr.ends_with("/1\n"), "the same content is no new version");
+    assert_eq!(store("udfs", &JSON_UDFS, home).success(), id);
+    assert!(load(&uri, home).failure().contains("normalize_json_array"));
+    assert_eq!(load(&format!("{uri}/1"), home).success(), TOTAL);
+    assert_eq!(load(&format!("{uri}/ver-1"), home).success(), TOTAL);
+    assert!(load(&format!("{uri}/3"), home).failure().contains("its versions are: 1, 2"));
+    assert!(load("confluent-artifact://../content", home).failure().contains("there is no artifact `..`"));
+    assert!(store("notes", "README.md", home).failure().contains("it is a text file"));
+}
+
+#[test]
+fn a_file_that_is_no_artifact_is_named_for_what_it_is() {
+    let artifact = fs::read(&*PRICING_UDFS).unwrap();
+    let target = Path::new(&*PRICING_UDFS).ancestors().nth(2).unwrap();
+    let straight_from_cargo = fs::read(target.join("wasm32-unknown-unknown/wasm/pricing_udfs.wasm")).unwrap();
+    let files: [(&str, &[u8]); 7] = [
+        ("udfs.jar", b"PK\x03\x04\x14\0META-INF/MANIFEST.MF"),
+        ("truncated.wasm", &artifact[..artifact.len() / 2]),
+        ("module.wasm", b"\0asm\x01\0\0\0"),
+        ("component.wasm", b"\0asm\x0d\0\x01\0"),
+        ("unfinished.wasm", &straight_from_cargo),
+        ("empty.wasm", b""),
+        ("lib.rs", b"fn main() {}"),
+    ];
+    let folder = tempfile::tempdir().unwrap();
+    let first_lines = files.map(|(name, bytes)| {
+        fs::write(folder.path().join(name), bytes).unwrap();
+        let script = format!("CREATE FUNCTION f AS 'F' USING JAR '{name}';");
+        let message = Outcome::with_input(runner(&[]).current_dir(&folder), script.as_bytes()).failure();
+        message.lines().next().unwrap().to_owned()
+    });
+    insta::with_settings!({ filters => [(r"file \(.*", "file ([the parser's reason])")] }, { assert_snapshot!(first_lines.join("\n")) });
+}
+
+#[test]
+fn describe_function_has_flinks_rows_and_the_doc_comment() {
+    let script = "CREATE FUNCTION taxed AS 'com.acme.PriceWithTax' USING JAR '${PRICING_UDFS}'; DESCRIBE FUNCTION EXTENDED taxed;";
+    assert_snapshot!(json(script).replace(&*PRICING_UDFS, "[path]"));
+}
+
+#[test]
+fn build_says_what_a_folder_lacks() {
+    let build = |folder: &str| Outcome::of(udfkit().args(["build", folder])).failure();
+    assert!(build("examples").contains("examples is not a crate's folder"));
+    assert!(build(".").contains("guest-udfs/json, guest-udfs/pricing"));
+    assert!(build("guest-udfs/sdk").contains("udfkit has no functions"));
+}

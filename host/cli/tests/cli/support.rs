@@ -1,0 +1,141 @@
+//! Runs the command.
+
+use std::io::{BufRead, BufReader, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Child, ChildStdout, Command, Stdio};
+use std::sync::LazyLock;
+
+use serde_json::Value;
+
+pub static ROOT: LazyLock<PathBuf> = LazyLock::new(|| Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").canonicalize().unwrap());
+pub static JSON_UDFS: LazyLock<String> = LazyLock::new(|| build("guest-udfs/json"));
+pub static PRICING_UDFS: LazyLock<String> = LazyLock::new(|| build("guest-udfs/pricing"));
+pub static TEST_UDFS: LazyLock<String> = LazyLock::new(|| build("tests/guest"));
+
+fn build(folder: &str) -> String {
+    Outcome::of(udfkit().args(["build", folder])).success().trim_end().to_owned()
+}
+
+pub fn udfkit() -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_udfkit"));
+    command.current_dir(&*ROOT).env("UDFKIT_HOME", env!("CARGO_TARGET_TMPDIR")).env("NO_COLOR", "1");
+    command
+}
+
+/// `CREATE FUNCTION` for each of these functions of the test artifact.
+pub fn create_functions(names: &[&str]) -> String {
+    names.iter().map(|name| format!("CREATE FUNCTION {name} AS '{name}' USING JAR '${{TEST_UDFS}}';\n")).collect()
+}
+
+/// `udfkit run -`, with the paths of the artifacts and of the conformance data in its environment.
+pub fn runner(arguments: &[&str]) -> Command {
+    let mut command = udfkit();
+    command.args(["run", "-"]).args(arguments).env("DATA", "tests/conformance/data");
+    command.env("JSON_UDFS", &*JSON_UDFS).env("PRICING_UDFS", &*PRICING_UDFS).env("TEST_UDFS", &*TEST_UDFS);
+    command
+}
+
+fn spawn(command: &mut Command, script: &[u8]) -> Child {
+    let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    // A command that is used wrongly exits without reading.
+    _ = child.stdin.take().unwrap().write_all(script);
+    child
+}
+
+pub fn run(script: &str, arguments: &[&str]) -> Outcome {
+    Outcome::with_input(&mut runner(arguments), script.as_bytes())
+}
+
+/// The rows of a script that succeeds, as JSON Lines.
+pub fn json(script: &str) -> String {
+    run(script, &["--format", "json"]).success()
+}
+
+pub fn rows(script: &str) -> Vec<Value> {
+    json(script).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
+/// The message of a script that fails.
+pub fn error(script: &str) -> String {
+    run(script, &["--format", "json"]).failure()
+}
+
+#[derive(Debug)]
+pub struct Outcome {
+    pub status: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Outcome {
+    pub fn of(command: &mut Command) -> Self {
+        Self::with_input(command, b"")
+    }
+
+    pub fn with_input(command: &mut Command, input: &[u8]) -> Self {
+        Self::at_exit(spawn(command, input))
+    }
+
+    fn at_exit(child: Child) -> Self {
+        let output = child.wait_with_output().unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        let outcome = Self { status: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr) };
+        assert!(!outcome.stderr.contains("panicked at"), "{}", outcome.stderr);
+        outcome
+    }
+
+    #[track_caller]
+    pub fn success(self) -> String {
+        assert_eq!(self.status, Some(0), "{}", self.stderr);
+        self.stdout
+    }
+
+    #[track_caller]
+    pub fn failure(self) -> String {
+        assert_eq!(self.status, Some(1), "{}{}", self.stdout, self.stderr);
+        self.stderr
+    }
+}
+
+/// A run that does not end by itself.
+pub struct Running {
+    child: Option<Child>,
+    stdout: Option<BufReader<ChildStdout>>,
+}
+
+impl Running {
+    pub fn start(script: &str, arguments: &[&str]) -> Self {
+        let mut child = spawn(&mut runner(arguments), script.as_bytes());
+        Self { stdout: child.stdout.take().map(BufReader::new), child: Some(child) }
+    }
+
+    pub fn line(&mut self) -> String {
+        self.stdout.as_mut().unwrap().lines().next().expect("the run goes on").unwrap()
+    }
+
+    pub fn error_line(&mut self) -> String {
+        BufReader::new(self.child.as_mut().unwrap().stderr.as_mut().unwrap()).lines().next().unwrap().unwrap()
+    }
+
+    /// Sends Ctrl-C's signal, and gives what the run wrote after the lines already read.
+    pub fn interrupt(mut self) -> Outcome {
+        let child = self.child.take().unwrap();
+        Outcome::of(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())])).success();
+        let stdout = std::io::read_to_string(self.stdout.take().unwrap()).unwrap();
+        Outcome { stdout, ..Outcome::at_exit(child) }
+    }
+
+    pub fn close_pipe(mut self) -> Outcome {
+        self.stdout = None;
+        Outcome::at_exit(self.child.take().unwrap())
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        if let Some(child) = &mut self.child {
+            _ = child.kill();
+            _ = child.wait();
+        }
+    }
+}

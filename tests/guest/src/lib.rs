@@ -1,0 +1,6 @@
+//! Functions of every shape, some of which misbehave, for the tests.
+
+#![forbid(unsafe_code)]
+
+mod faults;
+mod shapes;
