@@ -80,6 +80,12 @@ pub fn stored_fields(columns: &[Column]) -> Vec<Field> {
         .collect()
 }
 
+impl Column {
+    pub fn stored(field: &Field) -> Self {
+        Self { field: field.clone(), computed: None, comment: None }
+    }
+}
+
 impl Relation {
     pub fn object(&self) -> Object {
         match self {

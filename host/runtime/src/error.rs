@@ -5,7 +5,7 @@
 #[non_exhaustive]
 pub enum LoadError {
     /// The file is of another kind.
-    #[error("it is {0}, not a udfkit artifact")]
+    #[error("it is no udfkit artifact, but {0}")]
     NotAnArtifact(String),
     /// The file starts like WebAssembly, but is not valid.
     #[error("it is a truncated or damaged WebAssembly file ({0})")]

@@ -8,12 +8,20 @@ use insta::assert_snapshot;
 use crate::support::{JSON_UDFS, Outcome, PRICING_UDFS, json, runner, udfkit};
 
 fn load(uri: &str, home: &Path) -> Outcome {
-    let script = "CREATE FUNCTION f AS 'PriceWithTax' USING JAR '${URI}'; SELECT f(10, 1.5) AS total;";
-    Outcome::with_input(runner(&["--format", "json"]).env("URI", uri).env("UDFKIT_HOME", home), script.as_bytes())
+    let script =
+        "CREATE FUNCTION f AS 'PriceWithTax' USING JAR '${URI}'; SELECT f(10, 1.5) AS total;";
+    Outcome::with_input(
+        runner(&["--format", "json"]).env("URI", uri).env("UDFKIT_HOME", home),
+        script.as_bytes(),
+    )
 }
 
 fn store(name: &str, file: &str, home: &Path) -> Outcome {
-    Outcome::of(udfkit().args(["artifact", "create", name, "--artifact-file", file]).env("UDFKIT_HOME", home))
+    Outcome::of(
+        udfkit()
+            .args(["artifact", "create", name, "--artifact-file", file])
+            .env("UDFKIT_HOME", home),
+    )
 }
 
 const TOTAL: &str = "{\"total\":15.00}\n";
@@ -24,7 +32,11 @@ fn a_path_and_a_file_uri_name_the_same_file() {
     let path = folder.path().join("it's 100%.wasm");
     fs::copy(&*PRICING_UDFS, &path).unwrap();
     let plain = path.to_str().unwrap();
-    for uri in [plain.to_owned(), format!("file://{plain}"), format!("file://{}", plain.replace('%', "%25").replace(' ', "%20"))] {
+    for uri in [
+        plain.to_owned(),
+        format!("file://{plain}"),
+        format!("file://{}", plain.replace('%', "%25").replace(' ', "%20")),
+    ] {
         assert_eq!(load(&uri, folder.path()).success(), TOTAL, "{uri}");
     }
 }
@@ -38,21 +50,29 @@ fn the_store_keeps_every_version() {
     let uri = format!("confluent-artifact://{}", id.trim_end());
     assert_eq!(load(&uri, home).success(), TOTAL);
 
-    assert!(store("udfs", &PRICING_UDFS, home).stderr.ends_with("/1\n"), "the same content is no new version");
+    assert!(
+        store("udfs", &PRICING_UDFS, home).stderr.ends_with("/1\n"),
+        "the same content is no new version"
+    );
     assert_eq!(store("udfs", &JSON_UDFS, home).success(), id);
     assert!(load(&uri, home).failure().contains("normalize_json_array"));
     assert_eq!(load(&format!("{uri}/1"), home).success(), TOTAL);
     assert_eq!(load(&format!("{uri}/ver-1"), home).success(), TOTAL);
     assert!(load(&format!("{uri}/3"), home).failure().contains("its versions are: 1, 2"));
-    assert!(load("confluent-artifact://../content", home).failure().contains("there is no artifact `..`"));
-    assert!(store("notes", "README.md", home).failure().contains("it is a text file"));
+    assert!(
+        load("confluent-artifact://../content", home)
+            .failure()
+            .contains("there is no artifact `..`")
+    );
+    assert!(store("notes", "README.md", home).failure().contains("but a text file"));
 }
 
 #[test]
 fn a_file_that_is_no_artifact_is_named_for_what_it_is() {
     let artifact = fs::read(&*PRICING_UDFS).unwrap();
     let target = Path::new(&*PRICING_UDFS).ancestors().nth(2).unwrap();
-    let straight_from_cargo = fs::read(target.join("wasm32-unknown-unknown/wasm/pricing_udfs.wasm")).unwrap();
+    let straight_from_cargo =
+        fs::read(target.join("wasm32-unknown-unknown/wasm/pricing_udfs.wasm")).unwrap();
     let files: [(&str, &[u8]); 7] = [
         ("udfs.jar", b"PK\x03\x04\x14\0META-INF/MANIFEST.MF"),
         ("truncated.wasm", &artifact[..artifact.len() / 2]),
@@ -66,7 +86,8 @@ fn a_file_that_is_no_artifact_is_named_for_what_it_is() {
     let first_lines = files.map(|(name, bytes)| {
         fs::write(folder.path().join(name), bytes).unwrap();
         let script = format!("CREATE FUNCTION f AS 'F' USING JAR '{name}';");
-        let message = Outcome::with_input(runner(&[]).current_dir(&folder), script.as_bytes()).failure();
+        let message =
+            Outcome::with_input(runner(&[]).current_dir(&folder), script.as_bytes()).failure();
         message.lines().next().unwrap().to_owned()
     });
     insta::with_settings!({ filters => [(r"file \(.*", "file ([the parser's reason])")] }, { assert_snapshot!(first_lines.join("\n")) });

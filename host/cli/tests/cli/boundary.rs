@@ -41,7 +41,10 @@ fn nested_values_come_back_as_they_went() {
         INSERT INTO t VALUES (NULL), (ROW(FALSE, NULL, NULL, NULL, NULL, NULL, x'', NULL));\n";
     let sent = json(&format!("{table}SELECT v FROM t;"));
     assert_eq!(sent.lines().count(), 3);
-    assert_eq!(json(&format!("{}{table}SELECT echo(v) AS v FROM t;", create_functions(&["echo"]))), sent);
+    assert_eq!(
+        json(&format!("{}{table}SELECT echo(v) AS v FROM t;", create_functions(&["echo"]))),
+        sent
+    );
 }
 
 #[test]
@@ -61,7 +64,8 @@ fn a_left_join_pads_in_order_across_chunks() {
 
 #[test]
 fn rows_before_a_failed_item_are_delivered() {
-    let script = create_functions(&["parse_each"]) + "SELECT n FROM (VALUES ('1'), ('2,x,3'), ('4')) v(s), LATERAL TABLE(parse_each(s)) t(n);";
+    let script = create_functions(&["parse_each"])
+        + "SELECT n FROM (VALUES ('1'), ('2,x,3'), ('4')) v(s), LATERAL TABLE(parse_each(s)) t(n);";
     let outcome = run(&script, &["--format", "csv"]);
     assert_eq!(outcome.stdout, "n\n1\n2\n");
     assert!(outcome.failure().contains("parse_each(list => '2,x,3')"));
@@ -69,27 +73,45 @@ fn rows_before_a_failed_item_are_delivered() {
 
 #[test]
 fn errors_come_back_for_each_row_of_a_sliced_column() {
-    let texts = StringArray::from(vec![Some("skipped"), Some("1"), Some("x"), None, Some("4")]).slice(1, 4);
-    let chunk = call_site("parse_int").call(vec![Argument::Column(Arc::new(texts))], 4).next().unwrap().unwrap();
-    assert_eq!(chunk.values.as_primitive::<Int64Type>().iter().collect::<Vec<_>>(), [Some(1), None, None, Some(4)]);
-    assert_eq!(chunk.errors.iter().map(|e| (e.row, &*e.message)).collect::<Vec<_>>(), [(1, "invalid digit found in string")]);
+    let texts =
+        StringArray::from(vec![Some("skipped"), Some("1"), Some("x"), None, Some("4")]).slice(1, 4);
+    let chunk = call_site("parse_int")
+        .call(vec![Argument::Column(Arc::new(texts))], 4)
+        .next()
+        .unwrap()
+        .unwrap();
+    assert_eq!(
+        chunk.values.as_primitive::<Int64Type>().iter().collect::<Vec<_>>(),
+        [Some(1), None, None, Some(4)]
+    );
+    assert_eq!(
+        chunk.errors.iter().map(|e| (e.row, &*e.message)).collect::<Vec<_>>(),
+        [(1, "invalid digit found in string")]
+    );
 }
 
 #[test]
 fn a_panic_costs_only_its_row() {
-    let arguments = vec![Argument::Column(numbers((0..1000).map(|row| row % 400))), Argument::Constant(numbers([7]))];
+    let arguments = vec![
+        Argument::Column(numbers((0..1000).map(|row| row % 400))),
+        Argument::Constant(numbers([7])),
+    ];
     let (mut values, mut failed) = (Vec::new(), Vec::new());
     for chunk in call_site("panic_at").call(arguments, 1000).map(Result::unwrap) {
         values.extend(chunk.values.as_primitive::<Int64Type>());
         failed.extend(chunk.errors.iter().map(|error| error.row));
     }
     assert_eq!(failed, [7, 407, 807]);
-    assert_eq!(values, (0..1000).map(|row| Some(row % 400).filter(|&value| value != 7)).collect::<Vec<_>>());
+    assert_eq!(
+        values,
+        (0..1000).map(|row| Some(row % 400).filter(|&value| value != 7)).collect::<Vec<_>>()
+    );
 }
 
 #[test]
 fn a_panic_in_a_later_row_repeats_no_output() {
-    let arguments = vec![Argument::Column(numbers([10_000, 5, 3])), Argument::Column(numbers([0, 1, 0]))];
+    let arguments =
+        vec![Argument::Column(numbers([10_000, 5, 3])), Argument::Column(numbers([0, 1, 0]))];
     let (mut pairs, mut failed) = (Vec::new(), Vec::new());
     for chunk in call_site("count_until_panic").call(arguments, 3).map(Result::unwrap) {
         let values = chunk.values.as_primitive::<Int64Type>().values().iter().copied();
@@ -97,7 +119,10 @@ fn a_panic_in_a_later_row_repeats_no_output() {
         failed.extend(chunk.errors.iter().map(|error| error.row));
     }
     assert_eq!(failed, [1]);
-    assert_eq!(pairs, (1..=10_000).map(|n| (0, n)).chain((1..=3).map(|n| (2, n))).collect::<Vec<_>>());
+    assert_eq!(
+        pairs,
+        (1..=10_000).map(|n| (0, n)).chain((1..=3).map(|n| (2, n))).collect::<Vec<_>>()
+    );
 }
 
 #[test]

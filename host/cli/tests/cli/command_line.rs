@@ -13,7 +13,8 @@ const AWKWARD: &str = r"SELECT * FROM (VALUES
 
 #[test]
 fn each_format_keeps_awkward_values_apart() {
-    let outputs = ["table", "json", "csv"].map(|format| run(AWKWARD, &["--format", format]).success());
+    let outputs =
+        ["table", "json", "csv"].map(|format| run(AWKWARD, &["--format", format]).success());
     assert_snapshot!(outputs.join("\n").replace('\x1b', "␛"));
 }
 
@@ -27,7 +28,10 @@ fn a_result_without_rows_still_has_its_header() {
 #[test]
 fn max_rows_ends_each_query() {
     let script = "VALUES (1), (2), (3); VALUES (4), (5), (6)";
-    assert_eq!(run(script, &["--format", "csv", "--max-rows", "2"]).success(), "EXPR$0\n1\n2\nEXPR$0\n4\n5\n");
+    assert_eq!(
+        run(script, &["--format", "csv", "--max-rows", "2"]).success(),
+        "EXPR$0\n1\n2\nEXPR$0\n4\n5\n"
+    );
 }
 
 #[test]
@@ -38,9 +42,15 @@ fn the_environment_comes_before_an_env_file() {
         let mut command = runner(&["--format", "csv", "--env-file", file.path().to_str().unwrap()]);
         Outcome::with_input(command.env("A", "set"), b"SELECT '${A}' AS a, '${B}' AS b -- ${C}")
     };
-    assert_eq!(run_with("\u{feff}# note\r\nA=file\r\nexport B=\"it's so\"\r\n").success(), "a,b\nset,it's so\n");
+    assert_eq!(
+        run_with("\u{feff}# note\r\nA=file\r\nexport B=\"it's so\"\r\n").success(),
+        "a,b\nset,it's so\n"
+    );
     let message = run_with("A=1\nB secret\n").failure();
-    assert!(message.contains(":2: expected NAME=value") && !message.contains("secret"), "{message}");
+    assert!(
+        message.contains(":2: expected NAME=value") && !message.contains("secret"),
+        "{message}"
+    );
 }
 
 #[test]
@@ -53,5 +63,9 @@ fn a_syntax_error_stops_a_script_before_it_starts() {
 fn wrong_usage_is_status_2_and_a_missing_script_is_1() {
     assert_eq!(run("", &["--format", "xml"]).status, Some(2));
     assert_eq!(Outcome::of(&mut udfkit()).status, Some(2));
-    assert!(Outcome::of(udfkit().args(["run", "absent.sql"])).failure().contains("cannot read absent.sql"));
+    assert!(
+        Outcome::of(udfkit().args(["run", "absent.sql"]))
+            .failure()
+            .contains("cannot read absent.sql")
+    );
 }

@@ -53,10 +53,16 @@ fn fault(setup: &str, case: &str) -> Option<String> {
         "rows" => outcome.status == Some(0) && table(&outcome.stdout) == table(answer),
         _ => {
             let mut mentions = answer.lines().filter_map(|line| line.strip_prefix("mentions: "));
-            outcome.status == Some(1) && mentions.all(|text| outcome.stderr.to_lowercase().contains(&text.to_lowercase()))
+            outcome.status == Some(1)
+                && mentions.all(|text| outcome.stderr.to_lowercase().contains(&text.to_lowercase()))
         }
     };
-    (!passes).then(|| format!("{name}: expected {expected}\n{answer}\nbut got\n{}{}", outcome.stdout, outcome.stderr))
+    (!passes).then(|| {
+        format!(
+            "{name}: expected {expected}\n{answer}\nbut got\n{}{}",
+            outcome.stdout, outcome.stderr
+        )
+    })
 }
 
 /// Rows in order of their text. Only strings are normalized, since Flink escapes emoji in them.
@@ -64,8 +70,16 @@ fn table(lines: &str) -> Vec<String> {
     let normalized = |line: &str| {
         let (mut rest, mut row) = (line, String::new());
         while let Some(quote) = rest.find('"') {
-            let string = serde_json::Deserializer::from_str(&rest[quote..]).into_iter::<&RawValue>().next().unwrap().unwrap();
-            row += &format!("{}{:?}", &rest[..quote], serde_json::from_str::<String>(string.get()).unwrap());
+            let string = serde_json::Deserializer::from_str(&rest[quote..])
+                .into_iter::<&RawValue>()
+                .next()
+                .unwrap()
+                .unwrap();
+            row += &format!(
+                "{}{:?}",
+                &rest[..quote],
+                serde_json::from_str::<String>(string.get()).unwrap()
+            );
             rest = &rest[quote + string.get().len()..];
         }
         row + rest

@@ -12,7 +12,11 @@ WITH ('connector' = 'filesystem', 'path' = '${DATA}/customer_emails.jsonl', 'for
 ";
 
 fn errors(setup: &str, statements: &[&str]) -> String {
-    statements.iter().map(|statement| error(&format!("{setup}{statement}"))).collect::<Vec<_>>().join("\n")
+    statements
+        .iter()
+        .map(|statement| error(&format!("{setup}{statement}")))
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 #[test]
@@ -121,7 +125,8 @@ fn options() {
 
 #[test]
 fn refusals() {
-    let stream = "CREATE TABLE s (n INT) WITH ('connector' = 'faker', 'fields.n.expression' = '1');\n";
+    let stream =
+        "CREATE TABLE s (n INT) WITH ('connector' = 'faker', 'fields.n.expression' = '1');\n";
     assert_snapshot!(errors(
         stream,
         &[

@@ -11,7 +11,9 @@ use crate::support::{Outcome, ROOT, run};
 /// The artifacts are elsewhere if Cargo's target folder is.
 fn example(name: &str) -> String {
     let script = fs::read_to_string(ROOT.join("examples").join(name)).unwrap();
-    script.replace("target/udfkit/json_udfs.wasm", "${JSON_UDFS}").replace("target/udfkit/pricing_udfs.wasm", "${PRICING_UDFS}")
+    script
+        .replace("target/udfkit/json_udfs.wasm", "${JSON_UDFS}")
+        .replace("target/udfkit/pricing_udfs.wasm", "${PRICING_UDFS}")
 }
 
 #[test]
@@ -35,7 +37,8 @@ fn emails_start_at_once() {
 
 #[test]
 fn emails_are_a_valid_changelog() {
-    let faster = example("emails.sql").replace("'rows-per-second' = '10'", "'rows-per-second' = '1000'");
+    let faster =
+        example("emails.sql").replace("'rows-per-second' = '10'", "'rows-per-second' = '1000'");
     let output = run(&faster, &["--format", "json", "--max-rows", "1500"]).success();
 
     let (mut table, mut kinds) = (BTreeMap::new(), BTreeMap::new());
@@ -44,7 +47,11 @@ fn emails_are_a_valid_changelog() {
         let op = row["$op"].take().as_str().unwrap().to_owned();
         let key = (row["customer_id"].as_i64().unwrap(), row["email_index"].as_i64());
         assert!((3000..3250).contains(&key.0), "{line}");
-        assert_eq!(row["email"].as_str().map(|email| email.contains('@')), key.1.map(|_| true), "{line}");
+        assert_eq!(
+            row["email"].as_str().map(|email| email.contains('@')),
+            key.1.map(|_| true),
+            "{line}"
+        );
         match op.as_str() {
             "-U" => assert_eq!(table.remove(&key), Some(row), "{line}"),
             _ => assert_eq!(table.insert(key, row), None, "{line}"),

@@ -16,7 +16,8 @@ fn column(ty: &str, options: &str) -> Vec<Value> {
 }
 
 fn distinct(ty: &str, expression: &str) -> String {
-    let values = column(ty, &format!("'fields.c.expression' = '{}'", expression.replace('\'', "''")));
+    let values =
+        column(ty, &format!("'fields.c.expression' = '{}'", expression.replace('\'', "''")));
     Vec::from_iter(values.iter().map(Value::to_string).collect::<BTreeSet<_>>()).join(" ")
 }
 
@@ -27,23 +28,35 @@ fn an_upper_bound_is_excluded() {
 
 #[test]
 fn expressions_ignore_case_and_stand_in_text() {
-    assert_eq!(distinct("STRING", "#a-#{NUMBER.number_between '0', '2'}/#{options.option 'x}')}"), r##""#a-0/x}" "#a-1/x}""##);
+    assert_eq!(
+        distinct("STRING", "#a-#{NUMBER.number_between '0', '2'}/#{options.option 'x}')}"),
+        r##""#a-0/x}" "#a-1/x}""##
+    );
     assert_eq!(distinct("STRING", "#{regexify '(a|b){1}c'}"), r#""ac" "bc""#);
     assert_eq!(distinct("BOOLEAN", "#{Bool.bool}"), "false true");
 }
 
 #[test]
 fn a_null_rate_gives_some_nulls_and_a_length_is_exact() {
-    let values = column("ARRAY<STRING>", "'fields.c.expression' = '#{Name.fullName}', 'fields.c.length' = '3', 'fields.c.null-rate' = '0.5'");
+    let values = column(
+        "ARRAY<STRING>",
+        "'fields.c.expression' = '#{Name.fullName}', 'fields.c.length' = '3', 'fields.c.null-rate' = '0.5'",
+    );
     let lengths: BTreeSet<_> = values.iter().map(|value| value.as_array().map(Vec::len)).collect();
     assert_eq!(lengths, [None, Some(3)].into());
 }
 
 #[test]
 fn maps_and_rows_take_an_expression_for_each_part() {
-    let maps = column("MAP<STRING, INT>", "'fields.c.key.expression' = 'k', 'fields.c.value.expression' = '1', 'fields.c.length' = '2'");
+    let maps = column(
+        "MAP<STRING, INT>",
+        "'fields.c.key.expression' = 'k', 'fields.c.value.expression' = '1', 'fields.c.length' = '2'",
+    );
     assert_eq!(maps[0].to_string(), r#"{"k":1}"#);
-    let rows = column("ROW<house STRING, points INT>", "'fields.c.house.expression' = '#{harry_potter.house}', 'fields.c.points.expression' = '7'");
+    let rows = column(
+        "ROW<house STRING, points INT>",
+        "'fields.c.house.expression' = '#{harry_potter.house}', 'fields.c.points.expression' = '7'",
+    );
     assert!(rows.iter().all(|row| row["house"].is_string() && row["points"] == 7));
 }
 

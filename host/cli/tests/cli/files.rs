@@ -12,7 +12,9 @@ fn read(files: &[(&str, &[u8])], format: &str, query: &str) -> Outcome {
     let folder = tempfile::tempdir().unwrap();
     files.iter().for_each(|(name, bytes)| fs::write(folder.path().join(name), bytes).unwrap());
     let path = if files.len() == 1 { files[0].0 } else { "." };
-    let script = format!("CREATE TABLE t (n INT, s STRING) WITH ('connector' = 'filesystem', 'path' = '{path}', 'format' = '{format}'); {query}");
+    let script = format!(
+        "CREATE TABLE t (n INT, s STRING) WITH ('connector' = 'filesystem', 'path' = '{path}', 'format' = '{format}'); {query}"
+    );
     Outcome::with_input(runner(&["--format", "csv"]).current_dir(&folder), script.as_bytes())
 }
 
@@ -24,11 +26,16 @@ fn large(record: impl Fn(usize) -> String) -> String {
 
 #[test]
 fn a_file_of_many_blocks_keeps_its_order_through_a_lateral_join() {
-    let file = large(|n| format!("{{\"n\":{n},\"s\":\"{}\",\"unread\":[{n},{n}]}}\n", "word ".repeat(n % 3)));
-    let query = create_functions(&["split_words"]) + "SELECT n, w.`position` FROM t LEFT JOIN LATERAL TABLE(split_words(s)) w ON TRUE";
+    let file = large(|n| {
+        format!("{{\"n\":{n},\"s\":\"{}\",\"unread\":[{n},{n}]}}\n", "word ".repeat(n % 3))
+    });
+    let query = create_functions(&["split_words"])
+        + "SELECT n, w.`position` FROM t LEFT JOIN LATERAL TABLE(split_words(s)) w ON TRUE";
     let mut expected = String::from("n,position\n");
     for n in 1..=ROWS {
-        [&[""][..], &["1"], &["1", "2"]][n % 3].iter().for_each(|position| writeln!(expected, "{n},{position}").unwrap());
+        [&[""][..], &["1"], &["1", "2"]][n % 3]
+            .iter()
+            .for_each(|position| writeln!(expected, "{n},{position}").unwrap());
     }
     assert!(read(&[("t.jsonl", file.as_bytes())], "json", &query).success() == expected);
 }
@@ -36,12 +43,17 @@ fn a_file_of_many_blocks_keeps_its_order_through_a_lateral_join() {
 #[test]
 fn quoted_newlines_never_split_a_record() {
     let file = large(|n| format!("{n},\"first\n2,\"\"second\"\"\nthird\"\n"));
-    assert!(read(&[("t.csv", file.as_bytes())], "csv", "SELECT * FROM t").success() == format!("n,s\n{file}"));
+    assert!(
+        read(&[("t.csv", file.as_bytes())], "csv", "SELECT * FROM t").success()
+            == format!("n,s\n{file}")
+    );
 }
 
 #[test]
 fn a_bad_record_deep_in_a_file_names_its_line_and_loses_nothing_before_it() {
-    let file = large(|n| format!("{{\"n\":{},\"s\":\"padding padding\"}}\n", if n >= 50_000 { "true" } else { "1" }));
+    let file = large(|n| {
+        format!("{{\"n\":{},\"s\":\"padding padding\"}}\n", if n >= 50_000 { "true" } else { "1" })
+    });
     let outcome = read(&[("t.jsonl", file.as_bytes())], "json", "SELECT n FROM t");
     assert_eq!(outcome.stdout.lines().count(), 1 + 49_999);
     assert!(outcome.failure().contains("t.jsonl:50000: field `n`: true is not a valid INT"));
@@ -49,18 +61,31 @@ fn a_bad_record_deep_in_a_file_names_its_line_and_loses_nothing_before_it() {
 
 #[test]
 fn files_read_alike_however_they_were_saved() {
-    for (format, clean) in [("json", "{\"n\":1,\"s\":\"é\"}\n{\"n\":2,\"s\":\"b\"}\n"), ("csv", "1,é\n2,b\n")] {
-        let utf16: Vec<u8> = format!("\u{feff}{clean}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-        let texts = [format!("\u{feff}{clean}"), clean.replace('\n', "\r\n"), clean.replace('\n', "\n\n"), clean.trim_end().into()];
+    for (format, clean) in
+        [("json", "{\"n\":1,\"s\":\"é\"}\n{\"n\":2,\"s\":\"b\"}\n"), ("csv", "1,é\n2,b\n")]
+    {
+        let utf16: Vec<u8> =
+            format!("\u{feff}{clean}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let texts = [
+            format!("\u{feff}{clean}"),
+            clean.replace('\n', "\r\n"),
+            clean.replace('\n', "\n\n"),
+            clean.trim_end().into(),
+        ];
         for bytes in texts.map(String::into_bytes).into_iter().chain([utf16]) {
-            assert_eq!(read(&[("t", &bytes)], format, "SELECT * FROM t").success(), "n,s\n1,é\n2,b\n", "{bytes:?}");
+            assert_eq!(
+                read(&[("t", &bytes)], format, "SELECT * FROM t").success(),
+                "n,s\n1,é\n2,b\n",
+                "{bytes:?}"
+            );
         }
     }
 }
 
 #[test]
 fn a_folder_is_read_in_order_without_its_hidden_files() {
-    let files: [(&str, &[u8]); 4] = [("b", b"2,b"), ("a", b"1,a"), ("_SUCCESS", b"x"), (".a.crc", b"x")];
+    let files: [(&str, &[u8]); 4] =
+        [("b", b"2,b"), ("a", b"1,a"), ("_SUCCESS", b"x"), (".a.crc", b"x")];
     assert_eq!(read(&files, "csv", "SELECT * FROM t").success(), "n,s\n1,a\n2,b\n");
 }
 
@@ -79,7 +104,11 @@ fn bad_records() {
     ];
     let messages = records.map(|(format, bytes)| {
         let message = read(&[(&format!("t.{format}"), bytes)], format, "SELECT * FROM t").failure();
-        message.lines().filter(|line| line.starts_with("error") || line.trim_start().starts_with('=')).collect::<Vec<_>>().join("\n")
+        message
+            .lines()
+            .filter(|line| line.starts_with("error") || line.trim_start().starts_with('='))
+            .collect::<Vec<_>>()
+            .join("\n")
     });
     assert_snapshot!(messages.join("\n\n"));
 }

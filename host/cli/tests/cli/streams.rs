@@ -18,7 +18,10 @@ const KEYED: &str = "CREATE TABLE t (PRIMARY KEY (k) NOT ENFORCED) AS SELECT k, 
 fn a_slow_stream_shows_its_rows_through_a_filter_and_ctrl_c_closes_the_table() {
     let mut run = Running::start(&(stream(2) + "SELECT k FROM s WHERE v >= 0;"), &[]);
     let [border, header, _, row] = [(); 4].map(|()| run.line());
-    assert!(header.contains(" k |") && !header.contains("op") && row.len() == border.len(), "{header}\n{row}");
+    assert!(
+        header.contains(" k |") && !header.contains("op") && row.len() == border.len(),
+        "{header}\n{row}"
+    );
     let outcome = run.interrupt();
     assert_eq!(outcome.stderr, "");
     assert!(outcome.success().ends_with(&format!("{border}\n")));
@@ -26,7 +29,9 @@ fn a_slow_stream_shows_its_rows_through_a_filter_and_ctrl_c_closes_the_table() {
 
 #[test]
 fn a_closed_pipe_ends_a_query_and_a_printing_insert() {
-    for statement in ["SELECT * FROM s;", "CREATE TABLE p WITH ('connector' = 'print') AS SELECT * FROM s;"] {
+    for statement in
+        ["SELECT * FROM s;", "CREATE TABLE p WITH ('connector' = 'print') AS SELECT * FROM s;"]
+    {
         let mut run = Running::start(&(stream(100) + statement), &["--format", "json"]);
         run.line();
         let outcome = run.close_pipe();
@@ -43,7 +48,13 @@ fn ctrl_c_ends_a_function_that_never_returns() {
 
 #[test]
 fn a_limit_ends_a_stream_and_bounds_it() {
-    assert_eq!(json(&(stream(1000) + "SELECT COUNT(*) AS n FROM (SELECT * FROM s UNION ALL SELECT * FROM s LIMIT 25);")), "{\"n\":25}\n");
+    assert_eq!(
+        json(
+            &(stream(1000)
+                + "SELECT COUNT(*) AS n FROM (SELECT * FROM s UNION ALL SELECT * FROM s LIMIT 25);")
+        ),
+        "{\"n\":25}\n"
+    );
 }
 
 /// Replays a changelog of `k` and `v`, checking that each retraction matches.
@@ -61,15 +72,23 @@ fn replay(changes: impl IntoIterator<Item = serde_json::Value>) -> BTreeMap<i64,
 
 #[test]
 fn a_limit_over_changes_ends_when_the_result_has_that_many_rows() {
-    assert_eq!(replay(rows(&(stream(1000) + KEYED + "SELECT * FROM t WHERE v > 7 LIMIT 3;"))).len(), 3);
+    assert_eq!(
+        replay(rows(&(stream(1000) + KEYED + "SELECT * FROM t WHERE v > 7 LIMIT 3;"))).len(),
+        3
+    );
 }
 
 #[test]
 fn a_row_that_leaves_a_filter_is_deleted_downstream() {
-    let script = stream(1000) + KEYED + "CREATE TABLE u (PRIMARY KEY (k) NOT ENFORCED) AS SELECT * FROM t WHERE v < 5; SELECT * FROM u;";
+    let script = stream(1000)
+        + KEYED
+        + "CREATE TABLE u (PRIMARY KEY (k) NOT ENFORCED) AS SELECT * FROM t WHERE v < 5; SELECT * FROM u;";
     let mut run = Running::start(&script, &["--format", "json"]);
-    let changes: Vec<serde_json::Value> = (0..300).map(|_| serde_json::from_str(&run.line()).unwrap()).collect();
-    assert!(["+I", "-U", "+U", "-D"].iter().all(|op| changes.iter().any(|change| change["$op"] == *op)));
+    let changes: Vec<serde_json::Value> =
+        (0..300).map(|_| serde_json::from_str(&run.line()).unwrap()).collect();
+    assert!(
+        ["+I", "-U", "+U", "-D"].iter().all(|op| changes.iter().any(|change| change["$op"] == *op))
+    );
     assert!(replay(changes).values().all(|&value| value < 5));
 }
 
@@ -83,7 +102,8 @@ fn a_query_follows_a_table_from_its_start() {
 
 #[test]
 fn a_stream_passes_through_a_full_table_which_a_later_query_cannot_read() {
-    let script = stream(100_000) + "SET 'udfkit.memory-table.max-size' = '1 mb'; CREATE TABLE t AS SELECT * FROM s;";
+    let script = stream(100_000)
+        + "SET 'udfkit.memory-table.max-size' = '1 mb'; CREATE TABLE t AS SELECT * FROM s;";
     let first = "SELECT COUNT(*) AS n FROM (SELECT * FROM t LIMIT 200000);";
     let outcome = crate::support::run(&format!("{script} {first} {first}"), &["--format", "json"]);
     assert_eq!(outcome.stdout, "{\"n\":200000}\n");
@@ -100,6 +120,11 @@ fn a_failed_background_insert_fails_the_run() {
 
 #[test]
 fn updates_need_a_table_with_a_key_and_a_table_cannot_feed_itself() {
-    assert!(error(&(stream(10) + KEYED + "CREATE TABLE u AS SELECT * FROM t;")).contains("cannot take updates"));
-    assert!(error(&(stream(10) + KEYED + "INSERT INTO t SELECT * FROM t;")).contains("feed itself"));
+    assert!(
+        error(&(stream(10) + KEYED + "CREATE TABLE u AS SELECT * FROM t;"))
+            .contains("cannot take updates")
+    );
+    assert!(
+        error(&(stream(10) + KEYED + "INSERT INTO t SELECT * FROM t;")).contains("feed itself")
+    );
 }

@@ -7,7 +7,8 @@ use std::sync::LazyLock;
 
 use serde_json::Value;
 
-pub static ROOT: LazyLock<PathBuf> = LazyLock::new(|| Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").canonicalize().unwrap());
+pub static ROOT: LazyLock<PathBuf> =
+    LazyLock::new(|| Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").canonicalize().unwrap());
 pub static JSON_UDFS: LazyLock<String> = LazyLock::new(|| build("guest-udfs/json"));
 pub static PRICING_UDFS: LazyLock<String> = LazyLock::new(|| build("guest-udfs/pricing"));
 pub static TEST_UDFS: LazyLock<String> = LazyLock::new(|| build("tests/guest"));
@@ -18,25 +19,39 @@ fn build(folder: &str) -> String {
 
 pub fn udfkit() -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_udfkit"));
-    command.current_dir(&*ROOT).env("UDFKIT_HOME", env!("CARGO_TARGET_TMPDIR")).env("NO_COLOR", "1");
+    command
+        .current_dir(&*ROOT)
+        .env("UDFKIT_HOME", env!("CARGO_TARGET_TMPDIR"))
+        .env("NO_COLOR", "1");
     command
 }
 
 /// `CREATE FUNCTION` for each of these functions of the test artifact.
 pub fn create_functions(names: &[&str]) -> String {
-    names.iter().map(|name| format!("CREATE FUNCTION {name} AS '{name}' USING JAR '${{TEST_UDFS}}';\n")).collect()
+    names
+        .iter()
+        .map(|name| format!("CREATE FUNCTION {name} AS '{name}' USING JAR '${{TEST_UDFS}}';\n"))
+        .collect()
 }
 
 /// `udfkit run -`, with the paths of the artifacts and of the conformance data in its environment.
 pub fn runner(arguments: &[&str]) -> Command {
     let mut command = udfkit();
     command.args(["run", "-"]).args(arguments).env("DATA", "tests/conformance/data");
-    command.env("JSON_UDFS", &*JSON_UDFS).env("PRICING_UDFS", &*PRICING_UDFS).env("TEST_UDFS", &*TEST_UDFS);
+    command
+        .env("JSON_UDFS", &*JSON_UDFS)
+        .env("PRICING_UDFS", &*PRICING_UDFS)
+        .env("TEST_UDFS", &*TEST_UDFS);
     command
 }
 
 fn spawn(command: &mut Command, script: &[u8]) -> Child {
-    let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut child = command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     // A command that is used wrongly exits without reading.
     _ = child.stdin.take().unwrap().write_all(script);
     child
@@ -79,7 +94,11 @@ impl Outcome {
     fn at_exit(child: Child) -> Self {
         let output = child.wait_with_output().unwrap();
         let text = |bytes| String::from_utf8(bytes).unwrap();
-        let outcome = Self { status: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr) };
+        let outcome = Self {
+            status: output.status.code(),
+            stdout: text(output.stdout),
+            stderr: text(output.stderr),
+        };
         assert!(!outcome.stderr.contains("panicked at"), "{}", outcome.stderr);
         outcome
     }
@@ -114,13 +133,18 @@ impl Running {
     }
 
     pub fn error_line(&mut self) -> String {
-        BufReader::new(self.child.as_mut().unwrap().stderr.as_mut().unwrap()).lines().next().unwrap().unwrap()
+        BufReader::new(self.child.as_mut().unwrap().stderr.as_mut().unwrap())
+            .lines()
+            .next()
+            .unwrap()
+            .unwrap()
     }
 
     /// Sends Ctrl-C's signal, and gives what the run wrote after the lines already read.
     pub fn interrupt(mut self) -> Outcome {
         let child = self.child.take().unwrap();
-        Outcome::of(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())])).success();
+        Outcome::of(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]))
+            .success();
         let stdout = std::io::read_to_string(self.stdout.take().unwrap()).unwrap();
         Outcome { stdout, ..Outcome::at_exit(child) }
     }

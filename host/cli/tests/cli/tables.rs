@@ -20,7 +20,8 @@ fn inserts_append_and_are_cast_to_the_table() {
 
 #[test]
 fn a_primary_key_makes_inserts_upserts() {
-    let script = "CREATE TABLE t (k INT, l STRING, v MAP<STRING, INT>, PRIMARY KEY (k, l) NOT ENFORCED);
+    let script =
+        "CREATE TABLE t (k INT, l STRING, v MAP<STRING, INT>, PRIMARY KEY (k, l) NOT ENFORCED);
         INSERT INTO t VALUES (1, 'a', MAP['v', 1]), (1, 'b', MAP['v', 2]), (1, 'a', MAP['v', 3]);
         INSERT INTO t VALUES (1, 'b', MAP['v', 4]);
         SELECT k, l, v['v'] AS v FROM t;";
@@ -38,7 +39,10 @@ fn the_last_row_of_a_key_wins_across_batches() {
 fn a_null_key_is_an_error_or_is_dropped() {
     let script = "CREATE TABLE t (PRIMARY KEY (k) NOT ENFORCED) AS SELECT * FROM (VALUES (1), (NULL)) v(k); SELECT * FROM t;";
     assert!(error(script).contains("the column `k` is NOT NULL"));
-    assert_eq!(json(&format!("SET 'table.exec.sink.not-null-enforcer' = 'drop'; {script}")), "{\"k\":1}\n");
+    assert_eq!(
+        json(&format!("SET 'table.exec.sink.not-null-enforcer' = 'drop'; {script}")),
+        "{\"k\":1}\n"
+    );
 }
 
 #[test]
@@ -52,7 +56,11 @@ fn a_table_that_outgrows_its_memory_names_the_setting() {
     let script = create_functions(&["count_to"])
         + "SET 'udfkit.memory-table.max-size' = '1 mb'; CREATE TABLE t AS SELECT * FROM TABLE(count_to(1000000));";
     let message = error(&script);
-    assert!(message.contains("memory limit of 1.0 MiB") && message.contains("udfkit.memory-table.max-size"), "{message}");
+    assert!(
+        message.contains("memory limit of 1.0 MiB")
+            && message.contains("udfkit.memory-table.max-size"),
+        "{message}"
+    );
 }
 
 #[test]
@@ -68,7 +76,11 @@ fn print_writes_rows_as_flink_does() {
 
 #[test]
 fn a_blackhole_still_runs_every_function() {
-    let script = create_functions(&["parse_int"]) + "CREATE TABLE b (n BIGINT) WITH ('connector' = 'blackhole');";
+    let script = create_functions(&["parse_int"])
+        + "CREATE TABLE b (n BIGINT) WITH ('connector' = 'blackhole');";
     assert_eq!(json(&format!("{script} INSERT INTO b SELECT parse_int('1');")), "");
-    assert!(error(&format!("{script} INSERT INTO b SELECT parse_int('x');")).contains("parse_int(text => 'x')"));
+    assert!(
+        error(&format!("{script} INSERT INTO b SELECT parse_int('x');"))
+            .contains("parse_int(text => 'x')")
+    );
 }

@@ -82,7 +82,13 @@ impl Binder<'_> {
                 let right = self.lateral_subquery(left, subquery, kind)?;
                 return self.renamed(right, alias);
             }
-            TableFactor::Table { name, args: Some(TableFunctionArgs { args, .. }), alias, with_ordinality, .. }
+            TableFactor::Table {
+                name,
+                args: Some(TableFunctionArgs { args, .. }),
+                alias,
+                with_ordinality,
+                ..
+            }
             | TableFactor::Function { name, args, alias, with_ordinality, .. }
                 if is_keyword(name, "UNNEST") =>
             {

@@ -11,7 +11,7 @@ use crate::connectors::{self, TableSchema};
 use crate::error::{Error, Result};
 use crate::script::Place;
 use crate::syntax::{ColumnContent, ColumnDefinition, Create, TableDefinition};
-use crate::types::Field;
+use crate::types::{Field, Kind};
 
 impl Session {
     pub(super) async fn create_table(
@@ -24,7 +24,7 @@ impl Session {
         let selected =
             definition.query.as_ref().map(|query| self.bind(query, place)).transpose()?;
         let selected = selected.map(|query| query.columns).unwrap_or_default();
-        let mut columns = self.columns(&definition.columns, &selected, place)?;
+        let columns = self.columns(definition, &selected, place)?;
 
         let find = |name: &Ident, columns: &[Column], role: &str| {
             columns.iter().position(|column| column.field.name == name.value).ok_or_else(|| {
@@ -44,7 +44,6 @@ impl Session {
                 return Err(Error::new("a computed column cannot be in the primary key")
                     .at(&place.with_span(name.span)));
             }
-            columns[position].field.ty.nullable = false;
         }
         if let Some((name, _)) = &definition.watermark {
             find(name, &columns, "the watermark")?;
@@ -80,45 +79,27 @@ impl Session {
         Ok(())
     }
 
-    /// The declared columns, merged with those that the query of `CREATE TABLE … AS` selects.
-    ///
-    /// As in Flink, new stored columns come first, then the selected ones, then computed ones.
-    /// A list of bare names gives the selected columns another order.
+    /// The table's columns. Those of the primary key are NOT NULL, whatever they declare.
     fn columns(
         &self,
-        declared: &[ColumnDefinition],
+        definition: &TableDefinition,
         selected: &[Field],
         place: &Place,
     ) -> Result<Vec<Column>> {
-        refuse_duplicates(declared.iter().map(|column| &column.name), place)?;
-        let is_selected = |name: &str| selected.iter().find(|field| field.name == name);
-        let plain = |field: &Field| Column { field: field.clone(), computed: None, comment: None };
-
-        let stored = declared.iter().filter_map(|column| match &column.content {
-            ColumnContent::Stored(ty) => Some(Field::new(&column.name.value, ty.clone())),
-            _ => None,
-        });
-        let mut scope: Vec<_> = stored.collect();
-        scope.extend(
-            selected
-                .iter()
-                .filter(|field| declared.iter().all(|c| c.name.value != field.name))
-                .cloned(),
-        );
-
+        refuse_duplicates(definition.columns.iter().map(|column| &column.name), place)?;
         let mut columns = Vec::new();
-        for ColumnDefinition { name, content, comment } in declared {
+        for ColumnDefinition { name, content, comment } in &definition.columns {
             let (ty, computed) = match content {
                 ColumnContent::Stored(ty) => (ty.clone(), None),
-                ColumnContent::Computed(expr) => {
-                    (self.binder(place).type_of(expr, &scope)?, Some(expr.clone()))
-                }
+                ColumnContent::Computed(expr) => (Kind::Null.nullable(), Some(expr.clone())),
                 ColumnContent::FromQuery => {
-                    let untyped = || {
-                        Error::new(format!("the column `{}` needs a type", name.value))
-                            .at(&place.with_span(name.span))
-                    };
-                    (is_selected(&name.value).ok_or_else(untyped)?.ty.clone(), None)
+                    let field = selected.iter().find(|field| field.name == name.value).ok_or_else(
+                        || {
+                            Error::new(format!("the column `{}` needs a type", name.value))
+                                .at(&place.with_span(name.span))
+                        },
+                    )?;
+                    (field.ty.clone(), None)
                 }
             };
             columns.push(Column {
@@ -127,26 +108,41 @@ impl Session {
                 comment: comment.clone(),
             });
         }
-        let only_orders = !declared.is_empty()
-            && declared.iter().all(|c| matches!(c.content, ColumnContent::FromQuery));
+        let only_orders = definition
+            .columns
+            .iter()
+            .any(|column| matches!(column.content, ColumnContent::FromQuery));
         if !selected.is_empty() && !only_orders {
-            let declared_as = |field: &Field| {
-                columns.iter().find(|column| column.field.name == field.name).cloned()
-            };
-            let merged: Vec<_> = selected
-                .iter()
-                .map(|field| declared_as(field).unwrap_or_else(|| plain(field)))
-                .collect();
-            columns.retain(|column| is_selected(&column.field.name).is_none());
-            let (computed, new): (Vec<_>, Vec<_>) =
-                columns.into_iter().partition(|column| column.computed.is_some());
-            columns = [new, merged, computed].concat();
+            columns = merged(columns, selected);
         }
-        if stored_fields(&columns).is_empty() {
+        for Column { field, .. } in &mut columns {
+            field.ty.nullable &= definition.primary_key.iter().all(|key| key.value != field.name);
+        }
+
+        let stored = stored_fields(&columns);
+        if stored.is_empty() {
             return Err(Error::new("a table needs at least one column with a type"));
+        }
+        for column in &mut columns {
+            if let Some(expr) = &column.computed {
+                column.field.ty = self.binder(place).type_of(expr, &stored)?;
+            }
         }
         Ok(columns)
     }
+}
+
+/// Flink's order for `CREATE TABLE … AS`: new stored columns, the selected ones, computed ones.
+/// A declared column with a selected one's name takes its place.
+fn merged(mut declared: Vec<Column>, selected: &[Field]) -> Vec<Column> {
+    let mut take = |field: &Field| {
+        let redeclared = declared.extract_if(.., |column| column.field.name == field.name).next();
+        redeclared.unwrap_or_else(|| Column::stored(field))
+    };
+    let selected: Vec<_> = selected.iter().map(&mut take).collect();
+    let (computed, new): (Vec<_>, Vec<_>) =
+        declared.into_iter().partition(|column| column.computed.is_some());
+    [new, selected, computed].concat()
 }
 
 pub fn refuse_duplicates<'n>(

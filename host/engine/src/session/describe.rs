@@ -101,12 +101,7 @@ impl Session {
                     (table.columns.clone(), &table.primary_key[..], table.watermark.as_ref())
                 }
                 Relation::View(view) => {
-                    let columns = view.columns.iter().map(|field| Column {
-                        field: field.clone(),
-                        computed: None,
-                        comment: None,
-                    });
-                    (columns.collect(), &[][..], None)
+                    (view.columns.iter().map(Column::stored).collect(), &[][..], None)
                 }
             };
         let has_comments = columns.iter().any(|column| column.comment.is_some());

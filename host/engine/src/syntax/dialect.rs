@@ -56,6 +56,7 @@ impl Dialect for Flink {
         let rest: fn(&mut Parser<'_>, Ident) -> Parsed<Expr> = match (word.as_str(), bracket) {
             ("CAST" | "TRY_CAST", Token::LParen) => cast,
             ("MAP", Token::LBracket) => map,
+            ("TRIM", Token::LParen) => trim,
             ("JSON_ARRAY", Token::LParen) => json_array,
             ("JSON_OBJECT", Token::LParen) => json_object,
             ("JSON_EXISTS" | "JSON_QUERY" | "JSON_VALUE", Token::LParen) => json_lookup,
@@ -87,6 +88,22 @@ fn cast(parser: &mut Parser<'_>, name: Ident) -> Parsed<Expr> {
     let data_type = data_type::as_cast_target(&data_type::parse(parser)?);
     parser.expect_token(&Token::RParen)?;
     Ok(Expr::Cast { kind, expr, data_type, format: None })
+}
+
+/// `TRIM([[BOTH | LEADING | TRAILING] [characters] FROM] text)`
+fn trim(parser: &mut Parser<'_>, _: Ident) -> Parsed<Expr> {
+    use sqlparser::ast::TrimWhereField::{Both, Leading, Trailing};
+    let trim_where =
+        [Both, Leading, Trailing].into_iter().find(|side| parser.eat(&side.to_string()));
+    let first = (!parser.sees("FROM")).then(|| parser.parse_expr().map(Box::new)).transpose()?;
+    let (trim_what, expr) = match first {
+        Some(text) if !parser.sees("FROM") => (None, text),
+        characters => {
+            (characters, parser.require("FROM").and_then(|()| parser.parse_expr())?.into())
+        }
+    };
+    parser.expect_token(&Token::RParen)?;
+    Ok(Expr::Trim { trim_where, trim_what, expr, trim_characters: None })
 }
 
 /// `MAP[key, value, …]`

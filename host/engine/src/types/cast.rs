@@ -144,7 +144,14 @@ pub fn from_text(text: &str, to: &Kind) -> Option<Value<'static>> {
         },
         Kind::Float | Kind::Double => text::parse_floating(text, to).map(Value::Float),
         Kind::Decimal(precision, scale) => {
-            decimal::parse(text::trimmed(text), precision, scale).ok()?.map(Value::Decimal)
+            let parse = |text| decimal::parse(text, precision, scale);
+            // Flink's parser for short decimals overlooks one stray last character, as in `15%`.
+            let forgiven = || {
+                let number = text::trimmed(text).strip_suffix(|last: char| last.is_ascii())?;
+                let is_short = precision <= 18 && text.len() <= 18;
+                parse(number).ok().filter(|_| is_short && !number.contains(['e', 'E']))
+            };
+            parse(text::trimmed(text)).ok().or_else(forgiven)?.map(Value::Decimal)
         }
         Kind::Date => temporal::parse_date(text).map(Value::Date),
         Kind::Time(digits) => {
