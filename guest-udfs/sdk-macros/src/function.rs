@@ -1,11 +1,14 @@
 //! `#[scalar]` and `#[table]`: leave the function as it is, and register a wrapper beside it.
 
-use proc_macro2::{Span, TokenStream};
-use quote::{format_ident, quote, quote_spanned};
+use proc_macro2::TokenStream;
+use quote::{quote, quote_spanned};
 use syn::ext::IdentExt;
+use syn::parse::Parser;
 use syn::spanned::Spanned;
-use syn::visit_mut::VisitMut;
-use syn::{Error, Expr, ExprLit, FnArg, GenericParam, ItemFn, Lifetime, Lit, Pat, Result, Type};
+use syn::{Error, Expr, ExprLit, GenericParam, ItemFn, Lit, LitStr, Result};
+
+use crate::parameter::Parameter;
+use crate::respanned;
 
 #[derive(Clone, Copy)]
 pub enum Kind {
@@ -13,67 +16,119 @@ pub enum Kind {
     Table,
 }
 
-pub fn expand(kind: Kind, options: TokenStream, item: TokenStream) -> TokenStream {
-    let registration = syn::parse2(item.clone())
-        .and_then(|function| register(kind, options, &function))
-        .unwrap_or_else(Error::into_compile_error);
-    quote!(#item #registration)
+#[derive(Default)]
+struct Options {
+    name: Option<LitStr>,
+    nondeterministic: bool,
 }
 
-fn register(kind: Kind, options: TokenStream, function: &ItemFn) -> Result<TokenStream> {
-    if !options.is_empty() {
-        return Err(Error::new_spanned(options, "this attribute takes no options"));
-    }
-    check_shape(&function.sig)?;
+pub fn expand(kind: Kind, options: TokenStream, item: TokenStream) -> TokenStream {
+    let Ok(mut function) = syn::parse2::<ItemFn>(item.clone()) else {
+        let error =
+            Error::new_spanned(&item, "this attribute goes on a function").into_compile_error();
+        return quote!(#item #error);
+    };
+    // Every parameter loses its attributes even if one is wrong, so that one mistake is one error.
+    let parameters: Vec<_> =
+        function.sig.inputs.iter_mut().enumerate().map(Parameter::take).collect();
+    let registration = check_shape(&function.sig)
+        .and_then(|()| {
+            Ok(register(
+                kind,
+                &parse_options(options)?,
+                &function,
+                &parameters.into_iter().collect::<Result<Vec<_>>>()?,
+            ))
+        })
+        .unwrap_or_else(Error::into_compile_error);
+    quote!(#function #registration)
+}
 
+fn parse_options(tokens: TokenStream) -> Result<Options> {
+    let mut options = Options::default();
+    let parser = syn::meta::parser(|option| {
+        if option.path.is_ident("name") {
+            let name: LitStr = option.value()?.parse()?;
+            if name.value().is_empty()
+                || !name.value().chars().all(|c| c.is_alphanumeric() || c == '_')
+            {
+                return Err(Error::new_spanned(
+                    name,
+                    "a name has only letters, digits and underscores",
+                ));
+            }
+            options.name = Some(name);
+        } else if option.path.is_ident("nondeterministic") {
+            options.nondeterministic = true;
+        } else {
+            return Err(option.error("the options are `name = \"…\"` and `nondeterministic`"));
+        }
+        Ok(())
+    });
+    parser.parse2(tokens)?;
+    Ok(options)
+}
+
+fn register(
+    kind: Kind,
+    options: &Options,
+    function: &ItemFn,
+    parameters: &[Parameter],
+) -> TokenStream {
     let ident = &function.sig.ident;
-    let name = ident.unraw().to_string();
-    let doc = doc_comment(function);
-    let (argument_names, argument_types): (Vec<_>, Vec<_>) =
-        function.sig.inputs.iter().map(argument).collect::<Result<_>>()?;
+    let name = options.name.as_ref().map_or_else(|| ident.unraw().to_string(), LitStr::value);
+    let (doc, deterministic) = (doc_comment(function), !options.nondeterministic);
 
-    let private = quote!(::udfkit::__private);
-    let data_types: Vec<_> = argument_types
-        .iter()
-        .map(|ty| quote_spanned!(ty.span()=> <#ty as ::udfkit::__private::SqlType>::data_type()))
-        .collect();
-    let columns: Vec<_> = (0..argument_types.len()).map(|i| format_ident!("__column{i}")).collect();
+    let in_sql: Vec<_> = parameters.iter().filter(|parameter| parameter.is_in_sql()).collect();
+    let declarations = in_sql.iter().map(|parameter| parameter.declaration());
+    let data_types = in_sql.iter().map(|parameter| parameter.data_type());
+    let columns = in_sql.iter().map(|parameter| &parameter.column);
+    let preparations = parameters.iter().map(Parameter::preparation);
 
-    let result_span = function.sig.output.span();
+    // An unsupported result is reported at its type.
+    let result = match &function.sig.output {
+        syn::ReturnType::Type(_, ty) => ty.span(),
+        syn::ReturnType::Default => ident.span(),
+    };
     let invoke = |arguments: Vec<TokenStream>| match kind {
         Kind::Scalar => {
-            quote_spanned!(result_span=> ::core::result::Result::Ok(#ident(#(#arguments),*)))
+            quote_spanned!(result=> ::core::result::Result::Ok(#ident(#(#arguments),*)))
         }
         Kind::Table => {
-            quote_spanned!(result_span=> ::udfkit::__private::Returned(#ident(#(#arguments),*)).rows())
+            quote_spanned!(result=> ::udfkit::__private::Returned(#ident(#(#arguments),*)).rows())
         }
     };
-    let invoke_for_type = invoke(vec![quote!(#private::never()); columns.len()]);
-    let invoke_for_row = invoke(columns.iter().map(|c| quote!(#c.argument(__row)?)).collect());
+    let private = quote!(::udfkit::__private);
+    let invoke_for_type = invoke(vec![quote!(#private::never()); parameters.len()]);
+    let invoke_for_row = invoke(parameters.iter().map(Parameter::value).collect());
     let (signature, run) = match kind {
-        Kind::Scalar => (quote!(Signature::scalar), quote!(run_scalar)),
-        Kind::Table => (quote!(Signature::table), quote!(run_table)),
+        Kind::Scalar => (quote!(scalar), quote!(run_scalar)),
+        Kind::Table => (quote!(table), quote!(run_table)),
     };
+    let signature = respanned(&quote!(#private::Signature::#signature), result);
+    let run = respanned(&quote!(#private::#run), result);
+    let (rows, row) = (quote!(__rows), quote!(__row));
+    let run = quote_spanned!(result=> #run(#rows, |#row| #invoke_for_row).await);
+    let describe =
+        quote_spanned!(result=> #signature(::std::vec![#(#declarations),*], || #invoke_for_type));
 
-    Ok(quote! {
+    quote! {
         const _: () = {
-            use #private::PlainRows as _;
+            use #private::{PlainRows as _, PlainState as _};
 
             #private::submit!(#private::Function {
                 name: #name,
                 doc: #doc,
-                signature: || #private::#signature(
-                    ::std::vec![#((#argument_names, #data_types)),*],
-                    || #invoke_for_type,
-                ),
+                deterministic: #deterministic,
+                signature: || #describe,
                 call: |__batch| ::std::boxed::Box::pin(async move {
-                    let (__rows, [#(#columns),*]) =
-                        #private::decode_arguments(&__batch, [#(#data_types),*]);
-                    #private::#run(__rows, |__row| #invoke_for_row).await
+                    let (__rows, [#(#columns),*]) = #private::decode_arguments(&__batch, [#(#data_types),*]);
+                    #(#preparations)*
+                    #run
                 }),
             });
         };
-    })
+    }
 }
 
 fn check_shape(signature: &syn::Signature) -> Result<()> {
@@ -91,27 +146,6 @@ fn check_shape(signature: &syn::Signature) -> Result<()> {
         return Err(Error::new_spanned(&signature.ident, "a SQL function must return a value"));
     }
     Ok(())
-}
-
-/// An argument's SQL name, and its type as it can be written outside the function.
-fn argument(argument: &FnArg) -> Result<(String, Type)> {
-    let FnArg::Typed(typed) = argument else {
-        return Err(Error::new_spanned(argument, "a SQL function cannot be a method"));
-    };
-    let Pat::Ident(pattern) = &*typed.pat else {
-        return Err(Error::new_spanned(&typed.pat, "SQL needs a plain name for this argument"));
-    };
-    let mut ty = (*typed.ty).clone();
-    ElideLifetimes.visit_type_mut(&mut ty);
-    Ok((pattern.ident.unraw().to_string(), ty))
-}
-
-struct ElideLifetimes;
-
-impl VisitMut for ElideLifetimes {
-    fn visit_lifetime_mut(&mut self, lifetime: &mut Lifetime) {
-        *lifetime = Lifetime::new("'_", Span::call_site());
-    }
 }
 
 fn doc_comment(function: &ItemFn) -> String {

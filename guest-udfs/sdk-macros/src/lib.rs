@@ -1,6 +1,7 @@
 //! The macros of the `udfkit` crate. Use them through that crate.
 
 mod function;
+mod parameter;
 mod row;
 
 use proc_macro::TokenStream;
@@ -10,6 +11,17 @@ use function::Kind;
 /// Makes a function callable from SQL wherever an expression goes.
 ///
 /// It returns a value, or a `Result` of one.
+///
+/// | Option | Meaning |
+/// | --- | --- |
+/// | `name = "…"` | the name in the artifact; functions that share one are overloads |
+/// | `nondeterministic` | it may use `udfkit::now` and `udfkit::random_bytes` |
+///
+/// | On an argument | Meaning |
+/// | --- | --- |
+/// | `#[default(value)] x: T` | a call may leave it out |
+/// | `#[setup(f)] x: &T` | SQL passes a constant, and `f(constant)` makes `x` once for each instance |
+/// | `#[state(f)] x: &T` | SQL passes nothing, and `f()` makes `x` once for each instance |
 #[proc_macro_attribute]
 pub fn scalar(options: TokenStream, item: TokenStream) -> TokenStream {
     function::expand(Kind::Scalar, options.into(), item.into()).into()
@@ -19,6 +31,8 @@ pub fn scalar(options: TokenStream, item: TokenStream) -> TokenStream {
 ///
 /// It returns anything iterable, or a `Result` of that. The fields of an item that derives `Row`
 /// become columns, and any other item is one column. An item may be a `Result` too.
+///
+/// It has the same options as [`macro@scalar`].
 #[proc_macro_attribute]
 pub fn table(options: TokenStream, item: TokenStream) -> TokenStream {
     function::expand(Kind::Table, options.into(), item.into()).into()
@@ -28,4 +42,13 @@ pub fn table(options: TokenStream, item: TokenStream) -> TokenStream {
 #[proc_macro_derive(Row)]
 pub fn derive_row(item: TokenStream) -> TokenStream {
     syn::parse(item).and_then(row::expand).unwrap_or_else(syn::Error::into_compile_error).into()
+}
+
+/// The same path with another span, which is where the compiler reports an unmet bound of it.
+fn respanned(path: &proc_macro2::TokenStream, span: proc_macro2::Span) -> proc_macro2::TokenStream {
+    let respan = |mut token: proc_macro2::TokenTree| {
+        token.set_span(span);
+        token
+    };
+    path.clone().into_iter().map(respan).collect()
 }

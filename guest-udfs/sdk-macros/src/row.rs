@@ -22,10 +22,16 @@ pub fn expand(input: DeriveInput) -> Result<TokenStream> {
     let idents: Vec<_> = fields.iter().filter_map(|field| field.ident.as_ref()).collect();
     let names = idents.iter().map(|ident| ident.unraw().to_string());
     let types: Vec<_> = fields.iter().map(|field| &field.ty).collect();
-    let positions: Vec<_> = (0..fields.len()).collect();
-    let data_types = types
-        .iter()
-        .map(|ty| quote_spanned!(ty.span()=> <#ty as ::udfkit::__private::SqlType>::data_type()));
+    // Each use of a field has its type's span, so that an unsupported type is reported there.
+    let (mut data_types, mut reads, mut checks, mut writes) = (vec![], vec![], vec![], vec![]);
+    for (position, (ident, ty)) in idents.iter().zip(&types).enumerate() {
+        let span = ty.span();
+        data_types.push(quote_spanned!(span=> <#ty as ::udfkit::__private::SqlType>::data_type()));
+        reads.push(quote!(#ident: column.nested(#position, row)?));
+        let as_result = quote_spanned!(span=> <#ty as ::udfkit::__private::ToSql>);
+        checks.push(quote!(#as_result::check(&self.#ident)));
+        writes.push(quote!(#as_result::write(&self.#ident, &mut fields[#position])));
+    }
 
     let private = quote!(::udfkit::__private);
     let (_, type_generics, _) = input.generics.split_for_impl();
@@ -55,15 +61,21 @@ pub fn expand(input: DeriveInput) -> Result<TokenStream> {
         impl #read #private::FromSql<'__batch> for #row #type_generics #read_where {
             #[inline]
             fn read(column: &#private::Column<'__batch>, row: usize) -> ::udfkit::Result<Self> {
-                ::core::result::Result::Ok(Self { #(#idents: column.nested(#positions, row)?),* })
+                ::core::result::Result::Ok(Self { #(#reads),* })
             }
         }
 
         impl #written #private::ToSql for #row #type_generics #written_where {
             #[inline]
+            fn check(&self) -> ::udfkit::Result<()> {
+                #(#checks?;)*
+                ::core::result::Result::Ok(())
+            }
+
+            #[inline]
             fn write(&self, column: &mut #private::ColumnBuilder) {
                 column.push_row(|fields| {
-                    #(#private::ToSql::write(&self.#idents, &mut fields[#positions]);)*
+                    #(#writes;)*
                 });
             }
         }
@@ -77,7 +89,11 @@ fn bounded<'t>(
 ) -> Generics {
     let mut generics = generics.clone();
     for ty in types {
-        generics.make_where_clause().predicates.push(parse_quote!(#ty: #bound));
+        let bound = crate::respanned(bound, ty.span());
+        generics
+            .make_where_clause()
+            .predicates
+            .push(syn::parse_quote_spanned!(ty.span()=> #ty: #bound));
     }
     generics
 }

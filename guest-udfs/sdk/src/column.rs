@@ -9,6 +9,7 @@ use crate::{Error, Result};
 
 pub(crate) const HAS_NULLS: u8 = 1;
 const CONSTANT: u8 = 2;
+const OMITTED: u8 = 4;
 
 /// Splits a batch into its number of rows and its columns.
 pub fn decode_arguments<const N: usize>(
@@ -23,6 +24,7 @@ pub fn decode_arguments<const N: usize>(
 #[derive(Default)]
 pub struct Column<'a> {
     constant: bool,
+    omitted: bool,
     validity: Option<&'a [u8]>,
     offsets: &'a [u8],
     values: &'a [u8],
@@ -34,6 +36,9 @@ pub struct Column<'a> {
 impl<'a> Column<'a> {
     fn decode(input: &mut &'a [u8], data_type: &DataType, rows: usize) -> Self {
         let flags = take(input, 1)[0];
+        if flags & OMITTED != 0 {
+            return Self { omitted: true, ..Self::default() };
+        }
         let constant = flags & CONSTANT != 0;
         let rows = if constant { 1 } else { rows };
         let validity = (flags & HAS_NULLS != 0).then(|| take(input, rows.div_ceil(8)));
@@ -69,6 +74,16 @@ impl<'a> Column<'a> {
             return Err(Skip::Null);
         }
         T::read(self, row).map_err(Skip::Failed)
+    }
+
+    /// The same for an argument that the call may have left out.
+    #[inline]
+    pub fn argument_or<T: FromSql<'a>>(
+        &self,
+        row: usize,
+        default: impl FnOnce() -> T,
+    ) -> Result<T, Skip> {
+        if self.omitted { Ok(default()) } else { self.argument(row) }
     }
 
     /// A value inside an array, map or row. There is no call to skip there, so NULL must fit.

@@ -20,6 +20,10 @@ pub enum Kind {
     Decimal { precision: u8, scale: u8 },
     String,
     Bytes,
+    Date,
+    Time(u8),
+    Timestamp(u8),
+    TimestampLtz(u8),
     Array(Box<DataType>),
     Map(Box<DataType>, Box<DataType>),
     Row(Vec<(&'static str, DataType)>),
@@ -45,8 +49,10 @@ impl DataType {
             Kind::Boolean => Layout::Bits,
             Kind::TinyInt => Layout::Fixed { width: 1 },
             Kind::SmallInt => Layout::Fixed { width: 2 },
-            Kind::Int | Kind::Float => Layout::Fixed { width: 4 },
-            Kind::BigInt | Kind::Double => Layout::Fixed { width: 8 },
+            Kind::Int | Kind::Float | Kind::Date | Kind::Time(_) => Layout::Fixed { width: 4 },
+            Kind::BigInt | Kind::Double | Kind::Timestamp(_) | Kind::TimestampLtz(_) => {
+                Layout::Fixed { width: 8 }
+            }
             Kind::Decimal { .. } => Layout::Fixed { width: 16 },
             Kind::String | Kind::Bytes => Layout::Bytes,
             Kind::Array(_) | Kind::Map(..) => Layout::List,

@@ -3,7 +3,7 @@
 use std::sync::Once;
 
 use crate::{call, manifest};
-use bindings::udfkit::udf::host;
+pub(crate) use bindings::udfkit::udf::host;
 
 #[expect(unsafe_code, reason = "wit-bindgen's glue passes raw pointers across the boundary")]
 mod bindings {

@@ -41,14 +41,19 @@ mod decimal;
 mod error;
 #[cfg(target_arch = "wasm32")]
 mod exports;
+mod host;
 mod manifest;
 mod outcome;
+mod setup;
+mod time;
 mod values;
 
 pub use decimal::Decimal;
 pub use error::{Error, Result};
+pub use host::{job_parameter, now, random_bytes};
+pub use time::Precision;
 pub use udfkit_macros::{Row, scalar, table};
-pub use {log, rust_decimal};
+pub use {chrono, log, rust_decimal};
 
 /// What the macros expand to. It may change in any release.
 #[doc(hidden)]
@@ -57,8 +62,9 @@ pub mod __private {
     pub use crate::column::{Column, decode_arguments};
     pub use crate::column_builder::ColumnBuilder;
     pub use crate::data_type::{DataType, Kind};
-    pub use crate::manifest::{Function, Signature, never};
-    pub use crate::outcome::{PlainRows, Returned};
+    pub use crate::manifest::{Function, Parameter, Signature, never, setup_input};
+    pub use crate::outcome::{PlainRows, Returned, Skip};
+    pub use crate::setup::{PlainState, State, set_up};
     pub use crate::values::{FromSql, SqlType, ToSql};
     pub use inventory::submit;
 }

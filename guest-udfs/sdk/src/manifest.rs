@@ -11,10 +11,12 @@ use crate::values::SqlType;
 
 /// A function that a macro marked.
 pub struct Function {
-    /// Its Rust name.
+    /// Its name in the artifact, which its overloads share.
     pub name: &'static str,
     /// Its doc comment.
     pub doc: &'static str,
+    /// Whether equal arguments always give equal results.
+    pub deterministic: bool,
     /// Builds its SQL signature.
     pub signature: fn() -> Signature,
     /// Starts it on a batch of arguments.
@@ -23,16 +25,25 @@ pub struct Function {
 
 inventory::collect!(Function);
 
-/// Sorted, so that the manifest does not depend on the linker's order.
-pub(crate) static FUNCTIONS: LazyLock<Vec<&Function>> = LazyLock::new(|| {
-    let mut functions = Vec::new();
-    for function in inventory::iter::<Function> {
-        // An insertion, because std's sort would add kilobytes to every artifact.
-        let position = functions.partition_point(|other: &&Function| other.name < function.name);
-        functions.insert(position, function);
-    }
-    functions
-});
+pub(crate) static FUNCTIONS: LazyLock<Vec<&Function>> =
+    LazyLock::new(|| inventory::iter::<Function>.into_iter().collect());
+
+/// An argument of a function.
+pub struct Parameter {
+    /// Its name in SQL.
+    pub name: &'static str,
+    /// Its type.
+    pub data_type: DataType,
+    /// The source text of its default, if a call may leave it out.
+    pub default: Option<&'static str>,
+    /// Whether it feeds a set-up, and so must be the same for every row.
+    pub constant: bool,
+}
+
+/// The type of the argument that a set-up function takes, read from a closure that calls it.
+pub fn setup_input<T: SqlType>(_call: impl FnOnce(T)) -> DataType {
+    T::data_type()
+}
 
 /// What a function takes and returns.
 ///
@@ -40,14 +51,14 @@ pub(crate) static FUNCTIONS: LazyLock<Vec<&Function>> = LazyLock::new(|| {
 /// that they never call, and read the type from it.
 pub struct Signature {
     kind: &'static str,
-    arguments: Vec<(&'static str, DataType)>,
+    arguments: Vec<Parameter>,
     result: DataType,
 }
 
 impl Signature {
     /// The signature of a scalar function. A skipped call gives NULL, so its result is nullable.
     pub fn scalar<O: Outcome>(
-        arguments: Vec<(&'static str, DataType)>,
+        arguments: Vec<Parameter>,
         _function: impl FnOnce() -> Result<O, Skip>,
     ) -> Self {
         Self { kind: "scalar", arguments, result: O::Value::data_type().or_null() }
@@ -55,7 +66,7 @@ impl Signature {
 
     /// The signature of a table function.
     pub fn table<I: Iterator<Item: Outcome>>(
-        arguments: Vec<(&'static str, DataType)>,
+        arguments: Vec<Parameter>,
         _function: impl FnOnce() -> Result<I, Skip>,
     ) -> Self {
         Self { kind: "table", arguments, result: <I::Item as Outcome>::Value::data_type() }
@@ -70,11 +81,12 @@ pub fn never<T>() -> T {
 pub(crate) fn to_json() -> String {
     let functions = list(FUNCTIONS.iter().map(|function| {
         let Signature { kind, arguments, result } = (function.signature)();
-        let arguments = arguments.into_iter().map(|(name, of)| field(name, &of.or_null()));
+        let arguments = arguments.into_iter().map(parameter);
         format!(
-            r#"{{"name":{},"doc":{},"kind":"{kind}","arguments":{},"result":{}}}"#,
+            r#"{{"name":{},"doc":{},"kind":"{kind}","deterministic":{},"arguments":{},"result":{}}}"#,
             string(function.name),
             string(function.doc),
+            function.deterministic,
             list(arguments),
             data_type(&result),
         )
@@ -93,6 +105,10 @@ fn data_type(DataType { kind, nullable }: &DataType) -> String {
         Kind::Double => ("DOUBLE", String::new()),
         Kind::String => ("STRING", String::new()),
         Kind::Bytes => ("BYTES", String::new()),
+        Kind::Date => ("DATE", String::new()),
+        Kind::Time(precision) => ("TIME", format!(r#","precision":{precision}"#)),
+        Kind::Timestamp(precision) => ("TIMESTAMP", format!(r#","precision":{precision}"#)),
+        Kind::TimestampLtz(precision) => ("TIMESTAMP_LTZ", format!(r#","precision":{precision}"#)),
         Kind::Decimal { precision, scale } => {
             ("DECIMAL", format!(r#","precision":{precision},"scale":{scale}"#))
         }
@@ -101,15 +117,23 @@ fn data_type(DataType { kind, nullable }: &DataType) -> String {
             ("MAP", format!(r#","key":{},"value":{}"#, data_type(key), data_type(value)))
         }
         Kind::Row(fields) => {
-            let fields = list(fields.iter().map(|(name, of)| field(name, of)));
+            let fields = list(fields.iter().map(|(name, of)| format!("{{{}}}", field(name, of))));
             ("ROW", format!(r#","fields":{fields}"#))
         }
     };
     format!(r#"{{"kind":"{name}","nullable":{nullable}{details}}}"#)
 }
 
+fn parameter(Parameter { name, data_type, default, constant }: Parameter) -> String {
+    let default = default.map_or("null".into(), string);
+    format!(
+        r#"{{{},"default":{default},"constant":{constant}}}"#,
+        field(name, &data_type.or_null())
+    )
+}
+
 fn field(name: &str, of: &DataType) -> String {
-    format!(r#"{{"name":{},"type":{}}}"#, string(name), data_type(of))
+    format!(r#""name":{},"type":{}"#, string(name), data_type(of))
 }
 
 fn list(items: impl Iterator<Item = String>) -> String {

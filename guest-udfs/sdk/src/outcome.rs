@@ -9,13 +9,17 @@ use crate::{Error, Result};
 pub enum Skip {
     /// A plain argument was NULL.
     Null,
+    /// The function or its set-up returned an error.
     Failed(Error),
 }
 
 /// A value, or a `Result` of one.
 #[diagnostic::on_unimplemented(
     message = "a function cannot return `{Self}` to SQL",
-    note = "return a type that has a SQL type, or a Result of one"
+    note = "return a supported type, or a Result of one; a table function returns an iterator of them",
+    note = "supported: bool, i8, i16, i32, i64, f32, f64, udfkit::Decimal<P, S>, rust_decimal::Decimal, \
+            &str, String, &[u8], Vec<u8>, chrono's NaiveDate, NaiveTime, NaiveDateTime and DateTime<Utc>, \
+            Option<T>, Vec<T>, HashMap<K, V>, BTreeMap<K, V>, and structs with #[derive(udfkit::Row)]"
 )]
 pub trait Outcome {
     type Value: ToSql;
@@ -23,21 +27,23 @@ pub trait Outcome {
     fn into_value(self) -> Result<Self::Value, Skip>;
 }
 
+#[diagnostic::do_not_recommend]
 impl<T: ToSql> Outcome for T {
     type Value = T;
 
     #[inline]
     fn into_value(self) -> Result<T, Skip> {
-        Ok(self)
+        self.check().map(|()| self).map_err(Skip::Failed)
     }
 }
 
+#[diagnostic::do_not_recommend]
 impl<T: ToSql, E: Display> Outcome for Result<T, E> {
     type Value = T;
 
     #[inline]
     fn into_value(self) -> Result<T, Skip> {
-        self.map_err(failed)
+        self.map_err(failed)?.into_value()
     }
 }
 
@@ -79,6 +85,6 @@ impl<T> PlainRows<T> for Returned<T> {
 
 /// The alternate form makes anyhow and its like include their causes.
 #[cold]
-fn failed(error: impl Display) -> Skip {
+pub(crate) fn failed(error: impl Display) -> Skip {
     Skip::Failed(format!("{error:#}").into())
 }

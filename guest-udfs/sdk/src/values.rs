@@ -12,9 +12,9 @@ use crate::{Decimal, Result};
 /// A Rust type that stands for a SQL type.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` has no SQL type",
-    note = "supported: bool, i8, i16, i32, i64, f32, f64, udfkit::Decimal<P, S>, &str, String, \
-            &[u8], Vec<u8>, Option<T>, Vec<T>, HashMap<K, V>, BTreeMap<K, V>, and structs with \
-            #[derive(udfkit::Row)]"
+    note = "supported: bool, i8, i16, i32, i64, f32, f64, udfkit::Decimal<P, S>, rust_decimal::Decimal, \
+            &str, String, &[u8], Vec<u8>, chrono's NaiveDate, NaiveTime, NaiveDateTime and DateTime<Utc>, \
+            Option<T>, Vec<T>, HashMap<K, V>, BTreeMap<K, V>, and structs with #[derive(udfkit::Row)]"
 )]
 pub trait SqlType {
     /// Whether the Rust type can hold NULL.
@@ -39,7 +39,19 @@ pub trait FromSql<'a>: SqlType + Sized {
 /// A type that a function can return.
 #[diagnostic::on_unimplemented(message = "a function cannot return `{Self}` to SQL")]
 pub trait ToSql: SqlType {
-    /// Adds the value to a column of its type.
+    /// Refuses a value that its SQL type cannot hold, before any part of it is written.
+    #[inline]
+    fn check(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Whether the value is NULL.
+    #[inline]
+    fn is_null(&self) -> bool {
+        false
+    }
+
+    /// Adds a checked value to a column of its type.
     fn write(&self, column: &mut ColumnBuilder);
 }
 
@@ -48,7 +60,7 @@ macro_rules! sql_type {
     (
         impl[$($generics:tt)*] $type:ty => $kind:expr;
         $(read[$($read_generics:tt)*] |$column:ident, $row:ident| $read:expr;)?
-        $(write[$($write_generics:tt)*] |$value:ident, $builder:ident| $write:expr;)?
+        $(write[$($write_generics:tt)*] |$value:ident, $builder:ident| $write:expr; $(check $check:expr;)?)?
     ) => {
         impl<'a, $($generics)*> SqlType for $type {
             fn kind() -> Kind {
@@ -67,6 +79,11 @@ macro_rules! sql_type {
                 let $value = self;
                 $write;
             }
+            $(#[inline]
+            fn check(&self) -> Result<()> {
+                let $value = self;
+                $check
+            })?
         })?
     };
 }
@@ -99,6 +116,16 @@ sql_type! {
     };
 }
 
+/// What a `rust_decimal::Decimal` is in SQL, since it declares no precision or scale itself.
+type Widest = Decimal<38, 18>;
+
+sql_type! {
+    impl[] rust_decimal::Decimal => Widest::KIND;
+    read[] |column, row| Widest::read(column, row)?.try_into();
+    write[] |decimal, column| Widest::try_from(*decimal).unwrap_or_default().write(column);
+    check Widest::try_from(*decimal).map(drop);
+}
+
 macro_rules! byte_strings {
     ($kind:ident by $read:ident: $($type:ty),*) => {$(
         sql_type! {
@@ -120,12 +147,14 @@ sql_type! {
     write[T: ToSql] |elements, column| {
         column.push_list(|child| elements.iter().for_each(|element| element.write(&mut child[0])));
     };
+    check elements.iter().try_for_each(T::check);
 }
 
 sql_type! {
     impl[K: SqlType, V: SqlType] BTreeMap<K, V> => map_kind::<K, V>();
     read[K: FromSql<'a> + Ord, V: FromSql<'a>] |column, row| read_map(column, row);
     write[K: ToSql, V: ToSql] |map, column| write_map(map, column);
+    check check_map(map);
 }
 
 sql_type! {
@@ -134,6 +163,7 @@ sql_type! {
         read_map(column, row)
     };
     write[K: ToSql, V: ToSql, H] |map, column| write_map(map, column);
+    check check_map(map);
 }
 
 fn map_kind<K: SqlType, V: SqlType>() -> Kind {
@@ -146,6 +176,17 @@ fn read_map<'a, K: FromSql<'a>, V: FromSql<'a>, M: FromIterator<(K, V)>>(
 ) -> Result<M> {
     let read_entry = |entry| Ok((column.nested(0, entry)?, column.nested(1, entry)?));
     column.range(row).map(read_entry).collect()
+}
+
+fn check_map<'m, K: ToSql + 'm, V: ToSql + 'm>(
+    entries: impl IntoIterator<Item = (&'m K, &'m V)>,
+) -> Result<()> {
+    entries.into_iter().try_for_each(|(key, value)| {
+        if key.is_null() {
+            return Err("the key of a map cannot be NULL".into());
+        }
+        key.check().and_then(|()| value.check())
+    })
 }
 
 fn write_map<'m, K: ToSql + 'm, V: ToSql + 'm>(
@@ -176,6 +217,16 @@ impl<'a, T: FromSql<'a>> FromSql<'a> for Option<T> {
 }
 
 impl<T: ToSql> ToSql for Option<T> {
+    #[inline]
+    fn check(&self) -> Result<()> {
+        self.as_ref().map_or(Ok(()), T::check)
+    }
+
+    #[inline]
+    fn is_null(&self) -> bool {
+        self.as_ref().is_none_or(T::is_null)
+    }
+
     #[inline]
     fn write(&self, column: &mut ColumnBuilder) {
         match self {

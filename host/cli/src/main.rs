@@ -1,10 +1,11 @@
 //! The `udfkit` command.
 
-mod build;
+mod commands;
+mod interrupt;
 mod output;
+mod progress;
 mod report;
-mod run;
-mod toolchain;
+mod shell;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -12,10 +13,12 @@ use std::process::ExitCode;
 use std::{env, io, thread};
 
 use anyhow::{Context, Result};
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use udfkit_engine::ArtifactStore;
 
-/// Batches are allocated on one thread and freed on another, which the system's allocator is slow at.
+use commands::{artifact, build, inspect, new, run, test};
+
+/// Batches are made on one thread and freed on another, which the system's allocator is slow at.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
@@ -32,29 +35,33 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Run a SQL script in the embedded engine
-    Run(run::Options),
+    /// Create a crate with two functions and their tests
+    New {
+        /// The folder to create, which names the crate
+        dir: PathBuf,
+    },
     /// Build a crate of functions, and print the artifact's path
     Build {
         /// The crate's folder
         #[arg(default_value = ".")]
         dir: PathBuf,
     },
+    /// Build a crate, run its tests/*.sql, and compare them with their snapshots
+    Test(test::Options),
+    /// Run a SQL script in the embedded engine
+    Run(run::Options),
+    /// Type SQL at a prompt
+    Shell(shell::Options),
+    /// Show an artifact's functions, and the statements that register them
+    Inspect {
+        /// The artifact's path or URI
+        file: String,
+    },
     /// Manage the local store that confluent-artifact:// URIs resolve in
     #[command(subcommand)]
-    Artifact(ArtifactCommand),
-}
-
-#[derive(Subcommand)]
-enum ArtifactCommand {
-    /// Store an artifact, or a new version of it, and print its id
-    Create {
-        /// The artifact's name, from which its id follows
-        name: String,
-        /// The file that `udfkit build` made
-        #[arg(long, value_name = "FILE")]
-        artifact_file: PathBuf,
-    },
+    Artifact(artifact::Command),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 fn main() -> ExitCode {
@@ -72,25 +79,39 @@ fn main() -> ExitCode {
 
 fn execute(command: Command) -> Result<()> {
     match command {
+        Command::New { dir } => new::create(&dir),
+        Command::Build { dir } => print_line(build::build(&dir, &store()?)?.display()),
+        Command::Test(options) => test::test(&options, &store()?),
         Command::Run(options) => run::run(&options, store()?),
-        Command::Build { dir } => print_line(build::build(&dir)?.display()),
-        Command::Artifact(ArtifactCommand::Create { name, artifact_file }) => {
-            let stored = store()?.create(&name, &artifact_file)?;
-            report::status(
-                "Stored",
-                format_args!("{name} as confluent-artifact://{}/{}", stored.id, stored.version),
-            );
-            print_line(stored.id)
+        Command::Shell(options) => shell::run(&options, store()?),
+        Command::Inspect { file } => print_line(inspect::describe(&file, &store()?)?),
+        Command::Artifact(command) => artifact::execute(command, &store()?),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "udfkit", &mut script);
+            print_line(String::from_utf8_lossy(&script))
         }
     }
 }
 
 fn print_line(text: impl std::fmt::Display) -> Result<()> {
-    writeln!(io::stdout(), "{text}").context("cannot write to standard output")
+    match writeln!(io::stdout(), "{text}") {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        written => written.context("cannot write to standard output"),
+    }
+}
+
+fn home() -> Result<PathBuf> {
+    let configured = env::var_os("UDFKIT_HOME").filter(|home| !home.is_empty()).map(PathBuf::from);
+    let home = configured.or_else(|| Some(env::home_dir()?.join(".udfkit")));
+    Ok(std::path::absolute(home.context("there is no home folder: set UDFKIT_HOME")?)?)
 }
 
 fn store() -> Result<ArtifactStore> {
-    let configured = env::var_os("UDFKIT_HOME").filter(|home| !home.is_empty()).map(PathBuf::from);
-    let home = configured.or_else(|| Some(env::home_dir()?.join(".udfkit")));
-    Ok(ArtifactStore::new(home.context("there is no home folder: set UDFKIT_HOME")?))
+    home().map(ArtifactStore::new)
+}
+
+/// A runtime with a worker on each core.
+fn tokio_runtime() -> io::Result<tokio::runtime::Runtime> {
+    tokio::runtime::Builder::new_multi_thread().enable_time().thread_stack_size(STACK_BYTES).build()
 }

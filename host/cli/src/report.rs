@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fmt::Display;
 use std::io::Write;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use annotate_snippets::renderer::{AnsiColor, Style};
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
@@ -40,6 +41,7 @@ pub fn printable(text: &str) -> Cow<'_, str> {
 
 /// Colours reach only a terminal that wants them. A closed standard error is no reason to stop.
 fn write_line(line: impl Display) {
+    crate::progress::make_room();
     _ = anstream::stderr().write_all(format!("{line}\n").as_bytes());
 }
 
@@ -47,6 +49,19 @@ pub fn start_logging() {
     if log::set_logger(&Logger).is_ok() {
         log::set_max_level(log::LevelFilter::Info);
     }
+}
+
+static CAPTURED: Mutex<Option<String>> = Mutex::new(None);
+
+fn captured() -> MutexGuard<'static, Option<String>> {
+    CAPTURED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Gives the log records of `work` as lines, in place of writing them.
+pub fn capture_logs<T>(work: impl FnOnce() -> T) -> (T, String) {
+    *captured() = Some(String::new());
+    let result = work();
+    (result, captured().take().unwrap_or_default())
 }
 
 struct Logger;
@@ -67,7 +82,10 @@ impl log::Log for Logger {
             _ => ("info", Style::new().bold()),
         };
         let text = format!("{}: {}", record.target(), record.args());
-        write_line(format_args!("{style}{label}{style:#}: {}", printable(&text)));
+        match &mut *captured() {
+            Some(lines) => lines.extend([label, ": ", &printable(&text), "\n"]),
+            None => write_line(format_args!("{style}{label}{style:#}: {}", printable(&text))),
+        }
     }
 
     fn flush(&self) {}

@@ -131,6 +131,10 @@ impl<T> Registry<T> {
         self.0.remove(&(path.clone(), lifetime));
     }
 
+    pub fn all_mut(&mut self) -> impl Iterator<Item = &mut T> {
+        self.0.values_mut()
+    }
+
     /// The objects that a bare name finds from this database.
     pub fn visible(&self, database: &str) -> impl Iterator<Item = (&str, &T)> {
         let is_visible =

@@ -23,6 +23,7 @@
 mod artifacts;
 mod bind;
 mod catalog;
+mod chance;
 mod changes;
 mod connectors;
 mod encoding;
@@ -44,5 +45,5 @@ pub use changes::Change;
 pub use encoding::read_text;
 pub use error::Error;
 pub use rows::{Batch, Row, Rows};
-pub use script::{Excerpt, Statement, parse};
+pub use script::{Excerpt, Statement, is_complete, parse};
 pub use session::Session;

@@ -8,6 +8,7 @@ use crate::error::{Error, Result};
 
 pub const MEMORY_TABLE_SIZE: &str = "udfkit.memory-table.max-size";
 pub const NOT_NULL_ENFORCER: &str = "table.exec.sink.not-null-enforcer";
+const JOB_PARAMETERS: &str = "pipeline.global-job-parameters";
 const RUNTIME_MODE: &str = "execution.runtime-mode";
 
 /// Flink's settings that change answers, and the values that the embedded engine can honour.
@@ -33,7 +34,9 @@ impl Settings {
             let error = Error::unsupported(format!("'{key}' = '{value}'"));
             return Err(error.with_help(format!("it can be '{}'", choices.join("' or '"))));
         }
-        if key == MEMORY_TABLE_SIZE {
+        if key == JOB_PARAMETERS {
+            parse_map(value)?;
+        } else if key == MEMORY_TABLE_SIZE {
             parse_size(value)?;
         } else if key.starts_with("udfkit.") {
             let error = Error::new(format!("there is no setting '{key}'"));
@@ -61,12 +64,37 @@ impl Settings {
         self.is(NOT_NULL_ENFORCER, "DROP")
     }
 
+    /// As in Flink, they are one setting, or else each is a setting under that one's key.
+    pub fn job_parameters(&self) -> BTreeMap<String, String> {
+        let single = |(key, value): (&String, &String)| {
+            Some((key.strip_prefix(JOB_PARAMETERS)?.strip_prefix('.')?.to_owned(), value.clone()))
+        };
+        match self.0.get(JOB_PARAMETERS) {
+            Some(all) => parse_map(all).unwrap_or_default(),
+            None => self.0.iter().filter_map(single).collect(),
+        }
+    }
+
     pub fn memory_table_size(&self) -> ByteSize {
         self.0
             .get(MEMORY_TABLE_SIZE)
             .and_then(|size| parse_size(size).ok())
             .unwrap_or(ByteSize::mib(128))
     }
+}
+
+/// `key:value,key:value`
+fn parse_map(text: &str) -> Result<BTreeMap<String, String>> {
+    let entry = |entry: &str| match entry.split(':').collect::<Vec<_>>()[..] {
+        [key, value] if !entry.contains(['\'', '"', '{']) => {
+            Ok((key.trim().to_owned(), value.trim().to_owned()))
+        }
+        _ => Err(Error::new(format!(
+            "'{JOB_PARAMETERS}' takes plain key:value pairs with commas between them"
+        ))
+        .with_help(format!("any other value needs its own SET '{JOB_PARAMETERS}.key' = 'value'"))),
+    };
+    text.split(',').filter(|entry| !entry.trim().is_empty()).map(entry).collect()
 }
 
 /// As in Flink, `mb` and `m` are powers of 1024 like `MiB`.

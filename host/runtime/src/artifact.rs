@@ -1,49 +1,70 @@
 //! Compiles artifacts, and finds their functions.
 
 use std::fmt;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use wasmtime::component::{Component, Linker};
 use wasmtime::{Config, Engine};
 
-use crate::guest_log::GuestLog;
-use crate::instance::{self, Compiled, HostState, Instance};
+use crate::instance::{self, Compiled, Grants, HostState, Instance};
 use crate::manifest::{self, Signature};
-use crate::{CallSite, DataType, Field, FunctionKind, LoadError, identify};
+use crate::{CallSite, DataType, Environment, FunctionKind, LoadError, Parameter, cache, identify};
 
 /// Loads artifacts. One is enough for a process.
 pub struct Runtime {
     linker: Linker<HostState>,
+    cache: Option<PathBuf>,
 }
 
 impl Runtime {
     /// Sets up the WebAssembly compiler.
     pub fn new() -> Result<Self, LoadError> {
         let unavailable = |error| LoadError::Unavailable(format!("{error:#}"));
-        let engine = Engine::new(&Config::new()).map_err(unavailable)?;
-        Ok(Self { linker: instance::linker(&engine).map_err(unavailable)? })
+        let engine = Engine::new(Config::new().epoch_interruption(true)).map_err(unavailable)?;
+        Ok(Self { linker: instance::linker(&engine).map_err(unavailable)?, cache: None })
+    }
+
+    /// Keeps compiled code in a folder, so that loading an artifact again is quick.
+    ///
+    /// That code runs outside the sandbox, so the folder must be as private as the program itself.
+    pub fn with_cache(self, folder: impl Into<PathBuf>) -> Self {
+        Self { cache: Some(folder.into()), ..self }
+    }
+
+    /// An environment without job parameters, with the real clock and real randomness.
+    pub fn environment(&self) -> Environment {
+        Environment::new(self.linker.engine())
     }
 
     /// Compiles an artifact and reads its manifest.
     pub fn load(&self, bytes: &[u8]) -> Result<Artifact, LoadError> {
         let engine = self.linker.engine();
         identify::check_header(engine, bytes)?;
-        let component = Component::from_binary(engine, bytes).map_err(identify::damaged)?;
+        let component = match &self.cache {
+            Some(folder) => cache::compile(engine, bytes, folder),
+            None => Component::from_binary(engine, bytes),
+        };
+        let component = component.map_err(identify::damaged)?;
         identify::check_interfaces(&component)?;
         let compiled = self.linker.instantiate_pre(&component).and_then(Compiled::new);
         let compiled = compiled.map_err(|error| {
             LoadError::NotAnArtifact(format!("a component with another contract ({error:#})"))
         })?;
 
-        let manifest = Instance::new(&compiled, Arc::new(GuestLog::new("artifact")))
-            .and_then(|mut instance| instance.describe())
-            .map_err(|trap| LoadError::Manifest(trap.to_string()))?;
+        let manifest =
+            Instance::new(&compiled, &Grants::new("artifact", &self.environment(), true))
+                .and_then(|mut instance| instance.describe())
+                .map_err(|trap| LoadError::Manifest(trap.to_string()))?;
         let functions = (0..).zip(manifest::parse(&manifest)?).map(|(index, signature)| Function {
             compiled: compiled.clone(),
             index,
             signature: Arc::new(signature),
         });
-        Ok(Artifact { functions: functions.collect() })
+        // The manifest may be in the linker's order.
+        let mut functions: Vec<_> = functions.collect();
+        functions.sort_by_cached_key(|function| function.signature(function.name()));
+        Ok(Artifact { functions, size: bytes.len() })
     }
 }
 
@@ -51,22 +72,29 @@ impl Runtime {
 #[derive(Clone, Debug)]
 pub struct Artifact {
     functions: Vec<Function>,
+    size: usize,
 }
 
 impl Artifact {
-    /// All its functions.
+    /// The size of its file, in bytes.
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    /// All its functions, by name.
     pub fn functions(&self) -> &[Function] {
         &self.functions
     }
 
-    /// The functions that `AS 'name'` refers to.
+    /// The function that `AS 'name'` refers to, once for each of its overloads.
     ///
     /// Only the last dotted segment counts, without regard to case or underscores. So the name of
     /// a Java class, `com.acme.PriceWithTax`, finds `price_with_tax`.
     pub fn find(&self, name: &str) -> impl Iterator<Item = &Function> {
-        let normalized = |name: &str| name.replace('_', "").to_lowercase();
-        let wanted = normalized(name.rsplit(['.', '$']).next().unwrap_or(name));
-        self.functions.iter().filter(move |function| normalized(function.name()) == wanted)
+        let wanted = manifest::lookup_key(name.rsplit(['.', '$']).next().unwrap_or(name));
+        self.functions
+            .iter()
+            .filter(move |function| manifest::lookup_key(function.name()) == wanted)
     }
 }
 
@@ -95,8 +123,25 @@ impl Function {
     }
 
     /// What it takes.
-    pub fn arguments(&self) -> &[Field] {
+    pub fn parameters(&self) -> &[Parameter] {
         &self.signature.arguments
+    }
+
+    /// Whether equal arguments always give equal results. If not, it gets the clock and randomness.
+    pub fn is_deterministic(&self) -> bool {
+        self.signature.deterministic
+    }
+
+    /// Its parameters as Flink shows them, under this name: `name(argument => TYPE, …)`.
+    pub fn signature(&self, name: &str) -> String {
+        let parameter = |Parameter { name, data_type, default, .. }: &Parameter| match default {
+            Some(default) => format!("{name} => {data_type} DEFAULT {default}"),
+            None => format!("{name} => {data_type}"),
+        };
+        format!(
+            "{name}({})",
+            self.parameters().iter().map(parameter).collect::<Vec<_>>().join(", ")
+        )
     }
 
     /// The type of its value, or of each row of a table function.
@@ -105,8 +150,8 @@ impl Function {
     }
 
     /// Prepares to call it from one place in a query. `name` is the target of its log records.
-    pub fn call_site(&self, name: &str) -> CallSite {
-        CallSite::new(self.clone(), name)
+    pub fn call_site(&self, name: &str, environment: &Environment) -> CallSite {
+        CallSite::new(self.clone(), Grants::new(name, environment, self.is_deterministic()))
     }
 }
 

@@ -4,12 +4,11 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use arrow_array::{Array, ArrayRef, UInt32Array, new_null_array};
+use arrow_array::{Array, ArrayRef, NullArray, UInt32Array, new_null_array};
 
 use crate::decode::decode_chunk;
 use crate::encode::encode_batch;
-use crate::guest_log::GuestLog;
-use crate::instance::{Instance, Trap};
+use crate::instance::{Grants, Instance, Trap};
 use crate::{CallError, Function, FunctionKind};
 
 /// An argument for a batch of rows, of the type that [`to_arrow`](crate::DataType::to_arrow) gives.
@@ -19,6 +18,19 @@ pub enum Argument {
     Column(ArrayRef),
     /// An array of one value, for every row. It crosses the boundary once.
     Constant(ArrayRef),
+}
+
+impl Argument {
+    /// Leaves out an argument that has a default. Any array of Arrow's null type does the same.
+    pub fn omitted() -> Self {
+        Self::Constant(Arc::new(NullArray::new(1)))
+    }
+
+    /// Whether it stands for an argument that was left out.
+    pub fn is_omitted(&self) -> bool {
+        let (Self::Column(array) | Self::Constant(array)) = self;
+        array.data_type().is_null()
+    }
 }
 
 /// A part of a call's results. Rows are numbered within the batch of arguments.
@@ -55,7 +67,7 @@ pub struct CallSite(Arc<Shared>);
 struct Shared {
     function: Function,
     argument_types: Vec<arrow_schema::DataType>,
-    log: Arc<GuestLog>,
+    grants: Grants,
     idle: Mutex<Vec<Worker>>,
 }
 
@@ -65,10 +77,9 @@ struct Worker {
 }
 
 impl CallSite {
-    pub(crate) fn new(function: Function, name: &str) -> Self {
-        let argument_types = function.arguments().iter().map(|a| a.data_type.to_arrow()).collect();
-        let log = Arc::new(GuestLog::new(name));
-        Self(Arc::new(Shared { function, argument_types, log, idle: Mutex::default() }))
+    pub(crate) fn new(function: Function, grants: Grants) -> Self {
+        let argument_types = function.parameters().iter().map(|a| a.data_type.to_arrow()).collect();
+        Self(Arc::new(Shared { function, argument_types, grants, idle: Mutex::default() }))
     }
 
     /// The function that it calls.
@@ -98,7 +109,12 @@ impl CallSite {
         if arguments.len() != types.len() {
             return refuse(format!("{} arguments in place of {}", arguments.len(), types.len()));
         }
-        for (argument, expected) in arguments.iter().zip(types) {
+        for ((argument, expected), parameter) in
+            arguments.iter().zip(types).zip(self.function().parameters())
+        {
+            if argument.is_omitted() && parameter.default.is_some() {
+                continue;
+            }
             let (array, len) = match argument {
                 Argument::Column(values) => (values, rows),
                 Argument::Constant(value) => (value, 1),
@@ -117,7 +133,7 @@ impl CallSite {
         if let Some(worker) = self.idle().pop() {
             return Ok(worker);
         }
-        let instance = Instance::new(&self.0.function.compiled, self.0.log.clone());
+        let instance = Instance::new(&self.0.function.compiled, &self.0.grants);
         let instance = instance.map_err(|trap| CallError::Start(trap.to_string()))?;
         Ok(Worker { instance, encoded: Vec::new() })
     }
@@ -172,16 +188,25 @@ impl Iterator for Call {
 impl Call {
     fn next_chunk(&mut self) -> Result<Chunk, CallError> {
         loop {
+            if self.is_stopped() {
+                return Err(CallError::Stopped);
+            }
             let mut worker = self.worker.take().map_or_else(|| self.site.borrow_worker(), Ok)?;
             match self.enter(&mut worker) {
                 Ok(bytes) => {
                     self.worker = Some(worker);
                     return self.accept(&bytes);
                 }
-                Err(trap) if self.window.len() == 1 => return Ok(self.fail_row(&trap)),
+                Err(trap) if self.window.len() == 1 && !self.is_stopped() => {
+                    return Ok(self.fail_row(&trap));
+                }
                 Err(_) => self.start_over(),
             }
         }
+    }
+
+    fn is_stopped(&self) -> bool {
+        self.site.0.grants.environment.is_stopped()
     }
 
     fn enter(&mut self, worker: &mut Worker) -> Result<Vec<u8>, Trap> {

@@ -59,7 +59,7 @@ pub enum Kind {
     },
 }
 
-/// A field of a `ROW`, or an argument of a function.
+/// A field of a `ROW`.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 #[non_exhaustive]
 pub struct Field {

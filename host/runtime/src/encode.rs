@@ -11,12 +11,14 @@ use crate::Argument;
 
 pub(crate) const HAS_NULLS: u8 = 1;
 const CONSTANT: u8 = 2;
+const OMITTED: u8 = 4;
 
 /// Appends these rows of arguments whose types and lengths the caller has checked.
 pub(crate) fn encode_batch(arguments: &[Argument], rows: Range<usize>, out: &mut Vec<u8>) {
     out.extend_from_slice(&(rows.len() as u32).to_le_bytes());
     for argument in arguments {
         match argument {
+            _ if argument.is_omitted() => out.push(OMITTED),
             Argument::Column(values) => encode_column(values, rows.clone(), 0, out),
             Argument::Constant(value) => encode_column(value, 0..1, CONSTANT, out),
         }

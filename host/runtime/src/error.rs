@@ -34,6 +34,9 @@ pub enum CallError {
     /// The artifact could not be instantiated.
     #[error("it could not start: {0}")]
     Start(String),
+    /// Its environment was stopped.
+    #[error("it was stopped")]
+    Stopped,
     /// The artifact broke the contract.
     #[error("it returned an invalid result: {0}")]
     InvalidOutput(String),

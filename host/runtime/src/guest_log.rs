@@ -2,9 +2,11 @@
 
 use std::mem;
 use std::sync::{Mutex, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::{Duration, SystemTime};
 
 use log::Level;
+
+use crate::Environment;
 
 const RECORDS_PER_WINDOW: u32 = 20;
 const WINDOW: Duration = Duration::from_secs(1);
@@ -13,19 +15,21 @@ const MAX_RECORD_BYTES: usize = 4096;
 /// The log of one call site, shared by its instances.
 pub(crate) struct GuestLog {
     target: String,
+    /// For its clock, which in a test stands still, so that the same records pass every time.
+    environment: Environment,
     window: Mutex<Window>,
 }
 
 struct Window {
-    start: Instant,
+    start: SystemTime,
     written: u32,
     dropped: u64,
 }
 
 impl GuestLog {
-    pub fn new(target: &str) -> Self {
-        let window = Window { start: Instant::now(), written: 0, dropped: 0 };
-        Self { target: target.into(), window: Mutex::new(window) }
+    pub fn new(target: &str, environment: &Environment) -> Self {
+        let window = Window { start: environment.now(), written: 0, dropped: 0 };
+        Self { target: target.into(), environment: environment.clone(), window: Mutex::new(window) }
     }
 
     pub fn write(&self, level: u8, message: &str) {
@@ -34,8 +38,10 @@ impl GuestLog {
             return;
         }
         let mut window = self.window.lock().unwrap_or_else(PoisonError::into_inner);
-        if window.start.elapsed() >= WINDOW {
-            window.close(&self.target);
+        let now = self.environment.now();
+        if !now.duration_since(window.start).is_ok_and(|elapsed| elapsed < WINDOW) {
+            (window.start, window.written) = (now, 0);
+            window.report_dropped(&self.target);
         }
         if window.written == RECORDS_PER_WINDOW {
             window.dropped += 1;
@@ -49,8 +55,7 @@ impl GuestLog {
 }
 
 impl Window {
-    fn close(&mut self, target: &str) {
-        (self.start, self.written) = (Instant::now(), 0);
+    fn report_dropped(&mut self, target: &str) {
         if let dropped @ 1.. = mem::take(&mut self.dropped) {
             let limit = RECORDS_PER_WINDOW;
             log::warn!(target: target, "{dropped} more not shown: the log rate is {limit} a second");
@@ -60,6 +65,6 @@ impl Window {
 
 impl Drop for GuestLog {
     fn drop(&mut self) {
-        self.window.get_mut().unwrap_or_else(PoisonError::into_inner).close(&self.target);
+        self.window.get_mut().unwrap_or_else(PoisonError::into_inner).report_dropped(&self.target);
     }
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use serde::Deserialize;
 
-use crate::{DataType, Field, Kind, LoadError};
+use crate::{DataType, Kind, LoadError};
 
 const VERSION: u32 = 1;
 
@@ -19,13 +19,32 @@ pub enum FunctionKind {
     Table,
 }
 
+/// An argument that a function takes.
+#[derive(Clone, Debug, Deserialize)]
+#[non_exhaustive]
+pub struct Parameter {
+    /// Its name.
+    pub name: String,
+    /// Its type.
+    #[serde(rename = "type")]
+    pub data_type: DataType,
+    /// If a call may leave it out, its default as the author wrote it.
+    #[serde(default)]
+    pub default: Option<String>,
+    /// Whether the function sets itself up with it. Every call of a call site must then pass the
+    /// same value.
+    #[serde(default)]
+    pub constant: bool,
+}
+
 #[derive(Debug, Deserialize)]
 pub(crate) struct Signature {
     pub name: String,
     #[serde(default)]
     pub doc: String,
     pub kind: FunctionKind,
-    pub arguments: Vec<Field>,
+    pub deterministic: bool,
+    pub arguments: Vec<Parameter>,
     pub result: DataType,
 }
 
@@ -46,20 +65,46 @@ pub(crate) fn parse(json: &str) -> Result<Vec<Signature>, LoadError> {
     }
     let Manifest { functions } = serde_json::from_str(json).map_err(malformed)?;
     for function in &functions {
-        check_fields(&function.arguments)
+        check_fields(function.arguments.iter().map(|p| (&p.name, &p.data_type)))
             .and_then(|()| check_type(&function.result))
             .map_err(|fault| LoadError::Manifest(format!("`{}` has {fault}", function.name)))?;
+    }
+    for (position, function) in functions.iter().enumerate() {
+        functions[..position].iter().try_for_each(|earlier| check_overloads(earlier, function))?;
     }
     Ok(functions)
 }
 
-fn check_fields(fields: &[Field]) -> Result<(), String> {
+/// What two names share if `AS 'name'` cannot tell them apart.
+pub(crate) fn lookup_key(name: &str) -> String {
+    name.replace('_', "").to_lowercase()
+}
+
+fn check_overloads(first: &Signature, second: &Signature) -> Result<(), LoadError> {
+    if lookup_key(&first.name) != lookup_key(&second.name) {
+        return Ok(());
+    }
+    let [first_types, second_types] =
+        [first, second].map(|f| f.arguments.iter().map(|p| &p.data_type.kind));
+    let fault = if first.kind != second.kind {
+        "a scalar and a table function"
+    } else if first_types.eq(second_types) {
+        "two functions with the same argument types"
+    } else {
+        return Ok(());
+    };
+    Err(LoadError::Manifest(format!("`{}` is the name of {fault}", second.name)))
+}
+
+fn check_fields<'f>(
+    mut fields: impl Iterator<Item = (&'f String, &'f DataType)>,
+) -> Result<(), String> {
     let mut names = HashSet::new();
-    fields.iter().try_for_each(|field| {
-        if !names.insert(&field.name) {
-            return Err(format!("the name `{}` twice", field.name));
+    fields.try_for_each(|(name, data_type)| {
+        if !names.insert(name) {
+            return Err(format!("the name `{name}` twice"));
         }
-        check_type(&field.data_type)
+        check_type(data_type)
     })
 }
 
@@ -70,7 +115,9 @@ fn check_type(data_type: &DataType) -> Result<(), String> {
         Kind::Timestamp { precision } | Kind::TimestampLtz { precision } => *precision <= 9,
         Kind::Array { element } => return check_type(element),
         Kind::Map { key, value } => return check_type(key).and_then(|()| check_type(value)),
-        Kind::Row { fields } if !fields.is_empty() => return check_fields(fields),
+        Kind::Row { fields } if !fields.is_empty() => {
+            return check_fields(fields.iter().map(|f| (&f.name, &f.data_type)));
+        }
         Kind::Row { .. } => false,
         _ => true,
     };
@@ -82,8 +129,9 @@ mod tests {
     use super::*;
 
     fn with_result(result: &str) -> Result<Vec<Signature>, LoadError> {
-        let function =
-            format!(r#"{{"name":"f","kind":"scalar","arguments":[],"result":{result}}}"#);
+        let function = format!(
+            r#"{{"name":"f","kind":"scalar","deterministic":true,"arguments":[],"result":{result}}}"#
+        );
         parse(&format!(r#"{{"version":1,"added later":0,"functions":[{function}]}}"#))
     }
 

@@ -3,4 +3,6 @@
 #![forbid(unsafe_code)]
 
 mod faults;
+mod features;
 mod shapes;
+mod types;

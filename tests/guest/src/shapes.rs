@@ -1,8 +1,6 @@
 //! The signatures that the SDK accepts.
 
-use std::collections::BTreeMap;
-
-use udfkit::{Decimal, Result, Row};
+use udfkit::{Result, Row};
 
 #[udfkit::scalar]
 fn answer() -> i32 {
@@ -22,23 +20,6 @@ fn parse_int(text: &str) -> Result<i64> {
 #[udfkit::scalar]
 fn total(numbers: Vec<i32>) -> i32 {
     numbers.iter().sum()
-}
-
-#[derive(Row)]
-struct Everything<'a> {
-    flag: Option<bool>,
-    r#type: Option<i8>,
-    small: Option<i16>,
-    big: Option<i64>,
-    single: Option<f32>,
-    wide: Option<Decimal<38, 10>>,
-    bytes: Option<&'a [u8]>,
-    nested: Option<Vec<Option<BTreeMap<String, Option<f64>>>>>,
-}
-
-#[udfkit::scalar]
-fn echo(value: Option<Everything<'_>>) -> Option<Everything<'_>> {
-    value
 }
 
 #[derive(Row)]

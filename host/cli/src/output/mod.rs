@@ -15,8 +15,19 @@ use table::Table;
 /// How long a table holds its first rows back, to fit its columns to them.
 const SAMPLING: Duration = Duration::from_millis(200);
 
+#[derive(clap::Args)]
+#[group(id = "output")]
+pub struct Options {
+    /// How to write the rows
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+    /// End each query after this many rows
+    #[arg(long, value_name = "N")]
+    max_rows: Option<usize>,
+}
+
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
-pub enum Format {
+enum Format {
     /// For people
     #[default]
     Table,
@@ -26,8 +37,9 @@ pub enum Format {
     Csv,
 }
 
-pub async fn write(rows: Rows, format: Format, max_rows: usize, stdout: &Stdout) -> Result<()> {
-    match format {
+pub async fn write(rows: Rows, options: &Options, stdout: &Stdout) -> Result<()> {
+    let max_rows = options.max_rows.unwrap_or(usize::MAX);
+    match options.format {
         Format::Table => write_table(rows, max_rows, stdout).await,
         Format::Json => {
             write_lines(rows, String::new(), |row, out| row.write_json(out), max_rows, stdout).await
@@ -61,6 +73,23 @@ async fn write_lines(
     }
     stdout.write_and_yield(&text).await;
     Ok(())
+}
+
+/// Writes a table whose layout does not depend on timing, and gives its number of rows.
+pub async fn write_whole_table(
+    mut rows: Rows,
+    max_rows: usize,
+    stdout: &Stdout,
+) -> Result<usize, udfkit_engine::Error> {
+    let (mut table, mut count) = (Table::new(&rows, stdout.clone()), 0);
+    while count < max_rows
+        && let Some(batch) = rows.next().await?
+    {
+        batch.rows().take(max_rows - count).for_each(|row| table.push(row));
+        count = max_rows.min(count + batch.rows().len());
+    }
+    table.finish();
+    Ok(count)
 }
 
 async fn write_table(mut rows: Rows, mut wanted: usize, stdout: &Stdout) -> Result<()> {

@@ -1,22 +1,47 @@
 //! Standard output, whose reader may go away at any time.
 
-use std::io::{self, Write};
-use std::sync::Arc;
+use std::io::{self, IsTerminal, Write};
+use std::mem;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Result, bail};
 use tokio::sync::SetOnce;
 
-/// Remembers the first write that failed, and skips those after it.
+use crate::progress;
+
+/// Remembers the first write that failed, and skips those after it. Clones share that.
 #[derive(Clone, Default)]
-pub struct Stdout(Arc<SetOnce<io::Error>>);
+pub struct Stdout {
+    failure: Arc<SetOnce<io::Error>>,
+    captured: Option<Arc<Mutex<String>>>,
+}
 
 impl Stdout {
+    /// One that keeps the text for [`Self::take`].
+    pub fn captured() -> Self {
+        Self { captured: Some(Arc::default()), ..Self::default() }
+    }
+
+    pub fn take(&self) -> String {
+        self.captured
+            .as_ref()
+            .map(|text| mem::take(&mut *text.lock().unwrap_or_else(PoisonError::into_inner)))
+            .unwrap_or_default()
+    }
+
     pub fn write(&self, text: &str) {
-        if !self.0.initialized() {
-            let mut stdout = io::stdout().lock();
-            if let Err(error) = stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
-                _ = self.0.set(error);
-            }
+        if let Some(captured) = &self.captured {
+            return captured.lock().unwrap_or_else(PoisonError::into_inner).push_str(text);
+        }
+        if self.has_failed() || text.is_empty() {
+            return;
+        }
+        let mut stdout = io::stdout().lock();
+        if stdout.is_terminal() {
+            progress::make_room();
+        }
+        if let Err(error) = stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
+            _ = self.failure.set(error);
         }
     }
 
@@ -26,13 +51,17 @@ impl Stdout {
         tokio::task::yield_now().await;
     }
 
+    pub fn has_failed(&self) -> bool {
+        self.failure.initialized()
+    }
+
     pub async fn failed(&self) {
-        self.0.wait().await;
+        self.failure.wait().await;
     }
 
     /// A reader that has seen enough, as `head` does, is no failure. A full disk is.
     pub fn status(&self) -> Result<()> {
-        match self.0.get() {
+        match self.failure.get() {
             Some(error) if error.kind() != io::ErrorKind::BrokenPipe => {
                 bail!("cannot write to standard output: {error}")
             }

@@ -67,7 +67,7 @@ impl Table {
             None => self.draw_row(&cells),
             Some(sample) => {
                 sample.push(cells);
-                if sample.len() == MAX_SAMPLED_ROWS {
+                if sample.len() > MAX_SAMPLED_ROWS {
                     self.stop_sampling();
                 }
             }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use insta::assert_snapshot;
 
-use crate::support::{JSON_UDFS, Outcome, PRICING_UDFS, json, runner, udfkit};
+use crate::support::{JSON_UDFS, Outcome, PRICING_UDFS, TEST_UDFS, json, runner, udfkit};
 
 fn load(uri: &str, home: &Path) -> Outcome {
     let script =
@@ -68,6 +68,74 @@ fn the_store_keeps_every_version() {
 }
 
 #[test]
+fn artifacts_are_listed_described_and_deleted() {
+    let home = tempfile::tempdir().unwrap();
+    let home = home.path();
+    let artifact = |arguments: &[&str]| {
+        Outcome::of(udfkit().arg("artifact").args(arguments).env("UDFKIT_HOME", home))
+    };
+    let kept = store("kept", &PRICING_UDFS, home).success();
+    store("twice", &PRICING_UDFS, home).success();
+    store("twice", &JSON_UDFS, home).success();
+    let shown = artifact(&["list"]).success() + &artifact(&["describe", kept.trim_end()]).success();
+    insta::with_settings!({ filters => [(r"\S+Z  \w{12}", "[time and digest]"), (r"\d+ KiB", "[size]")] }, { assert_snapshot!(shown) });
+
+    artifact(&["delete", "twice"]).success();
+    assert!(artifact(&["describe", "twice"]).failure().contains("there is no artifact `twice`"));
+    assert_eq!(fs::read_dir(home.join("artifacts/v1/content")).unwrap().count(), 1);
+    assert_eq!(load(&format!("confluent-artifact://{}", kept.trim_end()), home).success(), TOTAL);
+}
+
+#[test]
+fn concurrent_writers_each_get_a_version_of_their_own() {
+    let home = tempfile::tempdir().unwrap();
+    let home = home.path();
+    let create = |number: u8| {
+        // An empty custom section with a name of its own makes the content differ.
+        let path = home.join(format!("{number}.wasm"));
+        fs::write(
+            &path,
+            [&fs::read(&*PRICING_UDFS).unwrap()[..], &[0, 2, 1, b'a' + number]].concat(),
+        )
+        .unwrap();
+        store("shared", path.to_str().unwrap(), home)
+            .stderr
+            .trim_end()
+            .rsplit('/')
+            .next()
+            .unwrap()
+            .to_owned()
+    };
+    let mut versions = std::thread::scope(|scope| {
+        [0, 1, 2, 3].map(|n| scope.spawn(move || create(n))).map(|t| t.join().unwrap())
+    });
+    versions.sort();
+    assert_eq!(versions, ["1", "2", "3", "4"]);
+}
+
+#[test]
+fn a_damaged_cache_entry_is_compiled_again() {
+    let home = tempfile::tempdir().unwrap();
+    load(&PRICING_UDFS, home.path()).success();
+    let entry = fs::read_dir(home.path().join("cache")).unwrap().next().unwrap().unwrap().path();
+    let intact = fs::read(&entry).unwrap();
+    let mut flipped = intact.clone();
+    flipped[intact.len() / 4] ^= 0xff;
+    for damaged in [&flipped[..], &intact[..100], b""] {
+        fs::write(&entry, damaged).unwrap();
+        assert_eq!(load(&PRICING_UDFS, home.path()).success(), TOTAL);
+        assert!(fs::read(&entry).unwrap() == intact);
+    }
+}
+
+#[test]
+fn what_inspect_prints_is_a_script_that_registers_every_function() {
+    let inspected = Outcome::of(udfkit().args(["inspect", &TEST_UDFS])).success();
+    assert!(inspected.contains("-- pad(text => STRING, width => INT DEFAULT 5, filler => STRING DEFAULT \".\") returns STRING"));
+    assert_eq!(json(&(inspected + "SELECT kind_of(answer()) AS kind;")), "{\"kind\":\"int\"}\n");
+}
+
+#[test]
 fn a_file_that_is_no_artifact_is_named_for_what_it_is() {
     let artifact = fs::read(&*PRICING_UDFS).unwrap();
     let target = Path::new(&*PRICING_UDFS).ancestors().nth(2).unwrap();
@@ -104,5 +172,5 @@ fn build_says_what_a_folder_lacks() {
     let build = |folder: &str| Outcome::of(udfkit().args(["build", folder])).failure();
     assert!(build("examples").contains("examples is not a crate's folder"));
     assert!(build(".").contains("guest-udfs/json, guest-udfs/pricing"));
-    assert!(build("guest-udfs/sdk").contains("udfkit has no functions"));
+    assert!(build("guest-udfs/sdk").contains("has no functions"));
 }

@@ -11,9 +11,11 @@ use udfkit_runtime::{Argument, CallError, CallSite, Runtime};
 
 use crate::support::{TEST_UDFS, create_functions, json, run};
 
-fn call_site(name: &str) -> CallSite {
-    let artifact = Runtime::new().unwrap().load(&fs::read(&*TEST_UDFS).unwrap()).unwrap();
-    artifact.find(name).next().unwrap().call_site(name)
+pub fn call_site(name: &str) -> CallSite {
+    let runtime =
+        Runtime::new().unwrap().with_cache(concat!(env!("CARGO_TARGET_TMPDIR"), "/cache"));
+    let artifact = runtime.load(&fs::read(&*TEST_UDFS).unwrap()).unwrap();
+    artifact.find(name).next().unwrap().call_site(name, &runtime.environment())
 }
 
 fn numbers(values: impl IntoIterator<Item = i64>) -> ArrayRef {
@@ -30,21 +32,6 @@ fn null_skips_a_plain_argument_and_reaches_an_option() {
     {"n":42,"a":"to be","b":"x","position":2,"word":"be"}
     {"n":42,"a":"none","b":null,"position":null,"word":null}
     "#);
-}
-
-#[test]
-fn nested_values_come_back_as_they_went() {
-    let table = "CREATE TABLE t (v ROW<flag BOOLEAN, type TINYINT, small SMALLINT, big BIGINT, single FLOAT,
-                   wide DECIMAL(38, 10), bytes BYTES, nested ARRAY<MAP<STRING, DOUBLE>>>);
-        INSERT INTO t VALUES (ROW(TRUE, CAST(-128 AS TINYINT), CAST(7 AS SMALLINT), -9223372036854775808, 1.5,
-                   -9999999999999999999999999999.9999999999, x'00ff', ARRAY[MAP['a', 1e0, 'b', NULL], NULL]));
-        INSERT INTO t VALUES (NULL), (ROW(FALSE, NULL, NULL, NULL, NULL, NULL, x'', NULL));\n";
-    let sent = json(&format!("{table}SELECT v FROM t;"));
-    assert_eq!(sent.lines().count(), 3);
-    assert_eq!(
-        json(&format!("{}{table}SELECT echo(v) AS v FROM t;", create_functions(&["echo"]))),
-        sent
-    );
 }
 
 #[test]

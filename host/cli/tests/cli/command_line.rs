@@ -60,6 +60,11 @@ fn a_syntax_error_stops_a_script_before_it_starts() {
 }
 
 #[test]
+fn completions_know_the_flags() {
+    assert!(Outcome::of(udfkit().args(["completions", "bash"])).success().contains("--max-rows"));
+}
+
+#[test]
 fn wrong_usage_is_status_2_and_a_missing_script_is_1() {
     assert_eq!(run("", &["--format", "xml"]).status, Some(2));
     assert_eq!(Outcome::of(&mut udfkit()).status, Some(2));

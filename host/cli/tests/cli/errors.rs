@@ -142,6 +142,12 @@ fn refusals() {
 }
 
 #[test]
+fn a_view_that_refers_to_itself_is_named() {
+    let script = "CREATE VIEW v AS SELECT 1 AS n; CREATE TEMPORARY VIEW v AS SELECT n FROM v; SELECT * FROM v;";
+    assert!(error(script).contains("the view `v` refers to itself"));
+}
+
+#[test]
 fn deep_statements_are_refused() {
     let parentheses = format!("SELECT {}1{};", "(".repeat(100_000), ")".repeat(100_000));
     assert!(error(&parentheses).contains("nested more than 200 levels"));

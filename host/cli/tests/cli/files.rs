@@ -71,6 +71,7 @@ fn files_read_alike_however_they_were_saved() {
             clean.replace('\n', "\r\n"),
             clean.replace('\n', "\n\n"),
             clean.trim_end().into(),
+            format!("{clean}  \n"),
         ];
         for bytes in texts.map(String::into_bytes).into_iter().chain([utf16]) {
             assert_eq!(

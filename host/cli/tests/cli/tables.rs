@@ -46,6 +46,14 @@ fn a_null_key_is_an_error_or_is_dropped() {
 }
 
 #[test]
+fn a_filter_over_a_tall_stack_of_views_stays_small() {
+    let stack = (0..60).fold("VALUES (1)".to_owned(), |inner, _| {
+        format!("SELECT NULLIF(n + n - n, 9) AS n FROM ({inner}) t(n)")
+    });
+    assert_eq!(json(&format!("SELECT * FROM ({stack}) WHERE n > 0;")), "{\"n\":1}\n");
+}
+
+#[test]
 fn if_not_exists_leaves_a_table_as_it_is() {
     let script = "CREATE TABLE t AS SELECT 1 AS n; CREATE TABLE IF NOT EXISTS t AS SELECT 2 AS n; SELECT * FROM t;";
     assert_eq!(json(script), "{\"n\":1}\n");

@@ -7,7 +7,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use sha2::{Digest, Sha256};
-use udfkit_runtime::{Artifact, LoadError, Runtime};
+use udfkit_runtime::{Artifact, Environment, LoadError, Runtime};
 use url::Url;
 
 pub use store::{ArtifactStore, StoredArtifact};
@@ -26,7 +26,11 @@ pub(crate) struct Loader {
 
 impl Loader {
     pub fn new(store: ArtifactStore) -> Result<Self> {
-        Ok(Self { runtime: runtime()?, store, compiled: HashMap::new() })
+        Ok(Self { runtime: store.runtime()?, store, compiled: HashMap::new() })
+    }
+
+    pub fn environment(&self) -> Environment {
+        self.runtime.environment()
     }
 
     pub fn load(&mut self, uri: &str) -> Result<Artifact> {
@@ -44,10 +48,6 @@ impl Loader {
         self.compiled.insert(digest, artifact.clone());
         Ok(artifact)
     }
-}
-
-fn runtime() -> Result<Runtime> {
-    Runtime::new().map_err(|error| Error::new(error.to_string()))
 }
 
 fn digest(bytes: &[u8]) -> String {

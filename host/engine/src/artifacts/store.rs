@@ -3,47 +3,66 @@
 //! ```text
 //! artifacts/v1/content/SHA256.wasm     each content once
 //! artifacts/v1/ID/VERSION.json         {"name": …, "sha256": …, "created": …}
+//! artifacts/v1/lock
 //! ```
 //!
-//! A file appears whole or not at all and is never changed, so concurrent use needs no lock.
+//! A file appears whole or not at all. Writers take turns through the lock, so that a delete never
+//! frees content that a create is about to name. Readers need no lock.
 
-use std::fs;
+use std::collections::HashSet;
+use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use chrono::{SecondsFormat, Utc};
 use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
+use udfkit_runtime::{Artifact, Runtime};
 
-use super::{compile, digest, read, runtime};
+use super::{Loader, compile, digest, read};
 use crate::error::{Error, Result};
 
-/// Artifacts by id and version, in a folder.
+/// Artifacts by id and version, and their compiled code, under udfkit's home folder.
 #[derive(Clone, Debug)]
 pub struct ArtifactStore {
     root: PathBuf,
+    cache: PathBuf,
 }
 
-/// Where an artifact is in the store.
-#[derive(Debug)]
+/// One version of an artifact in the store.
+#[derive(Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct StoredArtifact {
     /// Starts with `cfa-`. It follows from the name, so it is the same on every machine.
+    #[serde(skip)]
     pub id: String,
     /// Counts from 1.
+    #[serde(skip)]
     pub version: u32,
+    /// The name that it was stored under.
+    pub name: String,
+    /// The digest of its content, in hexadecimal.
+    pub sha256: String,
+    /// When it was stored, in RFC 3339.
+    pub created: String,
 }
 
-#[derive(Serialize, Deserialize)]
-struct Record {
-    name: String,
-    sha256: String,
-    created: String,
+impl StoredArtifact {
+    /// The URI of this version.
+    pub fn uri(&self) -> String {
+        format!("confluent-artifact://{}/{}", self.id, self.version)
+    }
 }
 
 impl ArtifactStore {
     /// The store under udfkit's home folder. Nothing is created until something is stored.
     pub fn new(home: impl AsRef<Path>) -> Self {
-        Self { root: home.as_ref().join("artifacts/v1") }
+        Self { root: home.as_ref().join("artifacts/v1"), cache: home.as_ref().join("cache") }
+    }
+
+    /// Loads the artifact that a path or a URI names.
+    pub fn load(&self, uri: &str) -> Result<Artifact> {
+        Loader::new(self.clone())?.load(uri)
     }
 
     /// Checks that a file is an artifact, and makes it the latest version of `name`.
@@ -52,52 +71,75 @@ impl ArtifactStore {
             return Err(Error::new("an artifact's name cannot be empty"));
         }
         let bytes = read(file)?;
-        compile(&runtime()?, &file.display().to_string(), &bytes)?;
-        let id = format!("cfa-{}", &digest(name.as_bytes())[..12]);
-        let record = Record {
-            name: name.into(),
-            sha256: digest(&bytes),
-            created: chrono::Utc::now().to_rfc3339(),
-        };
-        let version =
-            self.write(&id, &record, &bytes).map_err(|error| self.failure("write to", &error))?;
-        Ok(StoredArtifact { id, version })
+        compile(&self.runtime()?, &file.display().to_string(), &bytes)?;
+        self.change(|| {
+            let (id, sha256) = (id_of(name), digest(&bytes));
+            // Written even if it is there, which mends content that was damaged.
+            write_whole(&self.content_path(&sha256), &bytes)?;
+            let latest = self.version_numbers(&id).pop().unwrap_or(0);
+            if let Some(same) =
+                self.record(&id, latest).ok().filter(|latest| latest.sha256 == sha256)
+            {
+                return Ok(same);
+            }
+            let created = Utc::now().to_rfc3339_opts(SecondsFormat::Secs, true);
+            let new =
+                StoredArtifact { id, version: latest + 1, name: name.into(), sha256, created };
+            write_whole(&self.record_path(&new.id, new.version), &serde_json::to_vec(&new)?)?;
+            Ok(new)
+        })
     }
 
-    fn write(&self, id: &str, record: &Record, bytes: &[u8]) -> io::Result<u32> {
-        let content = self.content_path(&record.sha256);
-        staged(&content, bytes)?.persist(&content)?;
-        loop {
-            let latest = self.versions(id).last().copied().unwrap_or(0);
-            if self.record(id, latest).is_ok_and(|known| known.sha256 == record.sha256) {
-                return Ok(latest);
+    /// The latest version of each artifact, by name.
+    pub fn list(&self) -> Result<Vec<StoredArtifact>> {
+        let latest = |id: &String| Some(self.record(id, self.version_numbers(id).pop()?));
+        let listed: io::Result<Vec<_>> = self.ids().iter().filter_map(latest).collect();
+        let mut listed = listed.map_err(|error| self.failure("read", &error))?;
+        listed.sort_by(|a, b| a.name.cmp(&b.name));
+        Ok(listed)
+    }
+
+    /// The versions of the artifact with this id or name, from the first.
+    pub fn versions(&self, artifact: &str) -> Result<Vec<StoredArtifact>> {
+        let id = self.resolve(artifact)?;
+        let versions =
+            self.version_numbers(&id).into_iter().map(|version| self.record(&id, version));
+        versions.collect::<io::Result<_>>().map_err(|error| self.failure("read", &error))
+    }
+
+    /// Deletes every version of the artifact with this id or name, and content that no other has.
+    pub fn delete(&self, artifact: &str) -> Result<()> {
+        let id = self.resolve(artifact)?;
+        self.change(|| {
+            // The rename makes all versions go at once.
+            let deleted = tempfile::tempdir_in(&self.root)?;
+            fs::rename(self.root.join(&id), deleted.path().join(&id))?;
+            let mut in_use = HashSet::new();
+            for id in self.ids() {
+                for version in self.version_numbers(&id) {
+                    // A record that cannot be read might name any content, so all of it stays.
+                    let Ok(record) = self.record(&id, version) else { return Ok(()) };
+                    in_use.insert(self.content_path(&record.sha256));
+                }
             }
-            let path = self.record_path(id, latest + 1);
-            match staged(&path, &serde_json::to_vec(record)?)?.persist_noclobber(&path) {
-                // Another process took that number.
-                Err(taken) if taken.error.kind() == io::ErrorKind::AlreadyExists => {}
-                written => return written.map(|_| latest + 1).map_err(Into::into),
-            }
-        }
+            let content = self.root.join("content");
+            names_in(&content)
+                .iter()
+                .map(|name| content.join(name))
+                .filter(|path| !in_use.contains(path))
+                .try_for_each(fs::remove_file)
+        })
+    }
+
+    pub(super) fn runtime(&self) -> Result<Runtime> {
+        Ok(Runtime::new().map_err(|error| Error::new(error.to_string()))?.with_cache(&self.cache))
     }
 
     /// The content of `ID` or `ID/VERSION`.
     pub(super) fn read(&self, reference: &str) -> Result<Vec<u8>> {
         let (id, wanted) = reference.split_once('/').unwrap_or((reference, ""));
-        // Only listed ids reach a path, so a reference cannot leave the store.
-        let ids: Vec<_> =
-            names_in(&self.root).into_iter().filter(|name| name.starts_with("cfa-")).collect();
-        if !ids.iter().any(|known| known == id) {
-            let error =
-                Error::new(format!("there is no artifact `{id}` in {}", self.root.display()));
-            let stored = ids.iter().filter_map(|id| {
-                Some(format!("{id} ({})", self.record(id, *self.versions(id).last()?).ok()?.name))
-            });
-            let note = Some(stored.collect::<Vec<_>>().join(", ")).filter(|list| !list.is_empty());
-            return Err(note.into_iter().fold(error, |error, list| error.with_note(format!("the store holds {list}")))
-                .with_help("`udfkit artifact create NAME --artifact-file FILE` stores one and prints its id"));
-        }
-        let versions = self.versions(id);
+        let id = self.resolve(id)?;
+        let versions = self.version_numbers(&id);
         let is_wanted = |version: &&u32| {
             wanted.is_empty() || wanted.trim_start_matches("ver-") == version.to_string()
         };
@@ -106,7 +148,7 @@ impl ArtifactStore {
             let error = Error::new(format!("the artifact `{id}` has no version `{wanted}`"));
             return Err(error.with_help(format!("its versions are: {}", known.join(", "))));
         };
-        let intact = self.record(id, version).and_then(|record| {
+        let intact = self.record(&id, version).and_then(|record| {
             let bytes = fs::read(self.content_path(&record.sha256))?;
             (digest(&bytes) == record.sha256)
                 .then_some(bytes)
@@ -117,7 +159,30 @@ impl ArtifactStore {
         })
     }
 
-    fn versions(&self, id: &str) -> Vec<u32> {
+    /// Only a listed id reaches a path, so what a user writes cannot leave the store.
+    fn resolve(&self, artifact: &str) -> Result<String> {
+        self.ids().into_iter().find(|id| id == artifact || *id == id_of(artifact)).ok_or_else(|| {
+            let error = Error::new(format!("there is no artifact `{artifact}` in {}", self.root.display()))
+                .with_help("`udfkit artifact create NAME --artifact-file FILE` stores one and prints its id");
+            let stored = self.list().unwrap_or_default().into_iter().take(10);
+            stored.fold(error, |error, stored| error.with_note(format!("the store has {} ({})", stored.id, stored.name)))
+        })
+    }
+
+    fn change<T>(&self, write: impl FnOnce() -> io::Result<T>) -> Result<T> {
+        let locked = fs::create_dir_all(&self.root).and_then(|()| {
+            let lock = File::create(self.root.join("lock"))?;
+            lock.lock()?;
+            write()
+        });
+        locked.map_err(|error| self.failure("change", &error))
+    }
+
+    fn ids(&self) -> Vec<String> {
+        names_in(&self.root).into_iter().filter(|name| name.starts_with("cfa-")).collect()
+    }
+
+    fn version_numbers(&self, id: &str) -> Vec<u32> {
         let number = |name: &String| name.strip_suffix(".json")?.parse().ok();
         let mut versions: Vec<u32> =
             names_in(&self.root.join(id)).iter().filter_map(number).collect();
@@ -125,8 +190,10 @@ impl ArtifactStore {
         versions
     }
 
-    fn record(&self, id: &str, version: u32) -> io::Result<Record> {
-        Ok(serde_json::from_slice(&fs::read(self.record_path(id, version))?)?)
+    fn record(&self, id: &str, version: u32) -> io::Result<StoredArtifact> {
+        let record = serde_json::from_slice(&fs::read(self.record_path(id, version))?)
+            .map_err(|_| io::Error::other(format!("version {version} of {id} is damaged")))?;
+        Ok(StoredArtifact { id: id.into(), version, ..record })
     }
 
     fn record_path(&self, id: &str, version: u32) -> PathBuf {
@@ -142,20 +209,21 @@ impl ArtifactStore {
     }
 }
 
-/// The bytes in a temporary file, from which a rename can put them at `path`.
-fn staged(path: &Path, bytes: &[u8]) -> io::Result<NamedTempFile> {
+fn id_of(name: &str) -> String {
+    format!("cfa-{}", &digest(name.as_bytes())[..12])
+}
+
+fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let folder = path.parent().unwrap_or(path);
     fs::create_dir_all(folder)?;
     let mut file = NamedTempFile::new_in(folder)?;
     file.write_all(bytes)?;
     file.as_file().sync_all()?;
-    Ok(file)
+    file.persist(path)?;
+    Ok(())
 }
 
 fn names_in(folder: &Path) -> Vec<String> {
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    let mut names: Vec<_> =
-        entries.filter_map(|entry| entry.file_name().into_string().ok()).collect();
-    names.sort();
-    names
+    entries.filter_map(|entry| entry.file_name().into_string().ok()).collect()
 }

@@ -9,8 +9,8 @@ use super::expression::{Expressions, unsupported};
 use crate::error::{Error, Result, near_matches};
 use crate::functions::aggregate::{self, Aggregate};
 use crate::functions::builtin::{self, json};
+use crate::functions::overloads::Given;
 use crate::functions::table::TableCall;
-use crate::functions::user::Given;
 use crate::functions::{Typed, builtin::Builtin};
 use crate::syntax::{Lifetime, Name};
 
@@ -77,9 +77,12 @@ impl Expressions<'_, '_> {
             .with_help(format!(
                 "join its rows: FROM t LEFT JOIN LATERAL TABLE({name}(…)) ON TRUE"
             ))),
-            (_, Some((path, _, user))) => {
-                user.function.call_scalar(&path.to_string(), self.given(arguments.list)?, &place)
-            }
+            (_, Some((path, _, user))) => user.function.call_scalar(
+                &path.to_string(),
+                &self.given(arguments.list)?,
+                &place,
+                &self.binder.environment,
+            ),
         };
         bound.map_err(|error| error.at(&place))
     }
@@ -93,7 +96,7 @@ impl Expressions<'_, '_> {
         };
         let bound = match self.binder.catalog.function(name, &self.binder.origin.database)? {
             Some((_, _, user)) if user.function.is_table_function() => {
-                user.function.call_table(self.given(arguments)?, &place)
+                user.function.call_table(&self.given(arguments)?, &place, &self.binder.environment)
             }
             Some(_) => Err(is_scalar()),
             None if builtin::find(name.last()).is_some() => Err(is_scalar()),
@@ -129,7 +132,7 @@ impl Expressions<'_, '_> {
     fn built_in(&mut self, function: &Builtin, arguments: &Arguments<'_>) -> Result<Typed> {
         let values = self.positional(function.name, arguments.list)?;
         match (function.name, arguments.keeps_nulls) {
-            (_, None) => function.call(values),
+            (_, None) => function.call(values, &self.binder.environment),
             ("JSON_ARRAY", Some(keeps_nulls)) => json::array(values, keeps_nulls),
             ("JSON_OBJECT", Some(keeps_nulls)) => json::object(values, keeps_nulls),
             (name, _) => Err(Error::new(format!("{name} has no ON NULL clause"))),

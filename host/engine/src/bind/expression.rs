@@ -191,7 +191,9 @@ impl Expressions<'_, '_> {
             }
             _ => return Err(unsupported(expr)),
         };
-        builtin::find(name).ok_or_else(|| unsupported(expr))?.call(self.bind_all(arguments)?)
+        builtin::find(name)
+            .ok_or_else(|| unsupported(expr))?
+            .call(self.bind_all(arguments)?, &self.binder.environment)
     }
 
     fn optional(&mut self, expr: &Option<Box<Expr>>) -> Result<Option<Typed>> {

@@ -1,6 +1,10 @@
 //! Binds the tables of `FROM`.
 
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
 use datafusion::logical_expr::JoinType;
+use futures::{StreamExt, TryStreamExt};
 use sqlparser::ast::{Spanned, TableAlias, TableFactor, TableWithJoins};
 
 use super::Binder;
@@ -68,7 +72,7 @@ impl Binder<'_> {
     }
 
     fn named(&mut self, name: &Name) -> Result<Relation> {
-        let is_it = |table: &std::sync::Arc<sqlparser::ast::Cte>| {
+        let is_it = |table: &Arc<sqlparser::ast::Cte>| {
             name.0.len() == 1 && table.alias.name.value == name.last()
         };
         if let Some(position) = self.common_tables.iter().rposition(is_it) {
@@ -81,9 +85,14 @@ impl Binder<'_> {
         let (path, definition) = self.catalog.relation(name, &self.origin.database)?;
         let mut relation = match definition {
             catalog::Relation::Table(table) => self.table(&path, table)?,
+            catalog::Relation::View(_) if self.open_views.contains(&path) => {
+                return Err(Error::new(format!("the view `{name}` refers to itself")));
+            }
             catalog::Relation::View(view) => {
+                self.open_views.push(path.clone());
                 let mut relation =
                     self.within(view.origin.clone(), 0, |binder| binder.query(&view.query))?;
+                self.open_views.pop();
                 if relation.columns.len() != view.columns.len() {
                     let error = Error::new(format!(
                         "the tables under the view `{name}` have changed their columns"
@@ -103,7 +112,14 @@ impl Binder<'_> {
     }
 
     fn table(&mut self, path: &Path, table: &Table) -> Result<Relation> {
-        let reader = table.connector.reader(self.settings)?;
+        let mut reader = table.connector.reader(self.settings, &self.environment)?;
+        let (source, rows_read) = (reader.source, self.rows_read.clone());
+        reader.source = Arc::new(move |columns| {
+            let rows_read = rows_read.clone();
+            source(columns)
+                .inspect_ok(move |batch| _ = rows_read.fetch_add(batch.num_rows() as u64, Relaxed))
+                .boxed()
+        });
         if reader.is_endless {
             self.endless_tables.push(path.clone());
         }

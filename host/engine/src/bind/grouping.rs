@@ -29,7 +29,10 @@ impl Aggregates {
 
     pub fn add_key(&mut self, key: Typed, new_name: impl FnOnce() -> String) -> Result<()> {
         if key.kind().contains(&|kind| matches!(kind, Kind::Map(..) | Kind::Null)) {
-            return Err(Error::unsupported(format!("grouping by {}", key.kind())));
+            return Err(Error::unsupported(format!(
+                "DISTINCT, UNION or GROUP BY over the type {}",
+                key.kind()
+            )));
         }
         self.keys.entry(key.expr).or_insert_with(new_name);
         Ok(())

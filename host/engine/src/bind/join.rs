@@ -112,11 +112,8 @@ impl Binder<'_> {
         kind: JoinType,
         matching: Matching<'_>,
     ) -> Result<(Vec<Column>, Vec<Typed>)> {
-        if let Some(table) = right
-            .first()
-            .map(|column| &column.table)
-            .filter(|table| left.iter().any(|c| c.table == **table))
-            && let Some(name) = table.last()
+        if let Some(name) = right.first().and_then(|column| column.table.last())
+            && left.iter().any(|column| column.table.last() == Some(name))
         {
             return Err(Error::new(format!("FROM has two tables named `{name}`"))
                 .with_help("give one of them an alias"));

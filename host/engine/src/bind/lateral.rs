@@ -1,6 +1,6 @@
 //! Binds table functions and `UNNEST`, in each way that a lateral join is spelt.
 
-use datafusion::logical_expr::{Expr as Planned, JoinType};
+use datafusion::logical_expr::JoinType;
 use sqlparser::ast::{
     self, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, SetExpr, Spanned, TableAlias,
     TableFactor, TableFunctionArgs,
@@ -14,7 +14,7 @@ use super::select::supported_clauses;
 use crate::error::{Error, Result};
 use crate::exec::Lateral;
 use crate::functions::table::{self, TableCall};
-use crate::functions::{Typed, comparison, conditional};
+use crate::functions::{Typed, conditional};
 use crate::syntax::Name;
 use crate::types::{Field, Kind};
 
@@ -54,7 +54,7 @@ impl Binder<'_> {
             return Err(Error::new(format!("a lateral join cannot be a {} JOIN", kind.to_string().to_uppercase()))
                 .with_help("the rows on its right exist only for a row on its left: write LEFT JOIN or CROSS JOIN"));
         }
-        let mut right = self.right_side(&left.columns, factor, kind)?;
+        let mut right = self.right_side(&left.columns, factor)?;
         let (columns, conditions) = self.matched(left.columns, right.columns, kind, matching)?;
         right.conditions.extend(conditions);
         let left_join_on = (kind == JoinType::Left)
@@ -70,16 +70,11 @@ impl Binder<'_> {
         Relation { plan: lateral.into(), columns, ..left }.filter(right.conditions)
     }
 
-    fn right_side(
-        &mut self,
-        left: &[Column],
-        factor: &TableFactor,
-        kind: JoinType,
-    ) -> Result<RightSide> {
+    fn right_side(&mut self, left: &[Column], factor: &TableFactor) -> Result<RightSide> {
         let mut arguments = self.expressions(left, "the arguments of a table function");
         let (call, alias, shows_position) = match factor {
             TableFactor::Derived { subquery, alias, .. } => {
-                let right = self.lateral_subquery(left, subquery, kind)?;
+                let right = self.lateral_subquery(left, subquery)?;
                 return self.renamed(right, alias);
             }
             TableFactor::Table {
@@ -115,19 +110,14 @@ impl Binder<'_> {
         Ok(right)
     }
 
-    /// `LATERAL (SELECT … FROM TABLE(f(…)) WHERE …)`
-    fn lateral_subquery(
-        &mut self,
-        left: &[Column],
-        query: &ast::Query,
-        kind: JoinType,
-    ) -> Result<RightSide> {
+    /// `LATERAL (SELECT * FROM TABLE(f(…)) WHERE …)`. Flink fails on any other select list.
+    fn lateral_subquery(&mut self, left: &[Column], query: &ast::Query) -> Result<RightSide> {
         let (select, function) = select_from_function(query).ok_or_else(|| {
             Error::unsupported("this LATERAL subquery").with_help(
-                "it may select from one table function or UNNEST, with a WHERE and nothing more",
+                "it may SELECT * from one table function or UNNEST, with a WHERE and nothing more",
             )
         })?;
-        let mut right = self.right_side(left, function, kind)?;
+        let mut right = self.right_side(left, function)?;
         let own = std::mem::take(&mut right.columns);
         let is_hidden = |column: &Column| {
             column.needs_table || own.iter().any(|inner| inner.name == column.name)
@@ -139,24 +129,8 @@ impl Binder<'_> {
             right.conditions = self.expressions(&scope, "WHERE").conditions(condition)?;
         }
 
-        // `*` stands for the function's columns alone.
-        let has_star =
-            select.projection.iter().any(|item| matches!(item, ast::SelectItem::Wildcard(_)));
-        let items = self
-            .expressions(if has_star { &own } else { &scope }, "a LATERAL subquery")
-            .items(&select.projection)?;
-        let position = right.outputs[right.outputs.len() - 1].value.clone();
-        for item in items {
-            let is_null_when_padded = own.iter().any(|column| column.value.expr == item.value.expr);
-            let value = match kind {
-                JoinType::Left if !is_null_when_padded => conditional::case(
-                    vec![(comparison::test(position.clone(), Planned::IsNotNull), item.value)],
-                    None,
-                )?,
-                _ => item.value,
-            };
-            right.columns.push(Column::new(item.name, value));
-        }
+        right.columns =
+            own.into_iter().map(|column| Column::new(column.name, column.value)).collect();
         Ok(right)
     }
 }
@@ -205,6 +179,7 @@ fn select_from_function(query: &ast::Query) -> Option<(&ast::Select, &TableFacto
         || query.order_by.is_some()
         || query.limit_clause.is_some()
         || query.fetch.is_some()
+        || !matches!(select.projection[..], [ast::SelectItem::Wildcard(_)])
         || select.distinct.is_some()
         || select.having.is_some()
         || !joins.is_empty();

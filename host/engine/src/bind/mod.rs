@@ -18,10 +18,12 @@ mod set_operation;
 mod subquery;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
 use futures::{StreamExt, TryFutureExt, TryStreamExt};
 use sqlparser::ast;
 use sqlparser::tokenizer::Span;
+use udfkit_runtime::Environment;
 
 use crate::catalog::{Catalog, Origin, Path};
 use crate::changes::Changes;
@@ -40,9 +42,14 @@ const MAX_DEPTH: usize = 1000;
 pub struct Binder<'a> {
     catalog: &'a Catalog,
     settings: &'a Settings,
+    environment: Environment,
+    /// Counts the rows that tables give.
+    rows_read: Arc<AtomicU64>,
     /// The statement, or the view or table inside it, that is being bound.
     origin: Origin,
     common_tables: Vec<Arc<ast::Cte>>,
+    /// The views that are being bound, from the outermost.
+    open_views: Vec<Path>,
     subqueries: Vec<Subquery>,
     endless_tables: Vec<Path>,
     names_given: usize,
@@ -58,9 +65,20 @@ pub struct Query {
     pub endless_tables: Vec<Path>,
     plan: datafusion::logical_expr::LogicalPlan,
     subqueries: Vec<Subquery>,
+    environment: Environment,
+}
+
+/// Dropping a task does not stop the function that it is in.
+struct StopOnDrop(Environment);
+
+impl Drop for StopOnDrop {
+    fn drop(&mut self) {
+        self.0.stop();
+    }
 }
 
 impl Query {
+    /// Runs in a task of its own, so that the caller can give up on it at any time.
     pub fn run(self) -> futures::stream::BoxStream<'static, Result<Changes>> {
         let start = async move {
             for subquery in self.subqueries {
@@ -69,17 +87,27 @@ impl Query {
             Ok(exec::execute(self.plan)
                 .map_ok(move |batch| Changes::from_plan(batch, self.is_updating)))
         };
-        start.try_flatten_stream().boxed()
+        let stop = StopOnDrop(self.environment);
+        exec::parallel::spawned(start.try_flatten_stream(), 1).inspect(move |_| _ = &stop).boxed()
     }
 }
 
 impl<'a> Binder<'a> {
-    pub fn new(catalog: &'a Catalog, settings: &'a Settings, place: &Place) -> Self {
+    pub fn new(
+        catalog: &'a Catalog,
+        settings: &'a Settings,
+        environment: Environment,
+        rows_read: Arc<AtomicU64>,
+        place: &Place,
+    ) -> Self {
         Self {
             catalog,
             settings,
+            environment,
+            rows_read,
             origin: Origin { database: catalog.current_database.clone(), place: place.clone() },
             common_tables: Vec::new(),
+            open_views: Vec::new(),
             subqueries: Vec::new(),
             endless_tables: Vec::new(),
             names_given: 0,
@@ -108,6 +136,7 @@ impl<'a> Binder<'a> {
             endless_tables: self.endless_tables,
             plan,
             subqueries: self.subqueries,
+            environment: self.environment,
         })
     }
 

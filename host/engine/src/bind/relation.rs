@@ -7,14 +7,15 @@ use datafusion::arrow::datatypes::Schema;
 use datafusion::logical_expr::{Expr, Filter, LogicalPlan, Projection, ident};
 use futures::{StreamExt, stream};
 use sqlparser::ast::TableAlias;
+use udfkit_runtime::Argument;
 
 use super::Binder;
 use crate::changes::Change;
 use crate::connectors::Reader;
 use crate::error::{Error, Result};
 use crate::exec::{self, Guard};
-use crate::functions::Typed;
 use crate::functions::comparison::is_total;
+use crate::functions::{Kernel, Purity, Typed};
 use crate::types::Field;
 
 #[derive(Clone)]
@@ -105,6 +106,19 @@ pub fn apply_alias(columns: &mut [Column], alias: &TableAlias) -> Result<()> {
     Ok(())
 }
 
+/// DataFusion copies a column's expression into each filter above it. Through a stack of views
+/// whose expressions read more than one value, the filter would double at every step.
+fn pinned_if_branching(value: Typed) -> Typed {
+    if value.expr.column_refs_counts().into_values().sum::<usize>() <= 1 || !is_total(&value) {
+        return value;
+    }
+    let identity = Kernel::by_batch("PINNED", value.ty.clone(), |mut values, _| {
+        let (Argument::Column(values) | Argument::Constant(values)) = values.swap_remove(0);
+        Ok(values)
+    });
+    identity.with_purity(Purity::Fallible).call(vec![value])
+}
+
 impl Binder<'_> {
     pub(super) fn new_columns(&mut self, fields: &[Field]) -> Vec<Column> {
         fields
@@ -140,7 +154,8 @@ impl Binder<'_> {
     ) -> Result<Relation> {
         let mut passed_on = HashSet::new();
         let (mut exprs, mut columns) = (Vec::new(), Vec::new());
-        for (name, Typed { expr, ty }) in items {
+        for (name, value) in items {
+            let Typed { expr, ty } = pinned_if_branching(value);
             let keeps_name = matches!(expr, Expr::Column(_)) && passed_on.insert(expr.clone());
             let expr = if keeps_name { expr } else { expr.alias(self.new_name()) };
             columns.push(Column::new(name, Typed::new(ident(expr.schema_name().to_string()), ty)));

@@ -72,6 +72,10 @@ impl Binder<'_> {
     }
 
     pub(super) fn in_subquery(&mut self, value: Typed, query: &ast::Query) -> Result<Typed> {
+        if let Kind::Row(_) = value.kind() {
+            return Err(Error::unsupported("IN with a subquery of several columns")
+                .with_help("write it as a join"));
+        }
         let (relation, candidate) = self.single_column(query)?;
         let kind = compared_as(value.kind(), candidate.kind(), true)?;
         let ty = Kind::Boolean.nullable_if(value.ty.nullable || candidate.ty.nullable);

@@ -9,7 +9,9 @@ use std::sync::Arc;
 use std::thread;
 
 use futures::StreamExt;
+use futures::stream::{self, BoxStream};
 use tokio::sync::mpsc;
+use udfkit_runtime::Environment;
 
 use super::options::Options;
 use super::{Connector, Input, Reader, Sink, TableSchema};
@@ -45,23 +47,15 @@ impl Filesystem {
 }
 
 impl Connector for Filesystem {
-    fn reader(&self, settings: &Settings) -> Result<Reader> {
+    fn reader(&self, settings: &Settings, environment: &Environment) -> Result<Reader> {
         let (path, fields, format) = (self.path.clone(), self.fields.clone(), self.format.clone());
         let refuses_nulls = !settings.drops_null_rows();
+        let is_seeded = environment.is_seeded();
         let source = Arc::new(move |columns: &[usize]| {
-            let (sender, blocks) = mpsc::channel(1);
-            let (path, splitter) = (path.clone(), format.clone());
-            thread::spawn(move || {
-                let mut send = |block| sender.blocking_send(Ok(block)).is_ok();
-                if let Err(error) = read_all(&path, &*splitter, &mut send) {
-                    _ = sender.blocking_send(Err(error));
-                }
-            });
+            let blocks = blocks(path.clone(), format.clone(), is_seeded);
             let projection = Arc::new(Projection::new(&fields, columns, refuses_nulls));
             let format = format.clone();
-            parallel::in_order(parallel::received(blocks).boxed(), move |block| {
-                block.decode(&*format, &projection)
-            })
+            parallel::in_order(blocks, move |block| block.decode(&*format, &projection))
         });
         Ok(Reader { source, is_endless: false, is_updating: false })
     }
@@ -70,6 +64,30 @@ impl Connector for Filesystem {
         Err(Error::unsupported("writing to a 'filesystem' table")
             .with_help("SELECT the rows with --format json or csv, and redirect the output"))
     }
+}
+
+/// A run that must repeat itself reads `at_once`, since a thread's timing would reorder its tasks.
+fn blocks(
+    path: PathBuf,
+    format: Arc<dyn Format>,
+    at_once: bool,
+) -> BoxStream<'static, Result<Block>> {
+    let read = move |send: &mut dyn FnMut(Result<Block>) -> bool| {
+        if let Err(error) = read_all(&path, &*format, &mut |block| send(Ok(block))) {
+            send(Err(error));
+        }
+    };
+    if at_once {
+        let mut blocks = Vec::new();
+        read(&mut |block| {
+            blocks.push(block);
+            true
+        });
+        return stream::iter(blocks).boxed();
+    }
+    let (sender, blocks) = mpsc::channel(1);
+    thread::spawn(move || read(&mut |block| sender.blocking_send(block).is_ok()));
+    parallel::received(blocks).boxed()
 }
 
 /// Sends the blocks of a file or folder, and says whether the reader wants more.

@@ -11,6 +11,7 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use futures::{StreamExt, stream};
 use tokio::sync::mpsc;
+use udfkit_runtime::Environment;
 
 use super::keyed_rows::KeyedRows;
 use super::options::Options;
@@ -139,7 +140,7 @@ impl MemoryTable {
 }
 
 impl Connector for MemoryTable {
-    fn reader(&self, _: &Settings) -> Result<Reader> {
+    fn reader(&self, _: &Settings, _: &Environment) -> Result<Reader> {
         let is_endless = self.state().endless_writers > 0;
         let table = self.clone();
         let source = Arc::new(move |columns: &[usize]| {

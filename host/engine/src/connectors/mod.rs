@@ -10,6 +10,7 @@ mod sinks;
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use udfkit_runtime::Environment;
 
 pub use sinks::Printer;
 
@@ -29,7 +30,7 @@ pub struct TableSchema {
 }
 
 pub trait Connector: Send + Sync {
-    fn reader(&self, settings: &Settings) -> Result<Reader>;
+    fn reader(&self, settings: &Settings, environment: &Environment) -> Result<Reader>;
     fn writer(&self, settings: &Settings, input: Input) -> Result<Box<dyn Sink>>;
 }
 
@@ -57,13 +58,14 @@ pub fn create(
     table: TableSchema,
     mut options: Options,
     printer: &Printer,
+    environment: &Environment,
 ) -> Result<Arc<dyn Connector>> {
     const NAMES: [&str; 4] = ["blackhole", "faker", "filesystem", "print"];
     let connector: Arc<dyn Connector> = match options.get("connector") {
         None => Arc::new(memory::MemoryTable::new(table, &mut options)?),
         Some(name) => match name.as_str() {
             "blackhole" => Arc::new(sinks::Blackhole),
-            "faker" => Arc::new(faker::Faker::new(table, &mut options)?),
+            "faker" => Arc::new(faker::Faker::new(table, &mut options, environment)?),
             "filesystem" => Arc::new(filesystem::Filesystem::new(table, &mut options)?),
             "print" => Arc::new(sinks::Print::new(table, &mut options, printer)?),
             _ => {

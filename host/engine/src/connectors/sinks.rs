@@ -4,6 +4,7 @@ use std::io::{self, Write};
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use udfkit_runtime::Environment;
 
 use super::options::Options;
 use super::{Connector, Input, Reader, Sink, TableSchema};
@@ -25,7 +26,7 @@ fn write_only(connector: &str) -> Error {
 pub struct Blackhole;
 
 impl Connector for Blackhole {
-    fn reader(&self, _: &Settings) -> Result<Reader> {
+    fn reader(&self, _: &Settings, _: &Environment) -> Result<Reader> {
         Err(write_only("blackhole"))
     }
 
@@ -62,7 +63,7 @@ impl Print {
 }
 
 impl Connector for Print {
-    fn reader(&self, _: &Settings) -> Result<Reader> {
+    fn reader(&self, _: &Settings, _: &Environment) -> Result<Reader> {
         Err(write_only("print"))
     }
 

@@ -39,7 +39,7 @@ where
 }
 
 /// Drives a stream in a task of its own, up to its first error or until the result is dropped.
-fn spawned<T: Send + 'static>(
+pub fn spawned<T: Send + 'static>(
     items: impl Stream<Item = Result<T>> + Send + 'static,
     read_ahead: usize,
 ) -> BoxStream<'static, Result<T>> {

@@ -57,7 +57,9 @@ impl Csv {
                 return Err(Error::new("a field goes on after its closing quote"));
             }
             ([], _) => return Ok(false),
-            ([only], _) if only.bytes.is_empty() && width > 1 && !self.ignores_errors => {
+            ([only], _)
+                if only.bytes.trim_ascii().is_empty() && width > 1 && !self.ignores_errors =>
+            {
                 return Ok(false);
             }
             _ => {}

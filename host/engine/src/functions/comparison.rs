@@ -5,12 +5,22 @@ use std::cmp::Ordering;
 use datafusion::logical_expr::{Expr, Operator, binary_expr};
 
 use super::arithmetic::exact;
-use super::{Kernel, Purity, Typed, conditional, purity};
+use super::{Kernel, Purity, Typed, conditional, nested, purity};
 use crate::error::{Error, Result};
 use crate::types::{Kind, rules};
 use crate::value::Value;
 
 pub fn compare(operator: Operator, left: Typed, right: Typed) -> Result<Typed> {
+    // Flink compares two ROW(…) field by field, so that a NULL field makes the answer unknown.
+    if operator == Operator::Eq
+        && let (Some(left), Some(right)) =
+            (nested::constructed_fields(&left), nested::constructed_fields(&right))
+        && left.len() == right.len()
+    {
+        let fields =
+            left.into_iter().zip(right).map(|(left, right)| compare(operator, left, right));
+        return conditional::all(fields.collect::<Result<_>>()?);
+    }
     let tests_equality =
         !matches!(operator, Operator::Lt | Operator::LtEq | Operator::Gt | Operator::GtEq);
     let null_is_a_value =
@@ -56,7 +66,10 @@ pub fn compared_as(left: &Kind, right: &Kind, tests_equality: bool) -> Result<Ki
         Some(kind) if kind.contains(&|part| matches!(part, Kind::Map(..))) => {
             return Err(Error::unsupported("comparing MAPs"));
         }
-        Some(kind) => Some(kind).filter(|kind| tests_equality || !kind.is_nested()),
+        Some(kind) if kind.is_nested() && !tests_equality => {
+            return Err(Error::unsupported(format!("putting values of {kind} in order")));
+        }
+        Some(kind) => Some(kind),
         None if left.is_text() && reads_text(right) => Some(right.clone()),
         None if right.is_text() && reads_text(left) => Some(left.clone()),
         None => None,
@@ -74,6 +87,12 @@ pub fn between(value: Typed, low: Typed, high: Typed) -> Result<Typed> {
 }
 
 pub fn in_list(value: Typed, list: Vec<Typed>) -> Result<Typed> {
+    if nested::constructed_fields(&value).is_some() {
+        let never = Typed::literal(&Value::Bool(false), Kind::Boolean)?;
+        return list.into_iter().try_fold(never, |any, item| {
+            conditional::or(any, compare(Operator::Eq, value.clone(), item)?)
+        });
+    }
     let ty = Kind::Boolean.nullable_if(value.ty.nullable || Typed::any_nullable(&list));
     // Unlike `=`, `IN` reads text as a number.
     let kind = list.iter().try_fold(value.kind().clone(), |kind, item| {

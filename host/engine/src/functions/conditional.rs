@@ -2,12 +2,12 @@
 
 use std::mem;
 
-use datafusion::logical_expr::{Case, Expr, Operator, lit};
+use datafusion::logical_expr::{Case, Expr, lit};
 
-use super::comparison::{compare, is_total, test};
-use super::{Kernel, Typed};
+use super::comparison::{compared_as, is_total, test};
+use super::{Kernel, Purity, Typed};
 use crate::error::{Error, Result};
-use crate::types::{Kind, rules};
+use crate::types::{Kind, cast, rules};
 use crate::value::Value;
 
 pub fn and(left: Typed, right: Typed) -> Result<Typed> {
@@ -90,15 +90,21 @@ pub fn coalesce(values: Vec<Typed>) -> Result<Typed> {
 }
 
 pub fn null_if(value: Typed, unwanted: Typed) -> Result<Typed> {
-    let is_unwanted = compare(Operator::Eq, value.clone(), unwanted)?;
-    case(vec![(is_unwanted, Typed::null(value.kind())?)], Some(value))
+    let (own, common) = (value.kind().clone(), compared_as(value.kind(), unwanted.kind(), true)?);
+    let unwanted = unwanted.cast(&common)?;
+    let purity = if rules::cast_can_fail(&own, &common) { Purity::Fallible } else { Purity::Total };
+    let kernel = Kernel::by_row(format!("NULLIF AS {common}"), value.ty.or_null(), move |row| {
+        let is_unwanted = !row[1].is_null() && cast::cast(row[0].clone(), &own, &common)? == row[1];
+        Ok(if is_unwanted { Value::Null } else { mem::take(&mut row[0]) })
+    });
+    Ok(kernel.with_purity(purity).call(vec![value, unwanted]))
 }
 
 /// `GREATEST` or `LEAST`, which are NULL if any argument is.
 pub fn extreme(values: Vec<Typed>, name: &str, wanted: std::cmp::Ordering) -> Result<Typed> {
     let nullable = Typed::any_nullable(&values);
     let (values, kind) = widened(values)?;
-    super::comparison::compared_as(&kind, &kind, false)?;
+    compared_as(&kind, &kind, false)?;
     let kernel = Kernel::by_row(name, kind.nullable_if(nullable), move |row| {
         if row.iter().any(Value::is_null) {
             return Ok(Value::Null);

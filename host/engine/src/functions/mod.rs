@@ -8,6 +8,7 @@ pub mod conditional;
 mod kernel;
 pub mod nested;
 mod ordered_sum;
+pub mod overloads;
 pub mod pattern;
 pub mod table;
 mod typed;

@@ -3,6 +3,7 @@
 use std::mem;
 
 use datafusion::arrow::array::AsArray;
+use datafusion::logical_expr::Expr;
 use udfkit_runtime::Argument;
 
 use super::{Kernel, Purity, Typed};
@@ -36,6 +37,19 @@ pub fn row(values: Vec<Typed>) -> Result<Typed> {
         .enumerate()
         .map(|(i, value)| Field::new(format!("EXPR${i}"), value.ty.clone()));
     Ok(list("ROW", Kind::Row(fields.collect()), values))
+}
+
+/// The values of a `ROW(…)`, if the expression is one.
+pub fn constructed_fields(row: &Typed) -> Option<Vec<Typed>> {
+    let (Expr::ScalarFunction(call), Kind::Row(fields)) = (&row.expr, row.kind()) else {
+        return None;
+    };
+    let values = call
+        .args
+        .iter()
+        .zip(fields.iter())
+        .map(|(value, field)| Typed::new(value.clone(), field.ty.clone()));
+    Kernel::of(&row.expr)?.is_named("ROW").then(|| values.collect())
 }
 
 pub fn map(keys_and_values: Vec<Typed>) -> Result<Typed> {

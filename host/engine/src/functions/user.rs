@@ -4,135 +4,95 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{Array, ArrayRef};
 use datafusion::arrow::compute::concat;
-use udfkit_runtime::{Argument, CallError, CallSite, Chunk, Function, FunctionKind, RowError};
+use udfkit_runtime::{
+    Argument, CallError, CallSite, Chunk, Environment, Function, FunctionKind, RowError,
+};
 
+use super::overloads::{self, Given, Overload};
 use super::table::{self, Rows, TableCall, TableFunction};
 use super::{Kernel, Purity, Typed};
 use crate::error::{Error, Result};
 use crate::exec::value_at;
 use crate::script::Place;
-use crate::types::{Field, Type, rules, text};
+use crate::types::{Field, text};
 
-/// A function of an artifact, under its SQL name.
+/// A function of an artifact with all its overloads, under its SQL name.
 #[derive(Clone, Debug)]
 pub struct UserFunction {
-    pub name: String,
-    pub function: Function,
-    parameters: Vec<Field>,
-    result: Type,
-}
-
-/// An argument as it was written.
-pub struct Given {
-    pub name: Option<String>,
-    pub value: Typed,
-    pub place: Place,
+    name: String,
+    /// Never empty, and all of one kind.
+    overloads: Vec<Arc<Overload>>,
 }
 
 impl UserFunction {
-    pub fn new(name: &str, function: Function) -> Result<Self> {
-        Ok(Self {
-            name: name.to_owned(),
-            parameters: function
-                .arguments()
-                .iter()
-                .map(Field::from_runtime)
-                .collect::<Result<_>>()?,
-            result: Type::from_runtime(function.result())?,
-            function,
-        })
+    /// None without functions.
+    pub fn new<'f>(
+        name: &str,
+        functions: impl Iterator<Item = &'f Function>,
+    ) -> Result<Option<Self>> {
+        let overloads: Vec<_> = functions
+            .map(|function| Overload::new(function).map(Arc::new))
+            .collect::<Result<_>>()?;
+        Ok((!overloads.is_empty()).then(|| Self { name: name.to_owned(), overloads }))
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn overloads(&self) -> impl Iterator<Item = &Function> {
+        self.overloads.iter().map(|overload| &overload.function)
     }
 
     pub fn is_table_function(&self) -> bool {
-        self.function.kind() == FunctionKind::Table
+        self.overloads().all(|function| function.kind() == FunctionKind::Table)
     }
 
-    /// As Flink shows it: `name(argument => TYPE, …)`.
-    pub fn signature(&self, name: &str) -> String {
-        let parameters: Vec<_> =
-            self.parameters.iter().map(|p| format!("{} => {}", p.name, p.ty)).collect();
-        format!("{name}({})", parameters.join(", "))
+    /// `path` tells this function from another of the same name in another database.
+    pub fn call_scalar(
+        &self,
+        path: &str,
+        given: &[Given],
+        place: &Place,
+        environment: &Environment,
+    ) -> Result<Typed> {
+        let (site, arguments) = self.site(given, place, environment)?;
+        let Overload { function, result, .. } = &*site.overload.clone();
+        let purity = if function.is_deterministic() { Purity::Fallible } else { Purity::Random };
+        let kernel =
+            Kernel::by_batch(function.signature(path), result.clone(), move |arguments, rows| {
+                site.scalars(arguments, rows)
+            });
+        Ok(kernel.with_purity(purity).call(arguments))
     }
 
-    /// `identity` tells this function from another of the same name in another database.
-    pub fn call_scalar(&self, identity: &str, given: Vec<Given>, place: &Place) -> Result<Typed> {
-        let arguments = self.match_arguments(given)?;
-        let site = self.site(place);
-        let kernel = Kernel::by_batch(identity, self.result.clone(), move |arguments, rows| {
-            site.scalars(arguments, rows)
-        });
-        Ok(kernel.with_purity(Purity::Fallible).call(arguments))
-    }
-
-    pub fn call_table(&self, given: Vec<Given>, place: &Place) -> Result<TableCall> {
-        let arguments = self.match_arguments(given)?;
+    pub fn call_table(
+        &self,
+        given: &[Given],
+        place: &Place,
+        environment: &Environment,
+    ) -> Result<TableCall> {
+        let (site, arguments) = self.site(given, place, environment)?;
         Ok(TableCall {
-            function: Arc::new(self.site(place)),
+            columns: table::columns_of(&site.overload.result),
+            function: Arc::new(site),
             arguments,
-            columns: table::columns_of(&self.result),
         })
     }
 
-    fn site(&self, place: &Place) -> Site {
-        Site {
-            calls: self.function.call_site(&self.name),
-            function: Arc::new(self.clone()),
-            place: place.clone(),
-        }
-    }
-
-    /// Puts the arguments in the parameters' order, cast to their types.
-    fn match_arguments(&self, given: Vec<Given>) -> Result<Vec<Typed>> {
-        let (name, parameters) = (&self.name, &self.parameters);
-        let mismatch = |message| {
-            Error::new(message).with_note(format!("the signature is {}", self.signature(name)))
-        };
-        let mut slots: Vec<Option<Typed>> = vec![None; parameters.len()];
-        let count = given.len();
-        for (position, Given { name: label, value, place }) in given.into_iter().enumerate() {
-            let index = match &label {
-                Some(label) => {
-                    parameters.iter().position(|p| p.name == *label).ok_or_else(|| {
-                        mismatch(format!("{name} has no argument named `{label}`")).at(&place)
-                    })?
-                }
-                None if position < parameters.len() => position,
-                None => {
-                    let message = format!(
-                        "too many arguments: {name} takes {}, and got {count}",
-                        parameters.len()
-                    );
-                    return Err(mismatch(message).at(&place));
-                }
-            };
-            let Field { name: parameter, ty } = &parameters[index];
-            if !rules::casts_implicitly(value.kind(), &ty.kind) {
-                let error = mismatch(format!(
-                    "{name} takes {} for `{parameter}`, and this is {}",
-                    ty.kind,
-                    value.kind()
-                ));
-                return Err(match rules::casts_explicitly(value.kind(), &ty.kind) {
-                    true => error.with_help(format!("write CAST(… AS {})", ty.kind)),
-                    false => error,
-                }
-                .at(&place));
-            }
-            let mut value = value.cast(&ty.kind)?;
-            Kernel::locate(&mut value.expr, || place.clone());
-            if slots[index].replace(value).is_some() {
-                return Err(mismatch(format!(
-                    "the argument `{parameter}` of {name} is given twice"
-                ))
-                .at(&place));
-            }
-        }
-        let filled = slots.into_iter().zip(parameters).map(|(slot, parameter)| {
-            slot.ok_or_else(|| {
-                mismatch(format!("the call of {name} lacks the argument `{}`", parameter.name))
-            })
-        });
-        filled.collect()
+    fn site(
+        &self,
+        given: &[Given],
+        place: &Place,
+        environment: &Environment,
+    ) -> Result<(Site, Vec<Typed>)> {
+        let (position, arguments) = overloads::resolve(&self.name, &self.overloads, given)?;
+        let overload = self.overloads[position].clone();
+        let calls = overload.function.call_site(&self.name, environment);
+        Ok((
+            Site { name: self.name.as_str().into(), calls, overload, place: place.clone() },
+            arguments,
+        ))
     }
 }
 
@@ -140,7 +100,8 @@ impl UserFunction {
 #[derive(Clone, Debug)]
 struct Site {
     calls: CallSite,
-    function: Arc<UserFunction>,
+    name: Arc<str>,
+    overload: Arc<Overload>,
     place: Place,
 }
 
@@ -169,20 +130,21 @@ impl Site {
     }
 
     fn failed(&self, error: &RowError, arguments: &[Argument]) -> Error {
-        let shown =
-            self.function.parameters.iter().zip(arguments).map(|(Field { name, ty }, argument)| {
+        let shown = self
+            .overload
+            .parameters
+            .iter()
+            .zip(arguments)
+            .filter(|(_, argument)| !argument.is_omitted())
+            .map(|(Field { name, ty }, argument)| {
                 format!("{name} => {}", text::for_message(&value_at(argument, error.row), &ty.kind))
             });
-        let call = format!(
-            "the call was {}({})",
-            self.function.name,
-            shown.collect::<Vec<_>>().join(", ")
-        );
+        let call = format!("the call was {}({})", self.name, shown.collect::<Vec<_>>().join(", "));
         self.broken(&error.message).with_note(call)
     }
 
     fn broken(&self, why: &dyn std::fmt::Display) -> Error {
-        Error::new(format!("the function {} failed: {why}", self.function.name)).at(&self.place)
+        Error::new(format!("the function {} failed: {why}", self.name)).at(&self.place)
     }
 }
 

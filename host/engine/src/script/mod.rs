@@ -18,6 +18,18 @@ pub struct Statement {
     pub(crate) place: Place,
 }
 
+impl Statement {
+    /// The statement as it was written, without its semicolon.
+    pub fn text(&self) -> &str {
+        self.place.written()
+    }
+}
+
+/// Whether typed text is ready for [`parse`]: it ends in a semicolon, or holds only comments.
+pub fn is_complete(text: &str) -> bool {
+    syntax::is_complete(text)
+}
+
 /// Parses a whole script, so that a mistake anywhere shows before anything runs.
 ///
 /// `name` stands for the script in errors. `variable` gives the value of each `${NAME}`.

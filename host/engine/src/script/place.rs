@@ -74,6 +74,11 @@ impl Place {
         self.source.place(span)
     }
 
+    pub fn written(&self) -> &str {
+        &self.source.written
+            [self.source.written_offset(self.span.start)..self.source.written_offset(self.span.end)]
+    }
+
     pub fn excerpt(&self) -> Excerpt<'_> {
         let (source, written) = (&self.source, &self.source.written);
         let start = source.written_offset(self.span.start);

@@ -27,6 +27,10 @@ impl Background {
         });
     }
 
+    pub fn take_failure(&mut self) -> Option<Error> {
+        self.first_failure.send_replace(None)
+    }
+
     /// Resolves when an insert has failed.
     pub fn failure(&self) -> impl Future<Output = Error> + use<> {
         let mut failure = self.first_failure.subscribe();

@@ -61,6 +61,7 @@ impl Session {
             TableSchema { name: path.name.clone(), fields, key },
             options,
             &self.printer,
+            &self.environment(),
         )?;
         let table = Table {
             columns,

@@ -15,6 +15,23 @@ use crate::types::{Field, Kind, arrow_schema, quoted};
 use crate::value::{BatchBuilder, Value};
 
 impl Session {
+    /// The names of the tables, views, their columns and the functions in reach, for completion.
+    pub fn names(&self) -> BTreeSet<String> {
+        let database = &self.catalog.current_database;
+        let relations = self.catalog.relations.visible(database).flat_map(|(name, relation)| {
+            let columns: Vec<&str> = match relation {
+                Relation::Table(table) => {
+                    table.columns.iter().map(|column| &*column.field.name).collect()
+                }
+                Relation::View(view) => view.columns.iter().map(|field| &*field.name).collect(),
+            };
+            columns.into_iter().chain([name])
+        });
+        let functions = self.catalog.functions.visible(database).map(|(name, _)| name);
+        let built_in = builtin::all().map(|function| function.name).chain(aggregate::NAMES);
+        relations.chain(functions).map(str::to_owned).chain(built_in.map(str::to_owned)).collect()
+    }
+
     pub(super) fn show(
         &self,
         listing: Listing,
@@ -74,19 +91,21 @@ impl Session {
         }
         if extended {
             let function = &registered.function;
+            let is_deterministic = function.overloads().all(|overload| overload.is_deterministic());
             facts.extend([
                 ("kind", if function.is_table_function() { "TABLE" } else { "SCALAR" }.into()),
                 ("requirements", "[]".into()),
-                // A function has no clock, no randomness and no I/O.
-                ("is deterministic", true.to_string()),
+                ("is deterministic", is_deterministic.to_string()),
                 ("supports constant folding", true.to_string()),
-                ("signature", function.signature(&path.to_string())),
             ]);
-            facts.extend(
-                Some(function.function.doc())
-                    .filter(|doc| !doc.is_empty())
-                    .map(|doc| ("description", doc.into())),
-            );
+            let signatures: Vec<_> = function
+                .overloads()
+                .map(|overload| overload.signature(&path.to_string()))
+                .collect();
+            facts.push(("signature", signatures.join("\n")));
+            let docs =
+                function.overloads().map(|overload| overload.doc()).filter(|doc| !doc.is_empty());
+            facts.extend(docs.map(|doc| ("description", doc.into())));
         }
         rows(
             &["info name", "info value"],

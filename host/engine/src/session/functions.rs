@@ -1,4 +1,4 @@
-//! `CREATE FUNCTION`.
+//! Registers functions, and keeps them up to date.
 
 use udfkit_runtime::Artifact;
 
@@ -11,6 +11,23 @@ use crate::script::Place;
 use crate::syntax::{Create, FunctionDefinition, Lifetime, Object, Text};
 
 impl Session {
+    /// Loads each function's artifact again, so that the next statement sees a rebuilt one.
+    ///
+    /// A function that no longer loads stays as it was, and its error is among those returned.
+    pub fn reload_functions(&mut self) -> Vec<Error> {
+        let reload = |Function { function, class, uris, .. }: &mut Function| {
+            let artifacts: Result<Vec<_>> = uris.iter().map(|uri| self.loader.load(uri)).collect();
+            match artifacts.and_then(|artifacts| find(&artifacts, class, function.name())) {
+                Ok(reloaded) => *function = reloaded,
+                Err(error) => {
+                    return Some(error.within(format!("{} stays as it was", function.name())));
+                }
+            }
+            None
+        };
+        self.catalog.functions.all_mut().filter_map(reload).collect()
+    }
+
     pub(super) fn create_function(
         &mut self,
         create: &Create,
@@ -71,24 +88,16 @@ fn language(definition: &FunctionDefinition, place: &Place) -> Result<String> {
 }
 
 fn find(artifacts: &[Artifact], class: &str, sql_name: &str) -> Result<UserFunction> {
-    let found: Vec<_> =
-        artifacts.iter().map(|artifact| artifact.find(class).collect::<Vec<_>>()).collect();
-    match found.iter().find(|functions| !functions.is_empty()).map(Vec::as_slice) {
-        Some([function]) => UserFunction::new(sql_name, (*function).clone()),
-        Some(several) => Err(Error::new(format!(
-            "'{class}' matches {} functions of the artifact",
-            several.len()
-        ))
-        .with_help("give them names that differ in more than case and underscores")),
-        None => {
-            let mut error = Error::new(format!("the artifact has no function '{class}'"));
-            for function in artifacts.iter().flat_map(Artifact::functions) {
-                error = error.with_note(format!(
-                    "it has {}",
-                    UserFunction::new("", function.clone())?.signature(function.name())
-                ));
-            }
-            Err(error.with_help("the part after the last dot must be a function's name, apart from case and underscores"))
+    for artifact in artifacts {
+        if let Some(function) = UserFunction::new(sql_name, artifact.find(class))? {
+            return Ok(function);
         }
     }
+    let error = Error::new(format!("the artifact has no function '{class}'")).with_help(
+        "the part after the last dot must be a function's name, apart from case and underscores",
+    );
+    let functions = artifacts.iter().flat_map(Artifact::functions);
+    Err(functions.fold(error, |error, function| {
+        error.with_note(format!("it has {}", function.signature(function.name())))
+    }))
 }

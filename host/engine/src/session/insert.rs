@@ -56,6 +56,8 @@ impl Session {
     }
 
     pub(super) async fn complete_or_detach(&mut self, mut insert: Insert) -> Result<()> {
+        // A query keeps its rows when others are added around it, and two inserts still differ.
+        self.seed = self.seed.map(|seed| seed + 1);
         if insert.is_endless {
             self.background.start(insert);
             return Ok(());

@@ -8,9 +8,11 @@ mod insert;
 
 use std::io::{self, Write};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use sqlparser::ast::{self, Ident};
 use sqlparser::tokenizer::Span;
+use udfkit_runtime::Environment;
 
 pub(crate) use insert::null_in;
 
@@ -28,13 +30,15 @@ use background::Background;
 
 /// The tables, functions and settings that a script builds up, and its running inserts.
 ///
-/// It needs a multi-threaded Tokio runtime with timers. Dropping it stops the inserts.
+/// It needs a Tokio runtime with timers. Dropping it stops the inserts.
 pub struct Session {
     catalog: Catalog,
     settings: Settings,
     loader: Loader,
     printer: Printer,
     background: Background,
+    seed: Option<u64>,
+    rows_read: Arc<AtomicU64>,
 }
 
 impl Session {
@@ -46,12 +50,32 @@ impl Session {
             loader: Loader::new(store)?,
             printer: Arc::new(|lines| _ = io::stdout().write_all(lines.as_bytes())),
             background: Background::default(),
+            seed: None,
+            rows_read: Arc::default(),
         })
     }
 
     /// Sends the lines of `print` tables to a function, in place of standard output.
     pub fn with_printer(self, printer: impl Fn(&str) + Send + Sync + 'static) -> Self {
         Self { printer: Arc::new(printer), ..self }
+    }
+
+    /// Holds the clock still and seeds all randomness, and lets `faker` ignore its rate.
+    ///
+    /// On a runtime with one thread, a script then gives the same rows in the same order every time.
+    pub fn reproducible(self) -> Self {
+        Self { seed: Some(0), ..self }
+    }
+
+    /// Gives a function that tells how many rows the session has read from tables so far.
+    pub fn rows_read(&self) -> impl Fn() -> u64 + Send + Sync + use<> {
+        let rows_read = self.rows_read.clone();
+        move || rows_read.load(Ordering::Relaxed)
+    }
+
+    /// Takes the failure of an unbounded insert, after which statements run again.
+    pub fn take_failure(&mut self) -> Option<Error> {
+        self.background.take_failure()
     }
 
     /// Runs a statement, and gives its rows if it has any.
@@ -119,7 +143,19 @@ impl Session {
     }
 
     fn binder(&self, place: &Place) -> Binder<'_> {
-        Binder::new(&self.catalog, &self.settings, place)
+        Binder::new(
+            &self.catalog,
+            &self.settings,
+            self.environment(),
+            self.rows_read.clone(),
+            place,
+        )
+    }
+
+    fn environment(&self) -> Environment {
+        let environment =
+            self.loader.environment().with_job_parameters(self.settings.job_parameters());
+        self.seed.into_iter().fold(environment, Environment::with_seed)
     }
 
     fn origin(&self, place: &Place) -> Origin {

@@ -60,6 +60,9 @@ impl Dialect for Flink {
             ("JSON_ARRAY", Token::LParen) => json_array,
             ("JSON_OBJECT", Token::LParen) => json_object,
             ("JSON_EXISTS" | "JSON_QUERY" | "JSON_VALUE", Token::LParen) => json_lookup,
+            ("SYMMETRIC" | "ASYMMETRIC", _) => {
+                return Some(parser.fail(crate::Error::unsupported(format!("BETWEEN {word}"))));
+            }
             ("TABLE", Token::Word(_)) => {
                 return Some(parser.fail(crate::Error::unsupported("a table as an argument")));
             }

@@ -40,6 +40,15 @@ pub fn parse_script(source: &Arc<Source>) -> Result<Vec<Statement>> {
         .collect()
 }
 
+/// Text that cannot be split into tokens ends inside a quote or a comment.
+pub fn is_complete(text: &str) -> bool {
+    // A variable is no token, and its value does not matter here.
+    let tokens = Tokenizer::new(&Flink, &text.replace("${", "{")).tokenize_with_location();
+    tokens.is_ok_and(|tokens| {
+        significant(tokens).last().is_none_or(|last| last.token == Token::SemiColon)
+    })
+}
+
 /// Drops white space, and splits `>>`, which in Flink only ever closes two types.
 fn significant(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
     let mut kept = Vec::new();

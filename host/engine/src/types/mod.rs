@@ -71,7 +71,7 @@ impl Field {
         arrow::Field::new(&self.name, self.ty.kind.to_arrow(), true)
     }
 
-    pub fn from_runtime(field: &runtime::Field) -> Result<Self> {
+    fn from_runtime(field: &runtime::Field) -> Result<Self> {
         Ok(Self::new(&field.name, Type::from_runtime(&field.data_type)?))
     }
 }

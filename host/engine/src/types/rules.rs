@@ -133,6 +133,40 @@ pub fn casts_implicitly(from: &Kind, to: &Kind) -> bool {
     }
 }
 
+/// Ranks the implicit casts from one type, to choose among overloads. No cast is 0.
+///
+/// Numbers widen from `TINYINT` over `BIGINT` and `DECIMAL` to `DOUBLE`, the nearest first. A cast
+/// that can lose digits comes after all that cannot, and among those `DOUBLE` loses the least.
+pub fn cast_distance(from: &Kind, to: &Kind) -> u32 {
+    const LOSSY: u32 = 1000;
+    let whole_digits = |kind: &Kind| {
+        kind.as_decimal().map_or(0, |(precision, scale)| u32::from(precision - scale))
+    };
+    let spare = |from: u32, to: u32| to.checked_sub(from).unwrap_or_else(|| LOSSY + from - to);
+    match (from, to) {
+        _ if from == to || *from == Kind::Null || to.length().is_some() => 0,
+        _ if to.is_nested() => from
+            .children()
+            .iter()
+            .zip(to.children())
+            .map(|(a, b)| cast_distance(&a.kind, &b.kind))
+            .sum(),
+        _ if to.is_integer() => whole_digits(to) - whole_digits(from),
+        (Kind::Float, Kind::Double) => 1,
+        (Kind::Float | Kind::Double, _) => 2 * LOSSY,
+        (_, Kind::Decimal(_, scale)) => {
+            20 + spare(whole_digits(from), whole_digits(to))
+                + spare(from.scale().into(), (*scale).into())
+        }
+        (_, Kind::Double) => 200,
+        (_, Kind::Float) => 300,
+        _ if std::mem::discriminant(from) == std::mem::discriminant(to) => {
+            spare(from.fraction_digits().into(), to.fraction_digits().into())
+        }
+        _ => 2 * LOSSY + u32::from(!to.is_timestamp()),
+    }
+}
+
 /// Whether `CAST` is allowed.
 pub fn casts_explicitly(from: &Kind, to: &Kind) -> bool {
     let is_number_like = |kind: &Kind| kind.is_numeric() || *kind == Kind::Boolean;

@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 use chrono::{NaiveTime, TimeDelta};
 use rand::SeedableRng;
 use regex::Regex;
+use udfkit_runtime::Environment;
 
 use super::Random;
 use super::generators::{self, Generator};
@@ -28,7 +29,7 @@ pub struct Expression {
 }
 
 impl Expression {
-    pub fn parse(mut text: &str, kind: &Kind) -> Result<Self> {
+    pub fn parse(mut text: &str, kind: &Kind, environment: &Environment) -> Result<Self> {
         let mut parts: Vec<Generator> = Vec::new();
         while !text.is_empty() {
             let (literal, rest) = text.split_at(text.find("#{").unwrap_or(text.len()));
@@ -48,7 +49,7 @@ impl Expression {
             if arguments.iter().any(|argument| argument.contains("#{")) {
                 return Err(Error::unsupported("a faker expression inside another"));
             }
-            parts.push(generators::create(&directive[1], &arguments)?);
+            parts.push(generators::create(&directive[1], &arguments, environment)?);
             text = &rest[directive[0].len()..];
         }
         let expression = Self { parts, kind: kind.clone() };

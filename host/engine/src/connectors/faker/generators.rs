@@ -2,15 +2,17 @@
 
 use std::str::FromStr;
 
-use chrono::{Datelike, NaiveDateTime, NaiveTime, TimeDelta, Utc};
+use chrono::{Datelike, NaiveDateTime, NaiveTime, TimeDelta};
 use fake::Fake;
 use fake::faker::{
     address, company, creditcard, currency, internet, job, lorem, name, phone_number,
 };
 use rand::RngExt;
 use rand::seq::IndexedRandom;
+use udfkit_runtime::Environment;
 
 use super::{Random, words};
+use crate::chance;
 use crate::error::{Error, Result, near_matches};
 use crate::types::temporal;
 
@@ -99,7 +101,7 @@ const PLAIN: &[(&str, Plain)] = &[
 ];
 
 /// Gives `None` for arguments that do not fit.
-type Build = fn(&[String]) -> Option<Generator>;
+type Build = fn(&[String], &Environment) -> Option<Generator>;
 
 const SPAN: &str =
     "'at most', 'unit' or 'at most', 'at least', 'unit', with a unit such as SECONDS or DAYS";
@@ -107,42 +109,46 @@ const SPAN: &str =
 /// The name, a description of the arguments, and the builder.
 const WITH_ARGUMENTS: &[(&str, &str, Build)] = &[
     ("Date.birthday", "nothing, or 'lowest age', 'highest age'", birthday),
-    ("Date.future", SPAN, |arguments| around_now(arguments, 1, timestamp)),
-    ("Date.past", SPAN, |arguments| around_now(arguments, -1, timestamp)),
-    ("Number.digits", "'count'", |arguments| {
+    ("Date.future", SPAN, |arguments, clock| around_now(arguments, clock, 1, timestamp)),
+    ("Date.past", SPAN, |arguments, clock| around_now(arguments, clock, -1, timestamp)),
+    ("Number.digits", "'count'", |arguments, _| {
         let [count @ 0..=1000] = numbers(arguments)? else { return None };
         filler(&["#".repeat(count)], true, false)
     }),
-    ("Number.numberBetween", "'lowest', 'limit': two whole numbers", |arguments| {
+    ("Number.numberBetween", "'lowest', 'limit': two whole numbers", |arguments, _| {
         let [a, b] = numbers::<i64, 2>(arguments)?;
         let (lowest, limit) = (a.min(b), a.max(b));
         Some(Box::new(move |random| {
             if a == b { a } else { random.random_range(lowest..limit) }.to_string()
         }))
     }),
-    ("Number.randomDouble", "'decimals', 'lowest', 'highest': three whole numbers", |arguments| {
-        let [decimals @ 0..=20, a, b] = numbers::<i64, 3>(arguments)? else { return None };
-        let range = a.min(b) as f64..=a.max(b) as f64;
-        Some(Box::new(move |random| {
-            format!("{:.*}", decimals as usize, random.random_range(range.clone()))
-        }))
-    }),
-    ("Options.option", "'one', 'or more', 'choices'", |choices| {
+    (
+        "Number.randomDouble",
+        "'decimals', 'lowest', 'highest': three whole numbers",
+        |arguments, _| {
+            let [decimals @ 0..=20, a, b] = numbers::<i64, 3>(arguments)? else { return None };
+            let range = a.min(b) as f64..=a.max(b) as f64;
+            Some(Box::new(move |random| {
+                format!("{:.*}", decimals as usize, random.random_range(range.clone()))
+            }))
+        },
+    ),
+    ("Options.option", "'one', 'or more', 'choices'", |choices, _| {
         let choices = Some(choices.to_vec()).filter(|choices| !choices.is_empty())?;
         Some(Box::new(move |random| choices.choose(random).cloned().unwrap_or_default()))
     }),
-    ("Time.future", SPAN, |arguments| around_now(arguments, 1, nanos_of_day)),
-    ("Time.past", SPAN, |arguments| around_now(arguments, -1, nanos_of_day)),
-    ("bothify", "'text with # for digits and ? for letters'", |arguments| {
+    ("Time.future", SPAN, |arguments, clock| around_now(arguments, clock, 1, nanos_of_day)),
+    ("Time.past", SPAN, |arguments, clock| around_now(arguments, clock, -1, nanos_of_day)),
+    ("bothify", "'text with # for digits and ? for letters'", |arguments, _| {
         filler(arguments, true, true)
     }),
-    ("letterify", "'text with ? for letters'", |arguments| filler(arguments, false, true)),
-    ("numerify", "'text with # for digits'", |arguments| filler(arguments, true, false)),
-    ("regexify", "'regular expression', without anchors", regexify),
+    ("letterify", "'text with ? for letters'", |arguments, _| filler(arguments, false, true)),
+    ("numerify", "'text with # for digits'", |arguments, _| filler(arguments, true, false)),
+    ("regexify", "'regular expression'", regexify),
 ];
 
 /// Names match in any letter case, and with or without underscores.
-pub fn create(name: &str, arguments: &[String]) -> Result<Generator> {
+pub fn create(name: &str, arguments: &[String], clock: &Environment) -> Result<Generator> {
     let normalized = |name: &str| name.replace('_', "").to_lowercase();
     let is_it = |known: &str| normalized(known) == normalized(name);
     if let Some(&(known, plain)) = PLAIN.iter().find(|(known, _)| is_it(known)) {
@@ -154,7 +160,7 @@ pub fn create(name: &str, arguments: &[String]) -> Result<Generator> {
     let Some((known, usage, build)) = WITH_ARGUMENTS.iter().find(|(known, ..)| is_it(known)) else {
         return Err(unknown(name));
     };
-    build(arguments).ok_or_else(|| {
+    build(arguments, clock).ok_or_else(|| {
         Error::new(format!("the faker expression {known} cannot take these arguments"))
             .with_help(format!("it takes {usage}"))
     })
@@ -226,10 +232,12 @@ fn filler(arguments: &[String], digits: bool, letters: bool) -> Option<Generator
     }))
 }
 
-fn regexify(arguments: &[String]) -> Option<Generator> {
+fn regexify(arguments: &[String], _: &Environment) -> Option<Generator> {
     const MAX_REPEAT: u32 = 10;
     const MAX_BYTES: usize = 1 << 20;
     let [pattern] = arguments else { return None };
+    let pattern = pattern.strip_prefix('^').unwrap_or(pattern);
+    let pattern = pattern.strip_suffix('$').filter(|rest| !rest.ends_with('\\')).unwrap_or(pattern);
     // In Java these classes are ASCII, and here they would reach all of Unicode.
     let ascii =
         pattern.replace(r"\d", "[0-9]").replace(r"\w", "[0-9A-Za-z_]").replace(r"\s", "[ ]");
@@ -252,6 +260,7 @@ fn nanos_of_day(at: NaiveDateTime) -> String {
 /// `direction` is -1 for the past, and 1 for the future.
 fn around_now(
     arguments: &[String],
+    clock: &Environment,
     direction: i64,
     write: fn(NaiveDateTime) -> String,
 ) -> Option<Generator> {
@@ -272,18 +281,19 @@ fn around_now(
     if millis.is_empty() || at_least < 0 || *millis.end() > MAX_MILLIS {
         return None;
     }
+    let clock = clock.clone();
     Some(Box::new(move |random| {
         write(
-            Utc::now().naive_utc()
+            chance::now(&clock)
                 + TimeDelta::milliseconds(direction * random.random_range(millis.clone())),
         )
     }))
 }
 
-fn birthday(arguments: &[String]) -> Option<Generator> {
+fn birthday(arguments: &[String], clock: &Environment) -> Option<Generator> {
     let [lowest, highest] =
         if arguments.is_empty() { [18, 65] } else { numbers::<u8, 2>(arguments)? };
-    let today = Utc::now().date_naive();
+    let today = chance::now(clock).date();
     let days_back = |years: u8| {
         Some(
             today.num_days_from_ce()

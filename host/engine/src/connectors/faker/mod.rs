@@ -14,9 +14,11 @@ use futures::stream::{self, BoxStream};
 use rand::rngs::Xoshiro256PlusPlus as Random;
 use rand::{RngExt, SeedableRng};
 use tokio::time::{Instant, sleep_until};
+use udfkit_runtime::Environment;
 
 use super::options::Options;
 use super::{Connector, Input, Reader, Sink, TableSchema};
+use crate::chance;
 use crate::error::{Error, Result};
 use crate::exec::{batch_of, parallel};
 use crate::settings::Settings;
@@ -28,6 +30,7 @@ const DEFAULT_ROWS_PER_SECOND: u64 = 10_000;
 const MAX_LENGTH: usize = 100_000;
 /// Fewer rows go into a batch when each has long arrays.
 const VALUES_PER_BATCH: usize = 16_384;
+const TIMELESS_ROWS: u64 = 32;
 /// At a high rate, the rows of this much time share a batch.
 const TICK: Duration = Duration::from_millis(5);
 
@@ -48,7 +51,11 @@ struct Column {
 }
 
 impl Faker {
-    pub fn new(table: TableSchema, options: &mut Options) -> Result<Self> {
+    pub fn new(
+        table: TableSchema,
+        options: &mut Options,
+        environment: &Environment,
+    ) -> Result<Self> {
         Ok(Self {
             rows_per_second: options
                 .number("rows-per-second", "a whole number above 0", |rate| *rate > 0)?
@@ -57,19 +64,23 @@ impl Faker {
             columns: table
                 .fields
                 .into_iter()
-                .map(|field| Column::new(field, options))
+                .map(|field| Column::new(field, options, environment))
                 .collect::<Result<_>>()?,
         })
     }
 
-    /// The numbers of the rows, each batch once it is due.
-    fn schedule(&self) -> BoxStream<'static, Result<Range<u64>>> {
+    /// The numbers of the rows, each batch once it is due. Where the clock stands still, that is at once.
+    fn schedule(&self, is_timeless: bool) -> BoxStream<'static, Result<Range<u64>>> {
         let (rate, total) = (self.rows_per_second as f64, self.rows.unwrap_or(u64::MAX));
         let values_per_row: usize = self.columns.iter().map(|column| column.length.max(1)).sum();
         let max_rows = (VALUES_PER_BATCH / values_per_row).max(1) as u64;
         let next = move |(first, due): (u64, Instant)| async move {
             if first == total {
                 return None;
+            }
+            if is_timeless {
+                let end = total.min(first + max_rows.min(TIMELESS_ROWS));
+                return Some((Ok(first..end), (end, due)));
             }
             sleep_until(due).await;
             // After a stall it makes up for one second at most, so that the rate stays a limit.
@@ -105,7 +116,7 @@ impl Faker {
 }
 
 impl Column {
-    fn new(field: Field, options: &mut Options) -> Result<Self> {
+    fn new(field: Field, options: &mut Options, environment: &Environment) -> Result<Self> {
         let prefix = format!("fields.{}", field.name);
         let parts: Vec<(String, &Kind)> = match &field.ty.kind {
             Kind::Array(element) => vec![(prefix.clone(), &element.kind)],
@@ -126,7 +137,8 @@ impl Column {
                 ));
             }
             let text = options.require(&key, "#{Number.numberBetween ''0'',''100''}")?;
-            Expression::parse(&text, kind).map_err(|error| options.at_value(&key, error))
+            Expression::parse(&text, kind, environment)
+                .map_err(|error| options.at_value(&key, error))
         };
         let expressions = parts.into_iter().map(expression).collect::<Result<_>>()?;
         let null_rate =
@@ -166,12 +178,12 @@ impl Column {
 }
 
 impl Connector for Faker {
-    fn reader(&self, _: &Settings) -> Result<Reader> {
-        let faker = self.clone();
+    fn reader(&self, _: &Settings, environment: &Environment) -> Result<Reader> {
+        let (faker, environment) = (self.clone(), environment.clone());
         let source = Arc::new(move |columns: &[usize]| {
             let (faker, columns, seed) =
-                (faker.clone(), Arc::<[usize]>::from(columns), rand::random());
-            parallel::in_order(faker.schedule(), move |rows| {
+                (faker.clone(), Arc::<[usize]>::from(columns), chance::number(&environment));
+            parallel::in_order(faker.schedule(environment.is_seeded()), move |rows| {
                 std::iter::once(faker.generate(&columns, rows, seed))
             })
         });

@@ -2,19 +2,19 @@
 
 use std::cmp::Ordering;
 
-use chrono::Utc;
+use udfkit_runtime::Environment;
 
 use super::Parameter::{Any, Boolean};
-use super::{Builtin, Call, builtin};
-use crate::error::Result;
+use super::{Builtin, builtin, by_chance};
+use crate::chance;
+use crate::functions::Typed;
 use crate::functions::conditional::{case, coalesce, extreme, null_if};
-use crate::functions::{Kernel, Purity, Typed};
-use crate::types::{Kind, temporal};
+use crate::types::Kind;
 use crate::value::Value;
 
 pub const ALL: &[Builtin] = &[
     builtin("COALESCE", &[Any], |call| coalesce(call.arguments)).last_repeats(),
-    builtin("CURRENT_TIMESTAMP", &[], |call| now(call, Kind::TimestampLtz(3))),
+    by_chance("CURRENT_TIMESTAMP", || Kind::TimestampLtz(3), now),
     builtin("GREATEST", &[Any], |call| extreme(call.arguments, call.name, Ordering::Greater))
         .last_repeats(),
     builtin("IF", &[Boolean, Any, Any], |call| {
@@ -25,27 +25,29 @@ pub const ALL: &[Builtin] = &[
     builtin("IFNULL", &[Any, Any], |call| coalesce(call.arguments)),
     builtin("LEAST", &[Any], |call| extreme(call.arguments, call.name, Ordering::Less))
         .last_repeats(),
-    builtin("LOCALTIMESTAMP", &[], |call| now(call, Kind::Timestamp(3))),
-    builtin("NOW", &[], |call| now(call, Kind::TimestampLtz(3))),
+    by_chance("LOCALTIMESTAMP", || Kind::Timestamp(3), now),
+    by_chance("NOW", || Kind::TimestampLtz(3), now),
     builtin("NULLIF", &[Any, Any], |call| {
         let [value, unwanted] = call.exactly();
         null_if(value, unwanted)
     }),
-    builtin("PROCTIME", &[], |call| now(call, Kind::TimestampLtz(3))),
-    builtin("RAND", &[], |call| random(call, Kind::Double, || Value::Float(rand::random()))),
+    by_chance("PROCTIME", || Kind::TimestampLtz(3), now),
+    by_chance("RAND", || Kind::Double, fraction),
     builtin("TYPEOF", &[Any], |call| {
         Typed::literal(&call.arguments[0].ty.to_string().into(), Kind::STRING)
     }),
-    builtin("UUID", &[], |call| {
-        random(call, Kind::Char(36), || uuid::Uuid::new_v4().to_string().into())
-    }),
+    by_chance("UUID", || Kind::Char(36), uuid),
 ];
 
-fn now(call: Call, kind: Kind) -> Result<Typed> {
-    random(call, kind, || Value::Timestamp(temporal::truncated(Utc::now().naive_utc(), 3)))
+fn now(environment: &Environment) -> Value<'static> {
+    Value::Timestamp(chance::now(environment))
 }
 
-fn random(call: Call, kind: Kind, draw: fn() -> Value<'static>) -> Result<Typed> {
-    let kernel = Kernel::by_row(call.name, kind.not_null(), move |_| Ok(draw()));
-    Ok(kernel.with_purity(Purity::Random).call(Vec::new()))
+/// From 0 up to 1, with as many random bits as a double holds.
+fn fraction(environment: &Environment) -> Value<'static> {
+    Value::Float((chance::number(environment) >> 11) as f64 / (1_u64 << 53) as f64)
+}
+
+fn uuid(environment: &Environment) -> Value<'static> {
+    uuid::Builder::from_random_bytes(chance::bytes(environment)).into_uuid().to_string().into()
 }

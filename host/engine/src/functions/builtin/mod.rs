@@ -6,7 +6,9 @@ pub mod json;
 mod numbers;
 pub mod strings;
 
-use super::{Kernel, Typed};
+use udfkit_runtime::Environment;
+
+use super::{Kernel, Purity, Typed};
 use crate::error::{Error, Result};
 use crate::types::{Kind, Type};
 use crate::value::Value;
@@ -34,7 +36,13 @@ pub struct Builtin {
     required: usize,
     /// Whether the last parameter may be given any number of times.
     repeats: bool,
-    bind: fn(Call) -> Result<Typed>,
+    bind: Bind,
+}
+
+enum Bind {
+    Arguments(fn(Call) -> Result<Typed>),
+    /// A function without arguments, of this type, that reads the clock or draws random numbers.
+    Chance(fn() -> Kind, fn(&Environment) -> Value<'static>),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -58,7 +66,21 @@ const fn builtin(
     parameters: &'static [Parameter],
     bind: fn(Call) -> Result<Typed>,
 ) -> Builtin {
-    Builtin { name, parameters, required: parameters.len(), repeats: false, bind }
+    Builtin {
+        name,
+        parameters,
+        required: parameters.len(),
+        repeats: false,
+        bind: Bind::Arguments(bind),
+    }
+}
+
+const fn by_chance(
+    name: &'static str,
+    kind: fn() -> Kind,
+    draw: fn(&Environment) -> Value<'static>,
+) -> Builtin {
+    Builtin { name, parameters: &[], required: 0, repeats: false, bind: Bind::Chance(kind, draw) }
 }
 
 impl Builtin {
@@ -70,14 +92,23 @@ impl Builtin {
         Self { repeats: true, ..self }
     }
 
-    pub fn call(&self, arguments: Vec<Typed>) -> Result<Typed> {
+    pub fn call(&self, arguments: Vec<Typed>, environment: &Environment) -> Result<Typed> {
         let count_fits = arguments.len() >= self.required
             && (self.repeats || arguments.len() <= self.parameters.len());
         let parameters = self.parameters.iter().chain(self.parameters.last().into_iter().cycle());
         let fitted =
             parameters.zip(&arguments).map(|(parameter, argument)| parameter.accept(argument));
         match fitted.collect::<Option<_>>().filter(|_| count_fits) {
-            Some(arguments) => (self.bind)(Call { name: self.name, arguments }),
+            Some(arguments) => match self.bind {
+                Bind::Arguments(bind) => bind(Call { name: self.name, arguments }),
+                Bind::Chance(kind, draw) => {
+                    let environment = environment.clone();
+                    let kernel = Kernel::by_row(self.name, kind().not_null(), move |_| {
+                        Ok(draw(&environment))
+                    });
+                    Ok(kernel.with_purity(Purity::Random).call(arguments))
+                }
+            },
             None => {
                 let given: Vec<_> =
                     arguments.iter().map(|argument| argument.kind().to_string()).collect();

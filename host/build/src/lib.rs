@@ -1,27 +1,30 @@
-//! `udfkit build`
+//! Builds a crate of functions to an artifact, for `udfkit build` and for the test harness.
+
+mod toolchain;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::{env, fs};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use cargo_metadata::{Message, Metadata, MetadataCommand, Package};
-use udfkit_runtime::{LoadError, Runtime};
 use wit_component::ComponentEncoder;
 
-use crate::report;
-use crate::toolchain::{TARGET, Toolchain};
+use toolchain::{TARGET, Toolchain};
 
 /// A profile of its own, so that the crate's `release` settings and builds stay as they are.
 const PROFILE: &str = "wasm";
 /// Without LTO and SIMD, a function takes about twice as long.
 const PROFILE_SETTINGS: [&str; 5] =
     ["inherits='release'", "lto=true", "codegen-units=1", "panic='abort'", "strip=true"];
+const CONTRACT: &[u8] = b"udfkit:udf/functions";
 const SIMD: &str = "-Ctarget-feature=+simd128";
 
 /// Builds the crate in `folder`, and gives the path of its artifact.
-pub fn build(folder: &Path) -> Result<PathBuf> {
+///
+/// Cargo writes its errors to standard error, and unless `quiet` its progress too.
+pub fn build(folder: &Path, quiet: bool) -> Result<PathBuf> {
     let manifest = fs::canonicalize(folder.join("Cargo.toml")).with_context(|| {
         format!("{} is not a crate's folder: cannot read its Cargo.toml", folder.display())
     })?;
@@ -31,8 +34,16 @@ pub fn build(folder: &Path) -> Result<PathBuf> {
     let metadata = MetadataCommand::parse(metadata)?;
     let package = package_at(&metadata, &manifest)?;
 
-    let module = compile(toolchain.cargo(folder), package)?;
+    let mut cargo = toolchain.cargo(folder);
+    cargo.args(quiet.then_some("--quiet"));
+    let module = compile(cargo, package)?;
     let bytes = fs::read(&module).with_context(|| format!("cannot read {}", module.display()))?;
+    let uses_sdk = bytes.windows(CONTRACT.len()).any(|window| window == CONTRACT);
+    ensure!(
+        uses_sdk,
+        "{} has no functions: mark them with #[udfkit::scalar] or #[udfkit::table]",
+        package.name
+    );
     let component =
         ComponentEncoder::default().module(&bytes).and_then(|mut encoder| encoder.encode());
     let component = component.context("the crate needs something that WebAssembly alone does not offer, such as JavaScript or a C library")?;
@@ -43,12 +54,7 @@ pub fn build(folder: &Path) -> Result<PathBuf> {
         .join("udfkit")
         .join(module.file_name().unwrap_or_default());
     if fs::read(&path).ok().as_ref() != Some(&component) {
-        let functions = function_names(&component, package)?;
         replace(&path, &component).with_context(|| format!("cannot write {}", path.display()))?;
-        report::status(
-            "Built",
-            format_args!("{} KiB with {}", component.len().div_ceil(1024), functions.join(", ")),
-        );
     }
     Ok(path)
 }
@@ -106,23 +112,6 @@ fn output_of(cargo: &mut Command) -> Result<String> {
     let output = cargo.stderr(Stdio::inherit()).output().context("cannot run cargo")?;
     ensure!(output.status.success(), "cargo failed, for the reason above");
     Ok(String::from_utf8_lossy(&output.stdout).into_owned())
-}
-
-fn function_names(component: &[u8], package: &Package) -> Result<Vec<String>> {
-    match Runtime::new()?.load(component) {
-        Ok(artifact) if !artifact.functions().is_empty() => {
-            Ok(artifact.functions().iter().map(|f| f.name().to_owned()).collect())
-        }
-        Ok(_) | Err(LoadError::NotAnArtifact(_)) => {
-            bail!(
-                "{} has no functions: mark them with #[udfkit::scalar] or #[udfkit::table]",
-                package.name
-            )
-        }
-        Err(error) => {
-            Err(error).with_context(|| format!("cannot use what {} builds to", package.name))
-        }
-    }
 }
 
 /// A run that starts meanwhile reads the old artifact or the new, and never a part of one.

@@ -1,0 +1,6 @@
+#[derive(udfkit::Row)]
+struct Word {
+    position: usize,
+}
+
+fn main() {}

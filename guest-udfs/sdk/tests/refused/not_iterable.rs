@@ -1,0 +1,6 @@
+#[udfkit::table]
+fn one_row() -> i32 {
+    1
+}
+
+fn main() {}

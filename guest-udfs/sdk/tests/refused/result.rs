@@ -1,0 +1,6 @@
+#[udfkit::scalar]
+fn length(text: &str) -> usize {
+    text.len()
+}
+
+fn main() {}

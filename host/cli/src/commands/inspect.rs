@@ -1,0 +1,74 @@
+//! `udfkit inspect`
+
+use std::fmt::Write;
+use std::path::Path;
+
+use anyhow::Result;
+use udfkit_engine::ArtifactStore;
+use udfkit_runtime::{Artifact, Function, FunctionKind};
+
+use crate::report::printable;
+
+pub fn summary(artifact: &Artifact) -> String {
+    let count = overload_sets(artifact).count();
+    format!(
+        "{count} function{} in {} KiB",
+        if count == 1 { "" } else { "s" },
+        artifact.size().div_ceil(1024)
+    )
+}
+
+/// Everything but the statements is a SQL comment, so the whole text can be pasted or run.
+pub fn describe(uri: &str, store: &ArtifactStore) -> Result<String> {
+    let artifact = store.load(uri)?;
+    let absolute = if uri.contains(':') {
+        uri.to_owned()
+    } else {
+        std::path::absolute(Path::new(uri))?.display().to_string()
+    };
+    let mut text = format!("-- {}", summary(&artifact));
+    for overloads in overload_sets(&artifact) {
+        text += "\n";
+        for function in overloads {
+            let gives = if function.kind() == FunctionKind::Table { "a table of " } else { "" };
+            let remark = if function.is_deterministic() { "" } else { ", not deterministic" };
+            let signature = format!(
+                "{} returns {gives}{}{remark}",
+                function.signature(function.name()),
+                function.result().kind
+            );
+            write!(text, "\n-- {}", printable(&signature))?;
+            function
+                .doc()
+                .lines()
+                .try_for_each(|line| write!(text, "\n--   {}", printable(line)))?;
+        }
+        let name = printable(overloads[0].name());
+        let (quoted, class) = (name.replace('`', "``"), class_name(&name));
+        write!(
+            text,
+            "\nCREATE FUNCTION `{quoted}` AS '{}' USING JAR '{}';",
+            class.replace('\'', "''"),
+            absolute.replace('\'', "''")
+        )?;
+    }
+    Ok(text)
+}
+
+fn overload_sets(artifact: &Artifact) -> impl Iterator<Item = &[Function]> {
+    artifact.functions().chunk_by(|a, b| a.name() == b.name())
+}
+
+/// `price_with_tax` as `PriceWithTax`.
+fn class_name(name: &str) -> String {
+    let capitalized = |word: &str| {
+        let mut letters = word.chars();
+        letters
+            .next()
+            .map(|first| first.to_ascii_uppercase())
+            .into_iter()
+            .chain(letters)
+            .collect::<String>()
+    };
+    name.split('_').map(capitalized).collect()
+}

@@ -1,0 +1,12 @@
+//! The subcommands, one in each file.
+
+pub mod artifact;
+pub mod build;
+pub mod inspect;
+pub mod new;
+pub mod run;
+mod snapshot;
+pub mod test;
+mod transcript;
+pub mod variables;
+mod watch;

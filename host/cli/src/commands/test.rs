@@ -1,0 +1,88 @@
+//! `udfkit test`
+
+use std::path::{Path, PathBuf};
+use std::{env, fs};
+
+use anyhow::{Context, Result, bail, ensure};
+use udfkit_engine::ArtifactStore;
+
+use super::snapshot::{self, Verdict};
+use super::variables::Variables;
+use super::{build, transcript, watch};
+use crate::{print_line, report};
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// The crate's folder
+    #[arg(default_value = ".")]
+    dir: PathBuf,
+    /// Make the results the new snapshots
+    #[arg(long)]
+    accept: bool,
+    /// Run again whenever a file of the crate is saved
+    #[arg(long)]
+    watch: bool,
+    #[command(flatten)]
+    variables: super::variables::Options,
+}
+
+pub fn test(options: &Options, store: &ArtifactStore) -> Result<()> {
+    let variables = options.variables.read()?;
+    // Paths in the scripts then start from the crate, wherever the command was typed.
+    env::set_current_dir(&options.dir)
+        .with_context(|| format!("cannot enter {}", options.dir.display()))?;
+    let folder = env::current_dir()?;
+    let run = || run_all(&folder, options.accept, &variables, store);
+    if !options.watch {
+        return run();
+    }
+    watch::on_each_save(&folder, || {
+        run().unwrap_or_else(|error| report::error(&error));
+        report::status("Watching", "for changes; Ctrl-C stops");
+    })
+}
+
+fn run_all(
+    folder: &Path,
+    accept: bool,
+    variables: &Variables,
+    store: &ArtifactStore,
+) -> Result<()> {
+    let artifact = build::build(folder, store)?;
+    let scripts = scripts();
+    ensure!(
+        !scripts.is_empty(),
+        "there are no tests: add a script such as tests/first.sql that uses '${{ARTIFACT}}'"
+    );
+    let mut failed = 0;
+    for script in &scripts {
+        let transcript = transcript::of(script, &artifact.to_string_lossy(), variables, store)?;
+        let verdict = snapshot::check(script, &transcript, accept)?;
+        let (word, diff) = match &verdict {
+            Verdict::Same => ("ok", None),
+            Verdict::Accepted(diff) => ("accepted", Some(diff)),
+            Verdict::New(diff) => ("FAILED: it has no snapshot yet", Some(diff)),
+            Verdict::Changed(diff) => ("FAILED: it differs from its snapshot", Some(diff)),
+        };
+        print_line(format_args!("test {} ... {word}", script.display()))?;
+        diff.into_iter().for_each(|diff| snapshot::print_diff(diff));
+        failed += usize::from(matches!(verdict, Verdict::New(_) | Verdict::Changed(_)));
+    }
+    print_line(format_args!("{} passed, {failed} failed", scripts.len() - failed))?;
+    if failed > 0 {
+        bail!(
+            "if the new results are right, keep them with `udfkit test --accept` or `cargo insta review`"
+        );
+    }
+    Ok(())
+}
+
+fn scripts() -> Vec<PathBuf> {
+    let entries = fs::read_dir("tests").into_iter().flatten().flatten().map(|entry| entry.path());
+    let is_script = |path: &PathBuf| {
+        path.is_file() && path.extension().is_some_and(|e| e.eq_ignore_ascii_case("sql"))
+    };
+    let mut scripts: Vec<_> = entries.filter(is_script).collect();
+    scripts.sort();
+    scripts
+}

@@ -1,0 +1,100 @@
+//! Runs a test script, and writes down what it did.
+
+use std::fs::File;
+use std::path::Path;
+
+use anyhow::Result;
+use udfkit_engine::{ArtifactStore, Error, Session, Statement, read_text};
+
+use super::variables::Variables;
+use crate::output::{self, Stdout};
+use crate::report::{self, printable};
+
+/// Where a query without end is cut off, and where any other is.
+const MAX_STREAM_ROWS: usize = 20;
+const MAX_ROWS: usize = 10_000;
+
+/// Each statement that gave rows, logs or an error, followed by those.
+///
+/// A failure does not end the script, so one file can pin several errors.
+pub fn of(
+    script: &Path,
+    artifact: &str,
+    variables: &Variables,
+    store: &ArtifactStore,
+) -> Result<String> {
+    let name = script.display().to_string();
+    let text = read_text(&name, File::open(script))?;
+    let variable = |name: &str| {
+        if name == "ARTIFACT" { Some(artifact.to_owned()) } else { variables.get(name) }
+    };
+    let mut sections = Vec::new();
+    match udfkit_engine::parse(&name, &text, variable) {
+        Err(error) => sections.push(
+            error.excerpt().map_or(String::new(), |at| format!("{}\n", at.text))
+                + &described(&error),
+        ),
+        Ok(statements) => {
+            // On one thread, tasks take their turns in the same order every time.
+            let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build()?;
+            let captured = Stdout::captured();
+            let printed = captured.clone();
+            let mut session = Session::new(store.clone())?
+                .reproducible()
+                .with_printer(move |lines| printed.write(lines));
+            for statement in &statements {
+                let (result, logs) = report::capture_logs(|| {
+                    runtime.block_on(execute(&mut session, statement, &captured))
+                });
+                let outcome = captured.take()
+                    + &logs
+                    + &result.err().map(|error| described(&error)).unwrap_or_default();
+                sections.extend(
+                    (!outcome.is_empty()).then(|| format!("{};\n{outcome}", statement.text())),
+                );
+            }
+        }
+    }
+    // The path differs between machines.
+    Ok(sections.join("\n").replace(artifact, "${ARTIFACT}"))
+}
+
+async fn execute(
+    session: &mut Session,
+    statement: &Statement,
+    captured: &Stdout,
+) -> Result<(), Error> {
+    let result = match session.execute(statement).await {
+        Ok(Some(rows)) => {
+            let limit = if rows.is_unbounded() { MAX_STREAM_ROWS } else { MAX_ROWS };
+            let written = output::write_whole_table(rows, limit, captured).await;
+            written
+                .map(|count| {
+                    (count == limit)
+                        .then(|| captured.write(&format!("(stopped after {limit} rows)\n")))
+                })
+                .map(drop)
+        }
+        other => other.map(drop),
+    };
+    // Lets the query's tasks end, so that their last log records belong to this statement.
+    for _ in 0..100 {
+        tokio::task::yield_now().await;
+    }
+    session.take_failure().map_or(result, Err)
+}
+
+/// Without the line number, so that a snapshot outlives an edit further up.
+fn described(error: &Error) -> String {
+    let notes = error
+        .notes()
+        .iter()
+        .map(|note| ("  note", note.as_str()))
+        .chain(error.help().map(|help| ("  help", help)));
+    let message = error.to_string();
+    [("error", message.as_str())]
+        .into_iter()
+        .chain(notes)
+        .map(|(label, text)| format!("{label}: {}\n", printable(text)))
+        .collect()
+}

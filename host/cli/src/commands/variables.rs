@@ -1,0 +1,45 @@
+//! The values of a script's `${NAME}`.
+
+use std::collections::HashMap;
+use std::env;
+use std::fs::File;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail};
+use udfkit_engine::read_text;
+
+#[derive(clap::Args)]
+#[group(id = "variables")]
+pub struct Options {
+    /// A file of NAME=value lines for ${NAME}; the environment comes first
+    #[arg(long, value_name = "FILE")]
+    env_file: Option<PathBuf>,
+}
+
+#[derive(Default)]
+pub struct Variables(HashMap<String, String>);
+
+impl Variables {
+    pub fn get(&self, name: &str) -> Option<String> {
+        env::var(name).ok().or_else(|| self.0.get(name).cloned())
+    }
+}
+
+impl Options {
+    pub fn read(&self) -> Result<Variables> {
+        let Some(path) = &self.env_file else { return Ok(Variables::default()) };
+        let name = path.display().to_string();
+        let text = read_text(&name, File::open(path))?;
+        let variable = |entry| match entry {
+            // The line may hold a secret, so only its number is shown.
+            Err(dotenvy::Error::LineParse(bad, _)) => {
+                let first = bad.lines().next().unwrap_or_default().trim_end();
+                let line =
+                    text.lines().position(|line| line.trim_end().ends_with(first)).unwrap_or(0) + 1;
+                bail!("{name}:{line}: expected NAME=value, with a value that has spaces in quotes")
+            }
+            other => other.with_context(|| format!("cannot read {name}")),
+        };
+        dotenvy::from_read_iter(text.as_bytes()).map(variable).collect::<Result<_>>().map(Variables)
+    }
+}

@@ -1,0 +1,59 @@
+//! `udfkit test --watch`
+
+use std::ffi::OsStr;
+use std::path::Path;
+use std::sync::mpsc;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use notify::{Event, RecursiveMode, Watcher};
+
+/// An editor saves a file in several steps.
+const SETTLING: Duration = Duration::from_millis(100);
+
+/// Runs `action` now, and again after each change to the crate, until the process is interrupted.
+pub fn on_each_save(folder: &Path, action: impl Fn()) -> Result<()> {
+    let (sender, saves) = mpsc::channel();
+    let root = folder.to_owned();
+    let mut watcher = notify::recommended_watcher(move |event: notify::Result<Event>| {
+        let is_save = |event: Event| {
+            !event.kind.is_access() && event.paths.iter().any(|path| is_source(&root, path))
+        };
+        if event.is_ok_and(is_save) {
+            _ = sender.send(());
+        }
+    })?;
+    // Not the whole folder, since the target folder alone can use up the system's watches.
+    let watched = [
+        ("", RecursiveMode::NonRecursive),
+        ("src", RecursiveMode::Recursive),
+        ("tests", RecursiveMode::Recursive),
+    ];
+    for (path, mode) in watched
+        .map(|(name, mode)| (folder.join(name), mode))
+        .into_iter()
+        .filter(|(path, _)| path.exists())
+    {
+        watcher.watch(&path, mode).with_context(|| format!("cannot watch {}", path.display()))?;
+    }
+    loop {
+        action();
+        saves.recv()?;
+        while saves.recv_timeout(SETTLING).is_ok() {}
+    }
+}
+
+/// Leaves out what a run writes itself, and editors' hidden files.
+fn is_source(root: &Path, path: &Path) -> bool {
+    let is_written_by_a_run = |name: &OsStr| {
+        let name = name.to_string_lossy();
+        name.starts_with(['.', '#'])
+            || name.ends_with('~')
+            || name.starts_with("target") && root.join(&*name) == path
+            || name == "snapshots"
+            || name == "Cargo.lock"
+    };
+    path.strip_prefix(root).is_ok_and(|within| {
+        within.iter().next().is_some() && !within.iter().any(is_written_by_a_run)
+    })
+}

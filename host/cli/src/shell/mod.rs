@@ -1,0 +1,108 @@
+//! `udfkit shell`
+
+mod completion;
+
+use anyhow::Result;
+use rustyline::error::ReadlineError;
+use rustyline::history::FileHistory;
+use rustyline::{CompletionType, Config, Editor};
+use udfkit_engine::{ArtifactStore, Session};
+
+use crate::commands::variables::{self, Variables};
+use crate::interrupt::{Interrupt, PATIENCE};
+use crate::output::{self, Stdout};
+use crate::{progress, report};
+use completion::Names;
+
+#[derive(clap::Args)]
+pub struct Options {
+    #[command(flatten)]
+    output: output::Options,
+    #[command(flatten)]
+    variables: variables::Options,
+}
+
+pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
+    let variables = options.variables.read()?;
+    let (interrupt, runtime, stdout) =
+        (Interrupt::that_cancels_work()?, crate::tokio_runtime()?, Stdout::default());
+    let printed = stdout.clone();
+    let mut session = Session::new(store)?.with_printer(move |lines| printed.write(lines));
+
+    let config =
+        Config::builder().completion_type(CompletionType::List).max_history_size(1000)?.build();
+    let mut editor = Editor::<Names, FileHistory>::with_config(config)?;
+    let history = crate::home()?.join("history");
+    // A shell without its history is still a shell.
+    _ = std::fs::create_dir_all(crate::home()?);
+    _ = editor.load_history(&history);
+    report::status(
+        "udfkit",
+        "End a statement with ;  Tab completes, Ctrl-C cancels, Ctrl-D leaves",
+    );
+
+    loop {
+        editor.set_helper(Some(Names(session.names())));
+        let Some(text) = read_statements(&mut editor)? else { break };
+        editor.add_history_entry(text.trim_end())?;
+        _ = editor.append_history(&history);
+
+        let rows_read = session.rows_read();
+        let work = progress::during(
+            execute(&mut session, &text, &variables, &options.output, &stdout),
+            rows_read,
+        );
+        match runtime.block_on(interrupt.or(&stdout, work)) {
+            Some(result) => result.unwrap_or_else(|error| report::error(&error)),
+            None if stdout.has_failed() => break,
+            None => report::status("Cancelled", "the statement"),
+        }
+    }
+    runtime.shutdown_timeout(PATIENCE / 2);
+    stdout.status()
+}
+
+/// Reads lines up to a closing semicolon. None means that the user leaves.
+fn read_statements(editor: &mut Editor<Names, FileHistory>) -> Result<Option<String>> {
+    let mut text = String::new();
+    loop {
+        match editor.readline(if text.is_empty() { "udfkit> " } else { "     -> " }) {
+            Ok(line) if text.is_empty() && line.trim().is_empty() => {}
+            Ok(line) if text.is_empty() && is_farewell(&line) => return Ok(None),
+            Ok(line) => {
+                text.extend([&line, "\n"]);
+                if udfkit_engine::is_complete(&text) {
+                    return Ok(Some(text));
+                }
+            }
+            Err(ReadlineError::Interrupted) => text.clear(),
+            // What is left without its semicolon still runs, as at the end of a script.
+            Err(ReadlineError::Eof) => return Ok(Some(text).filter(|text| !text.is_empty())),
+            Err(error) => return Err(error.into()),
+        }
+    }
+}
+
+fn is_farewell(line: &str) -> bool {
+    ["quit", "exit"].iter().any(|word| line.trim().trim_end_matches(';').eq_ignore_ascii_case(word))
+}
+
+async fn execute(
+    session: &mut Session,
+    text: &str,
+    variables: &Variables,
+    options: &output::Options,
+    stdout: &Stdout,
+) -> Result<()> {
+    for statement in udfkit_engine::parse("<shell>", text, |name| variables.get(name))? {
+        if let Some(failure) = session.take_failure() {
+            report::status("Stopped", "an INSERT in the background");
+            report::error(&failure.into());
+        }
+        session.reload_functions().iter().for_each(|error| log::warn!(target: "udfkit", "{error}"));
+        if let Some(rows) = session.execute(&statement).await? {
+            output::write(rows, options, stdout).await?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,169 @@
+//! `udfkit new` and `udfkit test`, in folders outside the checkout.
+
+use std::fs;
+use std::io::{BufRead, BufReader};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use insta::assert_snapshot;
+use tempfile::TempDir;
+
+use crate::support::{Outcome, ROOT, udfkit};
+
+/// The crates share the workspace's target folder, so that the SDK's dependencies build once.
+fn in_folder<'c>(command: &'c mut Command, folder: &Path) -> &'c mut Command {
+    let target = Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap();
+    command
+        .current_dir(folder)
+        .env("CARGO_TARGET_DIR", target)
+        .env("UDFKIT_HOME", env!("CARGO_TARGET_TMPDIR"))
+}
+
+pub struct Project {
+    _parent: TempDir,
+    pub folder: PathBuf,
+}
+
+impl Project {
+    pub fn new(name: &str) -> Self {
+        let parent = tempfile::tempdir().unwrap();
+        Outcome::of(udfkit().args(["new", name]).current_dir(&parent)).success();
+        Self { folder: parent.path().join(name), _parent: parent }
+    }
+
+    pub fn udfkit(&self, arguments: &[&str]) -> Outcome {
+        Outcome::of(in_folder(udfkit().args(arguments), &self.folder))
+    }
+
+    pub fn edit(&self, file: &str, old: &str, new: &str) {
+        let text = fs::read_to_string(self.folder.join(file)).unwrap();
+        assert!(text.contains(old), "{text}");
+        fs::write(self.folder.join(file), text.replace(old, new)).unwrap();
+    }
+}
+
+#[test]
+fn a_new_crate_passes_and_a_change_shows_a_diff_until_it_is_accepted() {
+    let project = Project::new("changed-udfs");
+    assert!(project.udfkit(&["test"]).success().ends_with("2 passed, 0 failed\n"));
+    let artifact = project.udfkit(&["build"]).success();
+    assert!(fs::metadata(artifact.trim_end()).unwrap().len() < 250 << 10);
+
+    project.edit("src/lib.rs", "{first}***", "{first}###");
+    let outcome = project.udfkit(&["test"]);
+    assert_snapshot!(outcome.stdout);
+    assert!(outcome.failure().contains("udfkit test --accept"));
+    let pending = project.folder.join("tests/snapshots/mask_email.snap.new");
+    let read_by_insta = insta::Snapshot::from_file(&pending).unwrap();
+    assert!(read_by_insta.as_text().unwrap().to_string().contains("a###@example.com"));
+
+    project.udfkit(&["test", "--accept"]).success();
+    assert!(!pending.exists());
+    project.udfkit(&["test"]).success();
+}
+
+#[test]
+fn errors_logs_streams_and_chance_make_a_snapshot_that_holds() {
+    let project = Project::new("chance-udfs");
+    let noisy = "/// Logs.\n#[udfkit::scalar(nondeterministic)]\nfn stamp(n: i32) -> String {
+        let mut bytes = [0; 2];
+        udfkit::random_bytes(&mut bytes);
+        udfkit::log::warn!(\"stamping {n}\");
+        format!(\"{} {bytes:?}\", udfkit::now())\n}\n#[derive(Row)]";
+    project.edit("src/lib.rs", "#[derive(Row)]", noisy);
+    let script = "CREATE FUNCTION stamp AS 'Stamp' USING JAR '${ARTIFACT}';
+CREATE FUNCTION mask_email AS 'MaskEmail' USING JAR '${ARTIFACT}';
+SELECT stamp(n) AS stamp, UUID() AS id, NOW() AS at FROM (VALUES (1), (2)) v(n);
+SELECT mask_email('nobody');
+CREATE TABLE s (k INT, at TIMESTAMP(0)) WITH ('connector' = 'faker', 'rows-per-second' = '1',
+  'fields.k.expression' = '#{Number.numberBetween ''0'',''9''}', 'fields.at.expression' = '#{Date.past ''9'',''DAYS''}');
+CREATE TABLE t (PRIMARY KEY (k) NOT ENFORCED) AS SELECT * FROM s;
+SELECT * FROM t;";
+    fs::write(project.folder.join("tests/chance.sql"), script).unwrap();
+    assert!(
+        project
+            .udfkit(&["test"])
+            .stdout
+            .contains("tests/chance.sql ... FAILED: it has no snapshot yet")
+    );
+    project.udfkit(&["test", "--accept"]).success();
+    for _ in 0..3 {
+        project.udfkit(&["test"]).success();
+    }
+    let snapshot = fs::read_to_string(project.folder.join("tests/snapshots/chance.snap")).unwrap();
+    assert_snapshot!(snapshot.split("---\n").nth(2).unwrap());
+}
+
+#[test]
+fn watch_runs_again_on_save() {
+    let project = Project::new("watched-udfs");
+    let mut watcher = in_folder(udfkit().args(["test", "--watch"]), &project.folder)
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    let mut totals = BufReader::new(watcher.stdout.take().unwrap())
+        .lines()
+        .map(Result::unwrap)
+        .filter(|line| line.contains("passed"));
+    let first = totals.next();
+    project.edit("tests/split_words.sql", "to be", "to see");
+    let second = totals.next();
+    watcher.kill().and_then(|()| watcher.wait()).unwrap();
+    assert_eq!([first.unwrap(), second.unwrap()], ["2 passed, 0 failed", "1 passed, 1 failed"]);
+}
+
+#[test]
+fn new_never_overwrites_and_needs_a_name_that_cargo_takes() {
+    let project = Project::new("taken");
+    assert!(project.udfkit(&["new", "."]).failure().contains("is not an empty folder"));
+    assert!(project.udfkit(&["new", "1st"]).failure().contains("cannot name a crate"));
+    assert!(project.udfkit(&["new", "udfkit"]).failure().contains("is taken"));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_missing_target_gets_the_command_that_adds_it() {
+    let project = Project::new("no-target");
+    // A compiler that knows of no target's library.
+    std::os::unix::fs::symlink("/bin/true", project.folder.join("rustc")).unwrap();
+    let outcome = Outcome::of(
+        in_folder(udfkit().arg("build"), &project.folder)
+            .env("PATH", &project.folder)
+            .env_remove("RUSTC"),
+    );
+    assert!(outcome.failure().contains("`rustup target add wasm32-unknown-unknown`"));
+}
+
+/// Follows docs/tutorial.md. A `sh` block runs, a `text` block is part of what the last one printed,
+/// and any other block goes at the end of the file that its first line names.
+#[test]
+fn the_tutorial_works() {
+    let tutorial = fs::read_to_string(ROOT.join("docs/tutorial.md")).unwrap();
+    let parent = tempfile::tempdir().unwrap();
+    let project = parent.path().join("shop");
+    let programs = Path::new(env!("CARGO_BIN_EXE_udfkit")).parent().unwrap();
+    let path = format!("{}:{}", programs.display(), std::env::var("PATH").unwrap());
+    let mut printed = String::new();
+    for block in tutorial.split("```").skip(1).step_by(2) {
+        match block.split_once('\n').unwrap() {
+            ("sh", commands) => {
+                let folder = if project.exists() { &project } else { parent.path() };
+                printed = Outcome::of(in_folder(
+                    Command::new("sh").args(["-ec", commands]).env("PATH", &path),
+                    folder,
+                ))
+                .success();
+            }
+            ("text", expected) => assert!(
+                expected.lines().all(|line| printed.contains(line)),
+                "{expected}\nis not in\n{printed}"
+            ),
+            (_, code) => {
+                let file = project.join(code.lines().next().unwrap().split_once(' ').unwrap().1);
+                fs::write(&file, fs::read_to_string(&file).unwrap_or_default() + code).unwrap();
+            }
+        }
+    }
+    assert!(printed.contains("shipping"), "the tutorial ends with a run");
+}

@@ -1,0 +1,118 @@
+//! `udfkit shell` and other behaviour on a terminal, in a real pseudo-terminal.
+
+#![cfg(unix)]
+
+use std::path::Path;
+
+use rexpect::session::{PtySession, spawn_command};
+
+use crate::new_crate::Project;
+use crate::support::{TEST_UDFS, udfkit};
+
+const PROMPT: &str = "udfkit> ";
+
+fn terminal(arguments: &[&str], home: &Path, has_colour: bool) -> PtySession {
+    let mut command = udfkit();
+    command
+        .args(arguments)
+        .env("UDFKIT_HOME", home)
+        .env("TERM", "xterm")
+        .env("TEST_UDFS", &*TEST_UDFS);
+    if has_colour {
+        command.env_remove("NO_COLOR");
+    }
+    spawn_command(command, Some(120_000)).unwrap()
+}
+
+fn shell(home: &Path) -> PtySession {
+    let mut shell = terminal(&["shell", "--format", "json"], home, false);
+    shell.exp_string(PROMPT).unwrap();
+    shell
+}
+
+/// Types keys and Enter, and waits for the answer and then the prompt.
+fn enter(shell: &mut PtySession, keys: &str, answer: &str) {
+    shell.send_line(keys).unwrap();
+    shell.exp_string("\n").unwrap();
+    shell.exp_string(answer).unwrap();
+    shell.exp_string(PROMPT).unwrap();
+}
+
+#[test]
+fn a_statement_spans_lines_and_is_one_entry_of_the_history() {
+    let home = tempfile::tempdir().unwrap();
+    let mut first = shell(home.path());
+    first.send_line("SELECT 'a;' AS x, -- not yet;").unwrap();
+    first.exp_string("-> ").unwrap();
+    enter(&mut first, "2 AS y;", r#"{"x":"a;","y":2}"#);
+    first.send_control('d').unwrap();
+    first.exp_eof().unwrap();
+
+    let up_arrow = "\x1b[A";
+    enter(&mut shell(home.path()), up_arrow, r#"{"x":"a;","y":2}"#);
+}
+
+#[test]
+fn tab_completes_tables_and_functions_and_an_error_keeps_the_shell() {
+    let home = tempfile::tempdir().unwrap();
+    let mut shell = shell(home.path());
+    enter(&mut shell, "CREATE FUNCTION answer AS 'answer' USING JAR '${TEST_UDFS}';", "");
+    enter(&mut shell, "CREATE VIEW `raw-orders` AS SELECT 1 AS n;", "");
+    enter(&mut shell, "SELECT nothing;", "there is no column `nothing`");
+    enter(&mut shell, "SELECT ans\t() + n AS x FROM raw\t;", r#"{"x":43}"#);
+}
+
+#[test]
+fn ctrl_c_cancels_endless_functions_and_frees_their_threads() {
+    let home = tempfile::tempdir().unwrap();
+    let mut shell = shell(home.path());
+    enter(&mut shell, "CREATE FUNCTION spin AS 'spin' USING JAR '${TEST_UDFS}';", "");
+    for _ in 0..=std::thread::available_parallelism().unwrap().get() {
+        shell.send_line("SELECT spin(1);").unwrap();
+        shell.exp_string("spinning").unwrap();
+        shell.send_control('c').unwrap();
+        shell.exp_string("Cancelled").unwrap();
+        shell.exp_string(PROMPT).unwrap();
+    }
+    enter(&mut shell, "SELECT 1 + 1 AS x;", r#"{"x":2}"#);
+}
+
+#[test]
+fn the_next_query_uses_a_rebuilt_artifact() {
+    let project = Project::new("rebuilt-udfs");
+    let artifact = project.udfkit(&["build"]).success();
+    let mut shell = shell(&project.folder);
+    enter(
+        &mut shell,
+        &format!("CREATE FUNCTION f AS 'MaskEmail' USING JAR '{}';", artifact.trim_end()),
+        "",
+    );
+    enter(&mut shell, "SELECT f('ada@x');", "a***@x");
+    project.edit("src/lib.rs", "{first}***", "{first}###");
+    project.udfkit(&["build"]).success();
+    enter(&mut shell, "SELECT f('ada@x');", "a###@x");
+}
+
+#[test]
+fn a_long_silent_run_shows_progress() {
+    let home = tempfile::tempdir().unwrap();
+    let script = home.path().join("endless.sql");
+    let sql = "CREATE TABLE s (n INT) WITH ('connector' = 'faker', 'fields.n.expression' = '1'); CREATE TABLE b WITH ('connector' = 'blackhole') AS SELECT * FROM s;";
+    std::fs::write(&script, sql).unwrap();
+    let mut run = terminal(&["run", script.to_str().unwrap()], home.path(), false);
+    run.exp_regex(r"[1-9][0-9,]* rows read in \d+ s").unwrap();
+    run.send_control('c').unwrap();
+    run.exp_eof().unwrap();
+}
+
+#[test]
+fn no_color_turns_colours_off() {
+    let home = tempfile::tempdir().unwrap();
+    let has_escapes = |has_colour| {
+        terminal(&["run", "absent.sql"], home.path(), has_colour)
+            .exp_eof()
+            .unwrap()
+            .contains('\x1b')
+    };
+    assert_eq!([true, false].map(has_escapes), [true, false]);
+}

@@ -1,0 +1,136 @@
+//! Calls the built artifact from `cargo test`, without the SQL engine.
+//!
+//! ```no_run
+//! use udfkit_test::{Artifact, json};
+//!
+//! let udfs = Artifact::of_this_crate();
+//! let table = udfs.call("split_words", json!([["to be"], [null]]));
+//! assert!(table.contains("| be "));
+//! ```
+//!
+//! The result is a text table, made for `insta::assert_snapshot!`. The clock stands still and
+//! random bytes are seeded. As befits a test, a mistake in the test itself is a panic.
+
+mod table;
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+use std::{env, fs};
+
+use anyhow::{Context, Result, bail};
+use arrow_json::ReaderBuilder;
+use arrow_schema::{Field, Schema};
+use serde_json::Value;
+pub use serde_json::json;
+use udfkit_runtime::{Argument, Function, Parameter, Runtime};
+
+/// A built artifact.
+pub struct Artifact {
+    runtime: Runtime,
+    artifact: udfkit_runtime::Artifact,
+    job_parameters: BTreeMap<String, String>,
+}
+
+impl Artifact {
+    /// Builds the crate whose tests are running, as `udfkit build` does.
+    #[track_caller]
+    pub fn of_this_crate() -> Self {
+        let folder =
+            env::var("CARGO_MANIFEST_DIR").context("this is not running under `cargo test`");
+        Self::open(or_panic(folder.and_then(|folder| udfkit_build::build(folder.as_ref(), true))))
+    }
+
+    /// Loads an artifact that is built already.
+    #[track_caller]
+    pub fn open(path: impl AsRef<Path>) -> Self {
+        let path = path.as_ref();
+        let load = || -> Result<Self> {
+            let runtime = Runtime::new()?.with_cache(path.with_file_name("compiled"));
+            let artifact = runtime.load(&fs::read(path)?)?;
+            Ok(Self { runtime, artifact, job_parameters: BTreeMap::new() })
+        };
+        or_panic(load().with_context(|| format!("cannot load {}", path.display())))
+    }
+
+    /// Sets a job parameter for the calls that follow.
+    pub fn with_job_parameter(mut self, key: &str, value: &str) -> Self {
+        self.job_parameters.insert(key.into(), value.into());
+        self
+    }
+
+    /// Calls a function on rows of arguments, and gives a table of arguments, results and errors.
+    ///
+    /// `rows` is an array that holds an array of arguments for each row. Decimals, dates and times
+    /// may be strings, and bytes are hexadecimal. Arguments with defaults may be left off the end.
+    /// Of several overloads, the first that can read the arguments is called.
+    #[track_caller]
+    pub fn call(&self, function: &str, rows: Value) -> String {
+        or_panic(self.try_call(function, rows).with_context(|| format!("cannot call {function}")))
+    }
+
+    fn try_call(&self, name: &str, rows: Value) -> Result<String> {
+        let rows: Vec<Vec<Value>> =
+            serde_json::from_value(rows).context("the rows must be an array of arrays")?;
+        let mut refusals = Vec::new();
+        for function in self.artifact.find(name) {
+            match arguments(function, &rows) {
+                Ok(arguments) => {
+                    let environment = self
+                        .runtime
+                        .environment()
+                        .with_seed(0)
+                        .with_job_parameters(self.job_parameters.clone());
+                    return table::of_call(
+                        &function.call_site(name, &environment),
+                        arguments,
+                        rows.len(),
+                    );
+                }
+                Err(error) => refusals.push(format!("{}: {error:#}", function.signature(name))),
+            }
+        }
+        if refusals.is_empty() {
+            let names: Vec<_> = self.artifact.functions().iter().map(Function::name).collect();
+            bail!("the artifact has only {}", names.join(", "));
+        }
+        bail!("{}", refusals.join("\n"))
+    }
+}
+
+fn arguments(function: &Function, rows: &[Vec<Value>]) -> Result<Vec<Argument>> {
+    let (parameters, given) = (function.parameters(), rows.first().map_or(0, Vec::len));
+    if rows.is_empty() || rows.iter().any(|row| row.len() != given) {
+        bail!("there must be at least one row, and each must have the same number of arguments");
+    }
+    if given > parameters.len()
+        || parameters[given..].iter().any(|parameter| parameter.default.is_none())
+    {
+        bail!("the rows have {given} arguments");
+    }
+    let argument = |(position, parameter): (usize, &Parameter)| {
+        if position >= given {
+            return Ok(Argument::omitted());
+        }
+        if parameter.constant && rows.iter().any(|row| row[position] != rows[0][position]) {
+            bail!("`{}` must be the same in every row", parameter.name);
+        }
+        let schema =
+            Schema::new(vec![Field::new(&parameter.name, parameter.data_type.to_arrow(), true)]);
+        let mut decoder =
+            ReaderBuilder::new(Arc::new(schema)).with_batch_size(rows.len()).build_decoder()?;
+        let objects: Vec<_> =
+            rows.iter().map(|row| json!({ &parameter.name: row[position] }).to_string()).collect();
+        decoder.decode(objects.join("\n").as_bytes())?;
+        Ok(Argument::Column(decoder.flush()?.context("no rows were read")?.column(0).clone()))
+    };
+    parameters.iter().enumerate().map(argument).collect()
+}
+
+#[track_caller]
+fn or_panic<T>(result: Result<T>) -> T {
+    match result {
+        Ok(value) => value,
+        Err(error) => panic!("{error:#}"),
+    }
+}

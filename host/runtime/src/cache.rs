@@ -1,0 +1,68 @@
+//! Keeps compiled artifacts on disk.
+//!
+//! An entry is the SHA-256 of the machine code, and then the code. Its name covers the artifact,
+//! the compiler and its settings. Whatever goes wrong here costs a compilation and nothing more.
+
+use std::fs;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use sha2::{Digest, Sha256};
+use tempfile::NamedTempFile;
+use wasmtime::Engine;
+use wasmtime::component::Component;
+
+/// Every edit of a function makes an entry, so the oldest have to go.
+const MAX_ENTRIES: usize = 100;
+
+pub(crate) fn compile(
+    engine: &Engine,
+    artifact: &[u8],
+    folder: &Path,
+) -> wasmtime::Result<Component> {
+    let entry = entry_path(engine, artifact, folder);
+    if let Some(component) = read(engine, &entry) {
+        return Ok(component);
+    }
+    let component = Component::from_binary(engine, artifact)?;
+    if let Err(error) = write(&component.serialize()?, folder, &entry) {
+        log::debug!("cannot write {}: {error}", entry.display());
+    }
+    Ok(component)
+}
+
+fn entry_path(engine: &Engine, artifact: &[u8], folder: &Path) -> PathBuf {
+    let mut settings = DefaultHasher::new();
+    engine.precompile_compatibility_hash().hash(&mut settings);
+    let content: String =
+        Sha256::digest(artifact).iter().map(|byte| format!("{byte:02x}")).collect();
+    folder.join(format!("{content}-{:016x}.v1", settings.finish()))
+}
+
+#[expect(unsafe_code, reason = "loading machine code cannot be checked by the compiler")]
+fn read(engine: &Engine, entry: &Path) -> Option<Component> {
+    let bytes = fs::read(entry).ok()?;
+    let (checksum, code) = bytes.split_at_checked(Sha256::output_size())?;
+    if checksum != &Sha256::digest(code)[..] {
+        return None;
+    }
+    // SAFETY: the checksum shows that these are the bytes that `serialize` gave, and the caller of
+    // `Runtime::with_cache` vouches that nobody else writes to the folder.
+    unsafe { Component::deserialize(engine, code) }.ok()
+}
+
+fn write(code: &[u8], folder: &Path, entry: &Path) -> io::Result<()> {
+    fs::create_dir_all(folder)?;
+    let mut file = NamedTempFile::new_in(folder)?;
+    file.write_all(&Sha256::digest(code))?;
+    file.write_all(code)?;
+    file.persist(entry)?;
+
+    let written =
+        |entry: fs::DirEntry| Some((entry.metadata().ok()?.modified().ok()?, entry.path()));
+    let mut entries: Vec<_> = fs::read_dir(folder)?.flatten().filter_map(written).collect();
+    entries.retain(|(_, path)| path.extension() == entry.extension());
+    entries.sort();
+    entries.iter().rev().skip(MAX_ENTRIES).try_for_each(|(_, path)| fs::remove_file(path))
+}

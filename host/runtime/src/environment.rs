@@ -1,0 +1,79 @@
+//! What the functions of one query get from the host.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{Rng, SeedableRng};
+use wasmtime::Engine;
+
+/// 2025-01-01 00:00:00 UTC, where the clock of a seeded environment stands.
+const FIXED_TIME: Duration = Duration::from_secs(1_735_689_600);
+
+/// Job parameters, the clock and randomness for some calls, and the way to stop those calls.
+///
+/// [`Runtime::environment`](crate::Runtime::environment) makes one. Clones share its state.
+#[derive(Clone)]
+pub struct Environment {
+    engine: Engine,
+    job_parameters: Arc<BTreeMap<String, String>>,
+    seeded: Option<Arc<Mutex<Xoshiro256PlusPlus>>>,
+    stopped: Arc<AtomicBool>,
+}
+
+impl Environment {
+    pub(crate) fn new(engine: &Engine) -> Self {
+        Self {
+            engine: engine.clone(),
+            job_parameters: Arc::default(),
+            seeded: None,
+            stopped: Arc::default(),
+        }
+    }
+
+    /// Lets functions read these parameters.
+    pub fn with_job_parameters(self, parameters: BTreeMap<String, String>) -> Self {
+        Self { job_parameters: parameters.into(), ..self }
+    }
+
+    /// Holds the clock still and seeds the random bytes, so that a test gives the same every time.
+    pub fn with_seed(self, seed: u64) -> Self {
+        Self { seeded: Some(Mutex::new(Xoshiro256PlusPlus::seed_from_u64(seed)).into()), ..self }
+    }
+
+    /// Whether it has a seed.
+    pub fn is_seeded(&self) -> bool {
+        self.seeded.is_some()
+    }
+
+    /// The time that a non-deterministic function sees.
+    pub fn now(&self) -> SystemTime {
+        if self.is_seeded() { UNIX_EPOCH + FIXED_TIME } else { SystemTime::now() }
+    }
+
+    /// Draws from the random bytes that a non-deterministic function sees.
+    pub fn fill_random(&self, bytes: &mut [u8]) {
+        match &self.seeded {
+            Some(seeded) => seeded.lock().unwrap_or_else(PoisonError::into_inner).fill_bytes(bytes),
+            None => rand::rng().fill_bytes(bytes),
+        }
+    }
+
+    /// Ends its running and later calls with [`CallError::Stopped`](crate::CallError::Stopped),
+    /// even in an endless loop. Calls in other environments go on.
+    pub fn stop(&self) {
+        self.stopped.store(true, Ordering::SeqCst);
+        // Makes every running guest ask whether it is the one.
+        self.engine.increment_epoch();
+    }
+
+    pub(crate) fn is_stopped(&self) -> bool {
+        self.stopped.load(Ordering::SeqCst)
+    }
+
+    pub(crate) fn job_parameter(&self, key: &str) -> Option<String> {
+        self.job_parameters.get(key).cloned()
+    }
+}
