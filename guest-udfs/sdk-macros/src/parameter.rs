@@ -96,7 +96,12 @@ impl Parameter {
             }
             _ => quote!(::core::option::Option::None),
         };
-        quote!(::udfkit::__private::Parameter { name: #name, data_type: #data_type, default: #default, constant: #constant })
+        quote!(::udfkit::__private::Parameter {
+            name: #name,
+            data_type: #data_type,
+            default: #default,
+            constant: #constant,
+        })
     }
 
     /// What runs before each batch.

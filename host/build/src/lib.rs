@@ -46,7 +46,9 @@ pub fn build(folder: &Path, quiet: bool) -> Result<PathBuf> {
     );
     let component =
         ComponentEncoder::default().module(&bytes).and_then(|mut encoder| encoder.encode());
-    let component = component.context("the crate needs something that WebAssembly alone does not offer, such as JavaScript or a C library")?;
+    let component = component.context(
+        "the crate needs more than WebAssembly offers, such as JavaScript or a C library",
+    )?;
 
     let path = metadata
         .target_directory

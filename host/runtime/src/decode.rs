@@ -219,3 +219,72 @@ struct Column<'a> {
 fn checked(array: std::result::Result<impl Array + 'static, ArrowError>) -> Result<ArrayRef> {
     Ok(Arc::new(array.map_err(invalid)?))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn u32s(numbers: &[u32]) -> Vec<u8> {
+        numbers.iter().flat_map(|number| number.to_le_bytes()).collect()
+    }
+
+    /// Decodes a chunk for a call of two rows, and gives its fault.
+    fn fault(kind: FunctionKind, result: Kind, parts: &[&[u8]]) -> Option<String> {
+        let result = DataType { kind: result, nullable: false };
+        decode_chunk(&parts.concat(), kind, &result, 0..2).err().map(|error| error.to_string())
+    }
+
+    #[test]
+    fn forged_columns_are_refused() {
+        let scalar = |result, column: &[&[u8]]| {
+            fault(FunctionKind::Scalar, result, &[&u32s(&[2, 2]), &column.concat(), &u32s(&[0])])
+        };
+        let text =
+            |offsets: &[u32], bytes: &[u8]| scalar(Kind::String, &[&[0], &u32s(offsets), bytes]);
+        assert_eq!(text(&[0, 2, 3], "éa".as_bytes()), None);
+
+        let decimal = Kind::Decimal { precision: 1, scale: 0 };
+        for (fault, expected) in [
+            (text(&[0, 3, 2], b"ab"), "offsets do not rise"),
+            (text(&[0, 1, u32::MAX], b"ab"), "offsets do not rise"),
+            (text(&[0, 1, 9000], b"ab"), "shorter than its lengths"),
+            (text(&[0, 1, 3], "éa".as_bytes()), "UTF-8"),
+            (text(&[0, 1, 2], b"a\xff"), "UTF-8"),
+            (
+                scalar(decimal, &[&[0], &9_i128.to_le_bytes(), &10_i128.to_le_bytes()]),
+                "does not fit",
+            ),
+            (scalar(Kind::Date, &[&[0], &u32s(&[0, 3_000_000])]), "does not fit"),
+            (
+                scalar(Kind::Int, &[&[HAS_NULLS, 0b01], &u32s(&[1, 2])]),
+                "a NULL of type INT NOT NULL",
+            ),
+            (scalar(Kind::Int, &[&[0], &u32s(&[1, 2, 0])]), "bytes after its end"),
+        ] {
+            let fault = fault.unwrap_or_default();
+            assert!(
+                fault.to_uppercase().replace("UTF8", "UTF-8").contains(&expected.to_uppercase()),
+                "{fault}"
+            );
+        }
+    }
+
+    #[test]
+    fn forged_row_numbers_are_refused() {
+        let table = |head: &[u32], errors: &[u32]| {
+            let column = vec![0; 1 + head[1] as usize];
+            fault(FunctionKind::Table, Kind::TinyInt, &[&u32s(head), &column, &u32s(errors)])
+        };
+        assert_eq!(table(&[1, 2, 0, 1], &[1, 0, 0]), None);
+        for (head, errors) in [
+            (&[3, 0][..], &[0][..]),
+            (&[0, 0], &[0]),
+            (&[2, 2, 1, 0], &[0]),
+            (&[2, 1, 2], &[0]),
+            (&[0, 1, 1], &[0]),
+            (&[1, 0], &[1, 1, 0]),
+        ] {
+            assert!(table(head, errors).is_some(), "{head:?} {errors:?}");
+        }
+    }
+}

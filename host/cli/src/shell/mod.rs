@@ -24,14 +24,15 @@ pub struct Options {
 
 pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
     let variables = options.variables.read()?;
-    let (interrupt, runtime, stdout) =
-        (Interrupt::that_cancels_work()?, crate::tokio_runtime()?, Stdout::default());
+    let (runtime, stdout) = (crate::tokio_runtime()?, Stdout::default());
     let printed = stdout.clone();
     let mut session = Session::new(store)?.with_printer(move |lines| printed.write(lines));
 
     let config =
         Config::builder().completion_type(CompletionType::List).max_history_size(1000)?.build();
     let mut editor = Editor::<Names, FileHistory>::with_config(config)?;
+    // After the editor, whose own handler would take the place of this one.
+    let interrupt = Interrupt::that_cancels_work()?;
     let history = crate::home()?.join("history");
     // A shell without its history is still a shell.
     _ = std::fs::create_dir_all(crate::home()?);

@@ -58,7 +58,9 @@ fn read(path: &Path) -> Result<Vec<u8>> {
     let refuse =
         |why: &dyn std::fmt::Display| Error::new(format!("cannot load {}: {why}", path.display()));
     let metadata = fs::metadata(path).map_err(|error| {
-        refuse(&error).with_help("`udfkit build` makes an artifact and prints its path; a relative path starts from the current folder")
+        refuse(&error)
+            .with_note("a relative path starts from the current folder")
+            .with_help("`udfkit build` makes an artifact and prints its path")
     })?;
     if !metadata.is_file() {
         return Err(

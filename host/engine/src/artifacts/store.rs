@@ -161,12 +161,16 @@ impl ArtifactStore {
 
     /// Only a listed id reaches a path, so what a user writes cannot leave the store.
     fn resolve(&self, artifact: &str) -> Result<String> {
-        self.ids().into_iter().find(|id| id == artifact || *id == id_of(artifact)).ok_or_else(|| {
-            let error = Error::new(format!("there is no artifact `{artifact}` in {}", self.root.display()))
-                .with_help("`udfkit artifact create NAME --artifact-file FILE` stores one and prints its id");
-            let stored = self.list().unwrap_or_default().into_iter().take(10);
-            stored.fold(error, |error, stored| error.with_note(format!("the store has {} ({})", stored.id, stored.name)))
-        })
+        if let Some(id) = self.ids().into_iter().find(|id| id == artifact || *id == id_of(artifact))
+        {
+            return Ok(id);
+        }
+        let root = self.root.display();
+        let mut error = Error::new(format!("there is no artifact `{artifact}` in {root}"));
+        for StoredArtifact { id, name, .. } in self.list().unwrap_or_default().iter().take(10) {
+            error = error.with_note(format!("the store has {id} ({name})"));
+        }
+        Err(error.with_help("`udfkit artifact create NAME --artifact-file FILE` stores one"))
     }
 
     fn change<T>(&self, write: impl FnOnce() -> io::Result<T>) -> Result<T> {

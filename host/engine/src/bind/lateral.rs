@@ -51,8 +51,12 @@ impl Binder<'_> {
         factor: &TableFactor,
     ) -> Result<Relation> {
         if !matches!(kind, JoinType::Inner | JoinType::Left) {
-            return Err(Error::new(format!("a lateral join cannot be a {} JOIN", kind.to_string().to_uppercase()))
-                .with_help("the rows on its right exist only for a row on its left: write LEFT JOIN or CROSS JOIN"));
+            let kind = kind.to_string().to_uppercase();
+            let help = "the rows on its right exist only for a row on its left: \
+                        write LEFT JOIN or CROSS JOIN";
+            return Err(
+                Error::new(format!("a lateral join cannot be a {kind} JOIN")).with_help(help)
+            );
         }
         let mut right = self.right_side(&left.columns, factor)?;
         let (columns, conditions) = self.matched(left.columns, right.columns, kind, matching)?;

@@ -3,6 +3,7 @@
 mod csv;
 mod csv_records;
 mod json;
+mod json_record;
 pub mod scalar;
 pub mod write;
 

@@ -62,7 +62,8 @@ impl Session {
         {
             log::warn!(
                 target: "udfkit",
-                "on Flink the built-in function {} hides yours: rename it, or use CREATE TEMPORARY SYSTEM FUNCTION",
+                "on Flink the built-in function {} hides yours: \
+                 rename it, or use CREATE TEMPORARY SYSTEM FUNCTION",
                 path.name.to_uppercase(),
             );
         }

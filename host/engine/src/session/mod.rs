@@ -83,11 +83,11 @@ impl Session {
     /// A bounded `INSERT` is complete on return, and an unbounded one goes on in the background.
     /// If that fails, so do the running query and every later statement.
     pub async fn execute(&mut self, statement: &Statement) -> Result<Option<Rows>> {
-        let failure = self.background.failure();
+        let (Statement { command, place }, failure) = (statement, self.background.failure());
         tokio::select! {
             biased;
             error = failure => Err(error),
-            result = self.run(&statement.command, &statement.place) => result.map_err(|e| e.at(&statement.place)),
+            result = self.run(command, place) => result.map_err(|error| error.at(place)),
         }
     }
 
