@@ -113,6 +113,7 @@ fn register(
         quote_spanned!(result=> #signature(::std::vec![#(#declarations),*], || #invoke_for_type));
 
     quote! {
+        #[allow(deprecated, unused_parens, clippy::redundant_closure_call)]
         const _: () = {
             use #private::{PlainRows as _, PlainState as _};
 

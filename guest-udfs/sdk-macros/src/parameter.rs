@@ -54,7 +54,7 @@ impl Parameter {
                 return Err(Error::new_spanned(ty, "a SQL function needs concrete types"));
             }
             (Source::Argument | Source::ArgumentOr(_), ty) => ty.clone(),
-            (_, Type::Reference(shared)) if shared.mutability.is_none() => (*shared.elem).clone(),
+            (_, Type::Reference(shared)) if shared.mutability.is_none() => owned(&shared.elem),
             (_, ty) => {
                 return Err(Error::new_spanned(
                     ty,
@@ -79,7 +79,7 @@ impl Parameter {
         let ty = &self.ty;
         match &self.source {
             Source::Setup(make) => {
-                quote_spanned!(make.span()=> ::udfkit::__private::setup_input(|input| _ = #make(input)))
+                quote_spanned!(make.span()=> ::udfkit::__private::setup_input(|input| _ = (#make)(input)))
             }
             _ => quote_spanned!(ty.span()=> <#ty as ::udfkit::__private::SqlType>::data_type()),
         }
@@ -108,8 +108,8 @@ impl Parameter {
     pub fn preparation(&self) -> TokenStream {
         let Self { ty, column, .. } = self;
         let made = match &self.source {
-            Source::Setup(make) => quote_spanned!(make.span()=> #make(#column.argument(0)?)),
-            Source::State(make) => quote_spanned!(make.span()=> #make()),
+            Source::Setup(make) => quote_spanned!(make.span()=> (#make)(#column.argument(0)?)),
+            Source::State(make) => quote_spanned!(make.span()=> (#make)()),
             Source::Argument | Source::ArgumentOr(_) => return TokenStream::new(),
         };
         let state = quote_spanned!(ty.span()=> || ::udfkit::__private::Returned(#made).state());
@@ -134,6 +134,15 @@ impl Parameter {
             }
             Source::Setup(_) | Source::State(_) => quote!(#column.get()?),
         }
+    }
+}
+
+/// The state behind `&str` is a `String`, and that behind `&[T]` a `Vec<T>`.
+fn owned(borrowed: &Type) -> Type {
+    match borrowed {
+        Type::Path(name) if name.path.is_ident("str") => syn::parse_quote!(::std::string::String),
+        Type::Slice(syn::TypeSlice { elem, .. }) => syn::parse_quote!(::std::vec::Vec<#elem>),
+        sized => sized.clone(),
     }
 }
 

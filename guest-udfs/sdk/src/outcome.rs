@@ -16,7 +16,7 @@ pub enum Skip {
 /// A value, or a `Result` of one.
 #[diagnostic::on_unimplemented(
     message = "a function cannot return `{Self}` to SQL",
-    note = "return a supported type, or a Result of one; a table function returns an iterator of them",
+    note = "return a supported type, or a Result of one whose error implements Display",
     note = "supported: bool, i8, i16, i32, i64, f32, f64, udfkit::Decimal<P, S>, rust_decimal::Decimal, \
             &str, String, &[u8], Vec<u8>, chrono's NaiveDate, NaiveTime, NaiveDateTime and DateTime<Utc>, \
             Option<T>, Vec<T>, HashMap<K, V>, BTreeMap<K, V>, and structs with #[derive(udfkit::Row)]"

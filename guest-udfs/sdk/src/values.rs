@@ -144,9 +144,7 @@ sql_type! {
     read[T: FromSql<'a>] |column, row| {
         column.range(row).map(|element| column.nested(0, element)).collect()
     };
-    write[T: ToSql] |elements, column| {
-        column.push_list(|child| elements.iter().for_each(|element| element.write(&mut child[0])));
-    };
+    write[T: ToSql] |elements, column| write_array(elements, column);
     check elements.iter().try_for_each(T::check);
 }
 
@@ -162,8 +160,21 @@ sql_type! {
     read[K: FromSql<'a> + Eq + Hash, V: FromSql<'a>, H: BuildHasher + Default] |column, row| {
         read_map(column, row)
     };
-    write[K: ToSql, V: ToSql, H] |map, column| write_map(map, column);
+    write[K: ToSql + Ord, V: ToSql, H] |map, column| {
+        // Its own order changes with any edit to the crate, and a snapshot would change with it.
+        write_map(BTreeMap::from_iter(map), column);
+    };
     check check_map(map);
+}
+
+sql_type! {
+    impl[T: SqlType] &'a [T] => Vec::<T>::kind();
+    write[T: ToSql] |elements, column| write_array(elements, column);
+    check elements.iter().try_for_each(T::check);
+}
+
+fn write_array<T: ToSql>(elements: &[T], column: &mut ColumnBuilder) {
+    column.push_list(|child| elements.iter().for_each(|element| element.write(&mut child[0])));
 }
 
 fn map_kind<K: SqlType, V: SqlType>() -> Kind {

@@ -93,7 +93,11 @@ fn check_overloads(first: &Signature, second: &Signature) -> Result<(), LoadErro
     } else {
         return Ok(());
     };
-    Err(LoadError::Manifest(format!("`{}` is the name of {fault}", second.name)))
+    let (first, second) = (&first.name, &second.name);
+    Err(LoadError::Manifest(format!(
+        "`{first}` and `{second}` are one name, since case and underscores do not count, \
+         and it cannot stand for {fault}"
+    )))
 }
 
 fn check_fields<'f>(

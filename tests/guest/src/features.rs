@@ -55,15 +55,17 @@ fn is_allowed(value: i64, #[setup(parse_allowed)] allowed: &Allowed) -> bool {
     allowed.0.contains(&value)
 }
 
-struct Greeting(String);
-
-fn read_greeting() -> Greeting {
-    Greeting(udfkit::job_parameter("greeting").unwrap_or("hello".into()))
+#[udfkit::table]
+fn greet<'a>(
+    #[state(|| udfkit::job_parameter("greeting").unwrap_or("hello".into()))] greeting: &'a str,
+    name: &'a str,
+) -> [&'a str; 2] {
+    [greeting, name]
 }
 
-#[udfkit::table]
-fn greet<'a>(#[state(read_greeting)] greeting: &'a Greeting, name: &'a str) -> [&'a str; 2] {
-    [&greeting.0, name]
+#[udfkit::scalar]
+fn small_primes() -> &'static [i16] {
+    &[2, 3, 5]
 }
 
 #[udfkit::scalar(nondeterministic)]

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use udfkit_engine::ArtifactStore;
 
 use super::snapshot::{self, Verdict};
@@ -30,7 +30,7 @@ pub fn test(options: &Options, store: &ArtifactStore) -> Result<()> {
     let variables = options.variables.read()?;
     // Paths in the scripts then start from the crate, wherever the command was typed.
     env::set_current_dir(&options.dir)
-        .with_context(|| format!("cannot enter {}", options.dir.display()))?;
+        .with_context(|| format!("{} is not a crate's folder", options.dir.display()))?;
     let folder = env::current_dir()?;
     let run = || run_all(&folder, options.accept, &variables, store);
     if !options.watch {
@@ -54,26 +54,29 @@ fn run_all(
         !scripts.is_empty(),
         "there are no tests: add a script such as tests/first.sql that uses '${{ARTIFACT}}'"
     );
-    let mut failed = 0;
+    let (mut differing, mut broken) = (0, 0);
     for script in &scripts {
-        let transcript = transcript::of(script, &artifact.to_string_lossy(), variables, store)?;
-        let verdict = snapshot::check(script, &transcript, accept)?;
+        let verdict = transcript::of(script, &artifact.to_string_lossy(), variables, store)
+            .and_then(|transcript| snapshot::check(script, &transcript, accept));
         let (word, diff) = match &verdict {
-            Verdict::Same => ("ok", None),
-            Verdict::Accepted(diff) => ("accepted", Some(diff)),
-            Verdict::New(diff) => ("FAILED: it has no snapshot yet", Some(diff)),
-            Verdict::Changed(diff) => ("FAILED: it differs from its snapshot", Some(diff)),
+            Ok(Verdict::Same) => ("ok", None),
+            Ok(Verdict::Accepted(diff)) => ("accepted", Some(diff)),
+            Ok(Verdict::New(diff)) => ("FAILED: it has no snapshot yet", Some(diff)),
+            Ok(Verdict::Changed(diff)) => ("FAILED: it differs from its snapshot", Some(diff)),
+            Err(_) => ("FAILED: it cannot run", None),
         };
         print_line(format_args!("test {} ... {word}", script.display()))?;
         diff.into_iter().for_each(|diff| snapshot::print_diff(diff));
-        failed += usize::from(matches!(verdict, Verdict::New(_) | Verdict::Changed(_)));
+        differing += usize::from(matches!(verdict, Ok(Verdict::New(_) | Verdict::Changed(_))));
+        broken += usize::from(verdict.inspect_err(report::error).is_err());
     }
+    let failed = differing + broken;
     print_line(format_args!("{} passed, {failed} failed", scripts.len() - failed))?;
-    if failed > 0 {
-        bail!(
-            "if the new results are right, keep them with `udfkit test --accept` or `cargo insta review`"
-        );
-    }
+    ensure!(broken == 0, "a script that cannot run has no snapshot to accept: mend it");
+    ensure!(
+        differing == 0,
+        "if the new results are right, keep them with `udfkit test --accept` or `cargo insta review`"
+    );
     Ok(())
 }
 

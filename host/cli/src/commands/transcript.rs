@@ -16,7 +16,8 @@ const MAX_ROWS: usize = 10_000;
 
 /// Each statement that gave rows, logs or an error, followed by those.
 ///
-/// A failure does not end the script, so one file can pin several errors.
+/// A failure does not end the script, so one file can pin several errors. A script that cannot be
+/// parsed runs nothing, and so has no transcript.
 pub fn of(
     script: &Path,
     artifact: &str,
@@ -28,32 +29,21 @@ pub fn of(
     let variable = |name: &str| {
         if name == "ARTIFACT" { Some(artifact.to_owned()) } else { variables.get(name) }
     };
+    let statements = udfkit_engine::parse(&name, &text, variable)?;
+
+    // On one thread, tasks take their turns in the same order every time.
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build()?;
+    let captured = Stdout::captured();
+    let printed = captured.clone();
+    let mut session =
+        Session::new(store.clone())?.reproducible().with_printer(move |lines| printed.write(lines));
     let mut sections = Vec::new();
-    match udfkit_engine::parse(&name, &text, variable) {
-        Err(error) => sections.push(
-            error.excerpt().map_or(String::new(), |at| format!("{}\n", at.text))
-                + &described(&error),
-        ),
-        Ok(statements) => {
-            // On one thread, tasks take their turns in the same order every time.
-            let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build()?;
-            let captured = Stdout::captured();
-            let printed = captured.clone();
-            let mut session = Session::new(store.clone())?
-                .reproducible()
-                .with_printer(move |lines| printed.write(lines));
-            for statement in &statements {
-                let (result, logs) = report::capture_logs(|| {
-                    runtime.block_on(execute(&mut session, statement, &captured))
-                });
-                let outcome = captured.take()
-                    + &logs
-                    + &result.err().map(|error| described(&error)).unwrap_or_default();
-                sections.extend(
-                    (!outcome.is_empty()).then(|| format!("{};\n{outcome}", statement.text())),
-                );
-            }
-        }
+    for statement in &statements {
+        let (result, logs) =
+            report::capture_logs(|| runtime.block_on(execute(&mut session, statement, &captured)));
+        let error = result.err().map(|error| described(&error)).unwrap_or_default();
+        let outcome = captured.take() + &logs + &error;
+        sections.extend((!outcome.is_empty()).then(|| format!("{};\n{outcome}", statement.text())));
     }
     // The path differs between machines.
     Ok(sections.join("\n").replace(artifact, "${ARTIFACT}"))
@@ -84,14 +74,20 @@ async fn execute(
     session.take_failure().map_or(result, Err)
 }
 
-/// Without the line number, so that a snapshot outlives an edit further up.
+/// Without line numbers, of the script or of a panic, so that a snapshot outlives an edit further up.
 fn described(error: &Error) -> String {
     let notes = error
         .notes()
         .iter()
         .map(|note| ("  note", note.as_str()))
         .chain(error.help().map(|help| ("  help", help)));
-    let message = error.to_string();
+    let mut message = error.to_string();
+    let is_position =
+        |text: &str| text.contains(".rs:") && text.ends_with(|c: char| c.is_ascii_digit());
+    if let Some((before, _)) = message.rsplit_once(", at ").filter(|(_, after)| is_position(after))
+    {
+        message.truncate(before.len());
+    }
     [("error", message.as_str())]
         .into_iter()
         .chain(notes)

@@ -2,7 +2,9 @@
 
 mod completion;
 
-use anyhow::Result;
+use std::io::{self, IsTerminal};
+
+use anyhow::{Result, ensure};
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 use rustyline::{CompletionType, Config, Editor};
@@ -37,11 +39,13 @@ pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
     // A shell without its history is still a shell.
     _ = std::fs::create_dir_all(crate::home()?);
     _ = editor.load_history(&history);
-    report::status(
-        "udfkit",
-        "End a statement with ;  Tab completes, Ctrl-C cancels, Ctrl-D leaves",
-    );
+    let is_interactive = io::stdin().is_terminal();
+    if is_interactive {
+        let keys = "Tab completes, Ctrl-C cancels, Ctrl-D leaves";
+        report::status("udfkit", format_args!("End a statement with a semicolon. {keys}"));
+    }
 
+    let mut has_failed = false;
     loop {
         editor.set_helper(Some(Names(session.names())));
         let Some(text) = read_statements(&mut editor)? else { break };
@@ -54,12 +58,13 @@ pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
             rows_read,
         );
         match runtime.block_on(interrupt.or(&stdout, work)) {
-            Some(result) => result.unwrap_or_else(|error| report::error(&error)),
+            Some(result) => has_failed |= result.inspect_err(report::error).is_err(),
             None if stdout.has_failed() => break,
             None => report::status("Cancelled", "the statement"),
         }
     }
     runtime.shutdown_timeout(PATIENCE / 2);
+    ensure!(is_interactive || !has_failed, "a statement failed");
     stdout.status()
 }
 

@@ -60,6 +60,15 @@ fn a_syntax_error_stops_a_script_before_it_starts() {
 }
 
 #[test]
+fn a_shell_that_reads_a_pipe_goes_on_after_an_error_and_then_fails() {
+    let outcome = Outcome::with_input(
+        udfkit().args(["shell", "--format", "csv"]),
+        b"SELECT x;\nSELECT 1 AS n",
+    );
+    assert_eq!((outcome.status, &*outcome.stdout), (Some(1), "n\n1\n"));
+}
+
+#[test]
 fn completions_know_the_flags() {
     assert!(Outcome::of(udfkit().args(["completions", "bash"])).success().contains("--max-rows"));
 }

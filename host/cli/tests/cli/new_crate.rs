@@ -95,6 +95,21 @@ SELECT * FROM t;";
 }
 
 #[test]
+fn a_script_that_cannot_be_parsed_is_never_accepted_and_a_panic_has_no_position() {
+    let project = Project::new("broken-udfs");
+    project.edit("tests/split_words.sql", "SELECT", "SELEC");
+    project.edit(
+        "src/lib.rs",
+        "Ok(format!(\"{first}***@{domain}\"))",
+        "panic!(\"{first}{domain}\")",
+    );
+    let outcome = project.udfkit(&["test", "--accept"]);
+    assert!(outcome.stdout.contains("it panicked: aexample.com\n"), "{}", outcome.stdout);
+    assert!(outcome.stdout.ends_with("1 passed, 1 failed\n"));
+    assert!(outcome.failure().contains("tests/split_words.sql:3:1"));
+}
+
+#[test]
 fn watch_runs_again_on_save() {
     let project = Project::new("watched-udfs");
     let mut watcher = in_folder(udfkit().args(["test", "--watch"]), &project.folder)

@@ -34,6 +34,13 @@ fn a_default_is_for_an_argument_that_is_left_out_and_not_for_null() {
 }
 
 #[test]
+fn a_slice_is_an_array_and_a_hash_map_is_sorted() {
+    let script = create_functions(&["small_primes", "invert"])
+        + "SELECT small_primes() AS a, invert(MAP[1, 'e', 2, 'd', 3, 'c', 4, 'b', 5, 'a']) AS m;";
+    assert_snapshot!(json(&script), @r#"{"a":[2,3,5],"m":{"a":5,"b":4,"c":3,"d":2,"e":1}}"#);
+}
+
+#[test]
 fn there_is_no_limit_on_arguments() {
     let script = format!(
         "{}SELECT sum_of_many(1{}) AS n;",

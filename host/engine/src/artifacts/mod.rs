@@ -85,6 +85,7 @@ fn compile(runtime: &Runtime, name: &str, bytes: &[u8]) -> Result<Artifact> {
             LoadError::UnknownImport(_) => {
                 "a function has no access to files, the network or the environment"
             }
+            LoadError::Manifest(_) => "change its source, and build it again",
             _ => "build it again with `udfkit build`",
         };
         Error::new(format!("cannot load {name}: {error}")).with_help(help)
