@@ -56,6 +56,8 @@ impl Faker {
         options: &mut Options,
         environment: &Environment,
     ) -> Result<Self> {
+        // Confluent's tables may state it, and these rows are inserts whatever it says.
+        options.ignore(&["changelog.mode"]);
         Ok(Self {
             rows_per_second: options
                 .number("rows-per-second", "a whole number above 0", |rate| *rate > 0)?
