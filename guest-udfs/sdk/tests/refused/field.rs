@@ -1,6 +1,6 @@
 #[derive(udfkit::Row)]
-struct Word {
-    position: usize,
+struct Word<'a> {
+    first_letter: &'a char,
 }
 
 fn main() {}
