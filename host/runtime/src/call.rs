@@ -28,8 +28,13 @@ impl Argument {
 
     /// Whether it stands for an argument that was left out.
     pub fn is_omitted(&self) -> bool {
+        self.array().data_type().is_null()
+    }
+
+    /// Its values: one for each row, or one for all.
+    pub fn array(&self) -> &ArrayRef {
         let (Self::Column(array) | Self::Constant(array)) = self;
-        array.data_type().is_null()
+        array
     }
 }
 

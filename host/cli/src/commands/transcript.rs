@@ -58,12 +58,10 @@ async fn execute(
         Ok(Some(rows)) => {
             let limit = if rows.is_unbounded() { MAX_STREAM_ROWS } else { MAX_ROWS };
             let written = output::write_whole_table(rows, limit, captured).await;
-            written
-                .map(|count| {
-                    (count == limit)
-                        .then(|| captured.write(&format!("(stopped after {limit} rows)\n")))
-                })
-                .map(drop)
+            if written.as_ref().is_ok_and(|count| *count == limit) {
+                captured.write(&format!("(stopped after {limit} rows)\n"));
+            }
+            written.map(drop)
         }
         other => other.map(drop),
     };

@@ -7,7 +7,6 @@ use datafusion::arrow::datatypes::Schema;
 use datafusion::logical_expr::{Expr, Filter, LogicalPlan, Projection, ident};
 use futures::{StreamExt, stream};
 use sqlparser::ast::TableAlias;
-use udfkit_runtime::Argument;
 
 use super::Binder;
 use crate::changes::Change;
@@ -112,10 +111,8 @@ fn pinned_if_branching(value: Typed) -> Typed {
     if value.expr.column_refs_counts().into_values().sum::<usize>() <= 1 || !is_total(&value) {
         return value;
     }
-    let identity = Kernel::by_batch("PINNED", value.ty.clone(), |mut values, _| {
-        let (Argument::Column(values) | Argument::Constant(values)) = values.swap_remove(0);
-        Ok(values)
-    });
+    let identity =
+        Kernel::by_batch("PINNED", value.ty.clone(), |values, _| Ok(values[0].array().clone()));
     identity.with_purity(Purity::Fallible).call(vec![value])
 }
 

@@ -7,7 +7,6 @@ use datafusion::common::ScalarValue;
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
 use futures::TryStreamExt;
 use sqlparser::ast;
-use udfkit_runtime::Argument;
 
 use super::Binder;
 use super::relation::Relation;
@@ -81,7 +80,7 @@ impl Binder<'_> {
         let ty = Kind::Boolean.nullable_if(value.ty.nullable || candidate.ty.nullable);
         let answer = self.schedule(relation, candidate.cast(&kind)?, None)?;
         let kernel = Kernel::by_batch(self.new_name(), ty, move |arguments, rows| {
-            let (Argument::Column(values) | Argument::Constant(values)) = &arguments[0];
+            let values = arguments[0].array();
             let (answer, mut results) =
                 (answer.wait(), ColumnBuilder::new(&Kind::Boolean.to_arrow(), rows));
             for row in 0..rows {

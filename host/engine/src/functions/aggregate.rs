@@ -105,7 +105,7 @@ impl Aggregate<'_> {
 
 fn narrowed(sums: &Argument, scale: u8) -> Result<ArrayRef> {
     use datafusion::arrow::datatypes::Decimal128Type;
-    let (Argument::Column(sums) | Argument::Constant(sums)) = sums;
+    let sums = sums.array();
     let sums =
         sums.as_primitive::<Decimal256Type>().unary_opt::<_, Decimal128Type>(|sum| sum.to_i128());
     Ok(Arc::new(sums.null_if_overflow_precision(38).with_precision_and_scale(38, scale as i8)?))

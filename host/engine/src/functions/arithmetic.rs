@@ -107,7 +107,7 @@ pub fn signed(operand: Typed, negates: bool) -> Result<Typed> {
         return Ok(operand);
     }
     let kernel = Kernel::by_batch("NEGATE", operand.ty.clone(), |operands, _| {
-        let (Argument::Column(values) | Argument::Constant(values)) = &operands[0];
+        let values = operands[0].array();
         Ok(numeric::neg_wrapping(values)?)
     });
     Ok(kernel.call(vec![operand]))

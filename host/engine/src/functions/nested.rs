@@ -4,7 +4,6 @@ use std::mem;
 
 use datafusion::arrow::array::AsArray;
 use datafusion::logical_expr::Expr;
-use udfkit_runtime::Argument;
 
 use super::{Kernel, Purity, Typed};
 use crate::error::{Error, Result};
@@ -87,7 +86,7 @@ pub fn field(row: Typed, name: &str) -> Result<Typed> {
         format!(".{name}"),
         kind.nullable_if(nullable || row.ty.nullable),
         move |rows, _| {
-            let (Argument::Column(rows) | Argument::Constant(rows)) = &rows[0];
+            let rows = rows[0].array();
             Ok(rows.as_struct().flatten().1.swap_remove(index))
         },
     );

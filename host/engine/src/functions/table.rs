@@ -89,7 +89,7 @@ impl TableFunction for Unnest {
         rows: usize,
     ) -> Box<dyn Iterator<Item = Result<Rows>> + Send> {
         let is_constant = matches!(arguments[0], Argument::Constant(_));
-        let (Argument::Column(collections) | Argument::Constant(collections)) = &arguments[0];
+        let collections = arguments[0].array();
         let (offsets, entries): (_, &dyn Array) = match collections.as_map_opt() {
             Some(maps) => (maps.offsets(), maps.entries()),
             None => (collections.as_list::<i32>().offsets(), collections.as_list::<i32>().values()),
