@@ -1,10 +1,14 @@
-//! Ctrl-C.
+//! Ctrl-C, and the signal by which a service manager stops a process.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 use std::{process, thread};
 
 use anyhow::Result;
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
+use signal_hook::low_level::emulate_default_handler;
 use tokio::sync::Notify;
 
 use crate::output::Stdout;
@@ -12,34 +16,53 @@ use crate::output::Stdout;
 /// How long the process waits for work that does not yield, such as a write to a full pipe.
 pub const PATIENCE: Duration = Duration::from_secs(1);
 
-pub struct Interrupt(Arc<Notify>);
+#[derive(Clone, Default)]
+pub struct Interrupt {
+    notify: Arc<Notify>,
+    is_expected: Arc<AtomicBool>,
+}
 
 impl Interrupt {
-    pub fn that_ends_the_process() -> Result<Self> {
-        Self::listen(|notify| {
+    /// `stop` runs first, unless a second signal cuts it short.
+    pub fn that_ends_the_process(stop: impl FnOnce() + Send + 'static) -> Result<Self> {
+        let (interrupt, mut signals) = (Self::default(), Signals::new([SIGINT, SIGTERM])?);
+        let Self { notify, is_expected } = interrupt.clone();
+        let end = move |signal| {
+            stop();
+            // Whoever ends a script half-way must not hear that it succeeded.
+            if signal == SIGTERM && !is_expected.load(Relaxed) {
+                _ = emulate_default_handler(signal);
+            }
             notify.notify_one();
             thread::sleep(PATIENCE);
             process::exit(0);
-        })
+        };
+        thread::spawn(move || {
+            let mut signals = signals.forever();
+            signals.next().map(|first| thread::spawn(move || end(first)));
+            signals.next().map(emulate_default_handler)
+        });
+        Ok(interrupt)
     }
 
     /// One that comes while nothing runs is forgotten.
     pub fn that_cancels_work() -> Result<Self> {
-        Self::listen(Notify::notify_waiters)
+        let (interrupt, mut signals) = (Self::default(), Signals::new([SIGINT])?);
+        let notify = interrupt.notify.clone();
+        thread::spawn(move || signals.forever().for_each(|_| notify.notify_waiters()));
+        Ok(interrupt)
     }
 
-    fn listen(on_signal: fn(&Notify)) -> Result<Self> {
-        let notify = Arc::new(Notify::new());
-        let notified = notify.clone();
-        ctrlc::set_handler(move || on_signal(&notified))?;
-        Ok(Self(notify))
+    /// Says that all that is left runs until it is stopped.
+    pub fn expect(&self) {
+        self.is_expected.store(true, Relaxed);
     }
 
-    /// The result of `work`, or `None` if Ctrl-C or a failed write to `stdout` comes first.
+    /// The result of `work`, or `None` if a signal or a failed write to `stdout` comes first.
     pub async fn or<T>(&self, stdout: &Stdout, work: impl Future<Output = T>) -> Option<T> {
         tokio::select! {
             biased;
-            () = self.0.notified() => None,
+            () = self.notify.notified() => None,
             () = stdout.failed() => None,
             result = work => Some(result),
         }

@@ -19,7 +19,15 @@ struct Details {
     notes: Vec<String>,
     help: Option<String>,
     place: Option<Place>,
-    is_unknown_name: bool,
+    cause: Cause,
+}
+
+/// What the code that handles an error needs to know of it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Cause {
+    UnknownName,
+    Service,
+    Other,
 }
 
 impl Error {
@@ -30,19 +38,30 @@ impl Error {
             notes: Vec::new(),
             help: None,
             place: None,
-            is_unknown_name: false,
+            cause: Cause::Other,
         }))
     }
 
     /// A column or table that is not in scope, where an enclosing query may know more.
     pub(crate) fn unknown_name(message: String) -> Self {
         let mut error = Self::new(message);
-        error.0.is_unknown_name = true;
+        error.0.cause = Cause::UnknownName;
         error
     }
 
     pub(crate) fn is_unknown_name(&self) -> bool {
-        self.0.is_unknown_name
+        self.0.cause == Cause::UnknownName
+    }
+
+    /// A service has failed. The record that needed it may be sound, and must not be skipped.
+    pub(crate) fn of_service(message: String) -> Self {
+        let mut error = Self::new(message);
+        error.0.cause = Cause::Service;
+        error
+    }
+
+    pub(crate) fn is_of_service(&self) -> bool {
+        self.0.cause == Cause::Service
     }
 
     /// Refuses something that Flink can do.

@@ -1,4 +1,4 @@
-//! What becomes of the calls that fail in one query.
+//! What becomes of the calls that fail in one query, and of the records that it cannot read.
 
 use std::fs::File;
 use std::io::Write;
@@ -20,9 +20,15 @@ pub struct FailedCall {
     pub error: String,
 }
 
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub enum Loss {
+    Call { function: String },
+    Record { topic: String },
+}
+
 #[derive(Debug)]
 pub struct Failures {
-    /// Whether a failed call gives NULL or no rows, and the query goes on.
+    /// Whether a failed call gives NULL or no rows and a bad record is skipped, so the query goes on.
     pub are_tolerated: bool,
     dead_letter_path: Option<PathBuf>,
     state: Mutex<State>,
@@ -31,8 +37,8 @@ pub struct Failures {
 #[derive(Debug, Default)]
 struct State {
     dead_letters: Option<File>,
-    /// For each function, how many calls failed and one of the errors.
-    tallies: IndexMap<String, (u64, String)>,
+    /// How often each happened, and one of the errors.
+    tallies: IndexMap<Loss, (u64, String)>,
 }
 
 impl Failures {
@@ -44,7 +50,7 @@ impl Failures {
         }
     }
 
-    pub fn keeps_arguments(&self) -> bool {
+    pub fn keeps_dead_letters(&self) -> bool {
         self.dead_letter_path.is_some()
     }
 
@@ -56,29 +62,45 @@ impl Failures {
         Ok(())
     }
 
-    /// A call that cannot be written down fails the query, since its row would be lost.
     pub fn record(&self, FailedCall { function, arguments, error }: FailedCall) -> Result<()> {
-        let mut state = self.state();
-        if let Some(file) = &mut state.dead_letters {
-            let mut line = String::from("{\"function\":");
-            write_string(&function, &mut line);
-            line.extend([",\"arguments\":", &arguments, ",\"error\":"]);
-            write_string(&error, &mut line);
-            line += "}\n";
-            // One write, so that the lines of several queries do not mix.
-            file.write_all(inert(&line).as_bytes()).map_err(|error| self.unwritable(&error))?;
+        let mut line = String::from("\"function\":");
+        write_string(&function, &mut line);
+        line.extend([",\"arguments\":", &arguments]);
+        self.write_dead_letter(&line, &error)?;
+        if self.are_tolerated {
+            self.count(Loss::Call { function }, error);
         }
-        state.tallies.entry(function).or_insert((0, error)).0 += 1;
         Ok(())
     }
 
-    /// Logs how many failures the query went on after.
+    /// `members` say what failed, as the inside of a JSON object.
+    ///
+    /// What cannot be written down fails the query, since its row would be lost.
+    pub fn write_dead_letter(&self, members: &str, error: &str) -> Result<()> {
+        let Some(file) = &mut self.state().dead_letters else { return Ok(()) };
+        let mut line = format!("{{{members},\"error\":");
+        write_string(error, &mut line);
+        line += "}\n";
+        // One write, so that the lines of several queries do not mix.
+        file.write_all(inert(&line).as_bytes()).map_err(|error| self.unwritable(&error))
+    }
+
+    /// Counts something that the query goes on after.
+    pub fn count(&self, loss: Loss, error: String) {
+        self.state().tallies.entry(loss).or_insert((0, error)).0 += 1;
+    }
+
+    /// Logs what was counted.
     pub fn report(&self) {
         let tallies = std::mem::take(&mut self.state().tallies);
-        for (function, (count, error)) in tallies.iter().filter(|_| self.are_tolerated) {
-            let (calls, which) =
-                if *count == 1 { ("call", "Why") } else { ("calls", "One of them") };
-            log::warn!(target: "udfkit", "{count} {calls} of {function} failed. {which}: {error}");
+        for (loss, (count, error)) in tallies {
+            let (s, was, which) =
+                if count == 1 { ("", "was", "Why") } else { ("s", "were", "One of them") };
+            let what = match loss {
+                Loss::Call { function } => format!("call{s} of {function} failed"),
+                Loss::Record { topic } => format!("record{s} of the topic {topic} {was} skipped"),
+            };
+            log::warn!(target: "udfkit", "{count} {what}. {which}: {error}");
         }
     }
 

@@ -5,14 +5,21 @@ use std::sync::atomic::AtomicU64;
 
 use udfkit_runtime::Environment;
 
+use crate::checkpoints::Checkpoints;
 use crate::connectors::Printer;
 use crate::failures::Failures;
+
+/// Looks up the variables that give connectors their defaults.
+pub type Variables = Arc<dyn Fn(&str) -> Option<String> + Send + Sync>;
 
 #[derive(Clone)]
 pub struct Job {
     pub environment: Environment,
     pub failures: Arc<Failures>,
     pub printer: Printer,
+    pub variables: Variables,
+    /// Only an `INSERT` commits what it has read.
+    pub checkpoints: Option<Arc<Checkpoints>>,
     /// Counts the rows that tables give, for the whole session.
     pub rows_read: Arc<AtomicU64>,
 }

@@ -25,6 +25,7 @@ mod bind;
 mod catalog;
 mod chance;
 mod changes;
+mod checkpoints;
 mod connectors;
 mod encoding;
 mod error;
@@ -39,6 +40,7 @@ mod script;
 mod session;
 mod settings;
 mod syntax;
+mod tls;
 mod types;
 mod value;
 

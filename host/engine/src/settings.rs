@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use bytesize::ByteSize;
 use udfkit_runtime::{Limits, units};
@@ -11,12 +12,18 @@ use crate::error::{Error, Result};
 use crate::types::zone::Zone;
 
 pub const DEAD_LETTER_PATH: &str = "udfkit.dead-letter-path";
-const ON_ERROR: &str = "udfkit.on-error";
+pub const ON_ERROR: &str = "udfkit.on-error";
 pub const MEMORY_TABLE_SIZE: &str = "udfkit.memory-table.max-size";
 pub const NOT_NULL_ENFORCER: &str = "table.exec.sink.not-null-enforcer";
 const JOB_PARAMETERS: &str = "pipeline.global-job-parameters";
 const TIME_ZONE: &str = "table.local-time-zone";
+const CHECKPOINT_INTERVAL: &str = "execution.checkpointing.interval";
+pub const UPSERT_MATERIALIZE: &str = "table.exec.sink.upsert-materialize";
 const RUNTIME_MODE: &str = "execution.runtime-mode";
+
+const DEFAULT_INTERVAL: Duration = Duration::from_secs(5);
+/// Longer than any run, and short enough to add to an instant.
+pub const NEVER: Duration = Duration::from_secs(1 << 30);
 
 /// Flink's settings that change answers, and the values that the embedded engine can honour.
 const CHOICES: &[(&str, &[&str])] = &[
@@ -90,6 +97,24 @@ impl Settings {
     /// Whether a changelog may repeat a change, so that a key's new row replaces its old one.
     pub fn cdc_events_repeat(&self) -> bool {
         self.is("table.exec.source.cdc-events-duplicate", "true")
+    }
+
+    /// Whether a sink may keep the rows of each key, to show an earlier one when the last goes.
+    pub fn materializes_upserts(&self) -> bool {
+        !self.is(UPSERT_MATERIALIZE, "NONE")
+    }
+
+    /// It is checked only where it has an effect, so a script without Kafka may set anything.
+    pub fn checkpoint_interval(&self) -> Result<Duration> {
+        let Some(text) = self.0.get(CHECKPOINT_INTERVAL) else { return Ok(DEFAULT_INTERVAL) };
+        match units::parse_duration(text) {
+            // In Flink that turns checkpoints off, which leaves the one at a clean stop.
+            Some(Duration::ZERO) => Ok(NEVER),
+            Some(interval) => Ok(interval.clamp(Duration::from_millis(10), NEVER)),
+            None => Err(Error::new(format!(
+                "'{CHECKPOINT_INTERVAL}' must be a duration, such as '10 s', and is '{text}'"
+            ))),
+        }
     }
 
     pub fn tolerates_failed_calls(&self) -> bool {

@@ -2,12 +2,12 @@
 
 use std::fs::File;
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use udfkit_engine::{ArtifactStore, Session, Statement, read_text};
 
-use super::variables;
+use super::variables::{self, Variables};
 use crate::interrupt::{Interrupt, PATIENCE};
 use crate::output::{self, Stdout};
 use crate::{progress, report};
@@ -27,33 +27,40 @@ pub struct Options {
 }
 
 pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
-    let statements = read_script(options)?;
-    let interrupt = Interrupt::that_ends_the_process()?;
-    let runtime = crate::tokio_runtime()?;
-    let stdout = Stdout::default();
-    let result = runtime.block_on(async {
-        let printed = stdout.clone();
-        let session = Session::new(store)?.with_printer(move |lines| printed.write(lines));
+    let variables = options.variables.read()?;
+    let statements = read_script(&options.file, &variables)?;
+    let (runtime, stdout) = (crate::tokio_runtime()?, Stdout::default());
+    let mut session = variables.session(store, &stdout)?;
+    if options.dry_run {
+        session = session.dry_run();
+    }
+    let (stop, rows_read) = (session.stopper(), session.rows_read());
+    let interrupt = Interrupt::that_ends_the_process(session.stopper())?;
+    let script = async {
         if options.dry_run {
-            return interrupt
-                .or(&stdout, check(session.dry_run(), &statements))
-                .await
-                .unwrap_or(Ok(()));
+            return check(&mut session, &statements).await;
         }
-        let rows_read = session.rows_read();
-        let script =
-            progress::during(execute(session, &statements, &options.output, &stdout), rows_read);
-        interrupt.or(&stdout, script).await.unwrap_or(Ok(()))
-    });
+        progress::during(
+            execute(&mut session, &statements, &options.output, &stdout, &interrupt),
+            rows_read,
+        )
+        .await
+    };
+    let result = runtime.block_on(interrupt.or(&stdout, script)).unwrap_or(Ok(()));
+    if !stdout.has_failed() {
+        stop();
+    }
+    drop(session);
     runtime.shutdown_timeout(PATIENCE / 2);
     result.and(stdout.status())
 }
 
 async fn execute(
-    mut session: Session,
+    session: &mut Session,
     statements: &[Statement],
     options: &output::Options,
     stdout: &Stdout,
+    interrupt: &Interrupt,
 ) -> Result<()> {
     let mut ends_in_query = false;
     for statement in statements {
@@ -64,12 +71,13 @@ async fn execute(
         }
     }
     if !ends_in_query {
+        interrupt.expect();
         session.wait_for_inserts().await?;
     }
     Ok(())
 }
 
-async fn check(mut session: Session, statements: &[Statement]) -> Result<()> {
+async fn check(session: &mut Session, statements: &[Statement]) -> Result<()> {
     for statement in statements {
         session.execute(statement).await?;
     }
@@ -78,11 +86,10 @@ async fn check(mut session: Session, statements: &[Statement]) -> Result<()> {
     Ok(())
 }
 
-fn read_script(options: &Options) -> Result<Vec<Statement>> {
-    let variables = options.variables.read()?;
-    let (name, text) = match options.file.display().to_string() {
+fn read_script(file: &Path, variables: &Variables) -> Result<Vec<Statement>> {
+    let (name, text) = match file.display().to_string() {
         dash if dash == "-" => ("<stdin>".to_owned(), read_text("<stdin>", Ok(io::stdin()))?),
-        path => (path.clone(), read_text(&path, File::open(&options.file))?),
+        path => (path.clone(), read_text(&path, File::open(file))?),
     };
     Ok(udfkit_engine::parse(&name, &text, |name| variables.get(name))?)
 }

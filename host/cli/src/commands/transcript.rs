@@ -34,9 +34,7 @@ pub fn of(
     // On one thread, tasks take their turns in the same order every time.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build()?;
     let captured = Stdout::captured();
-    let printed = captured.clone();
-    let mut session =
-        Session::new(store.clone())?.reproducible().with_printer(move |lines| printed.write(lines));
+    let mut session = variables.session(store.clone(), &captured)?.reproducible();
     let mut sections = Vec::new();
     for statement in &statements {
         let (result, logs) =

@@ -6,22 +6,32 @@ use std::fs::File;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
-use udfkit_engine::read_text;
+use udfkit_engine::{ArtifactStore, Session, read_text};
+
+use crate::output::Stdout;
 
 #[derive(clap::Args)]
 #[group(id = "variables")]
 pub struct Options {
-    /// A file of NAME=value lines for ${NAME}; the environment comes first
+    /// A file of NAME=value lines for ${NAME} and KAFKA_*; the environment comes first
     #[arg(long, value_name = "FILE")]
     env_file: Option<PathBuf>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Variables(HashMap<String, String>);
 
 impl Variables {
     pub fn get(&self, name: &str) -> Option<String> {
         env::var(name).ok().or_else(|| self.0.get(name).cloned())
+    }
+
+    /// A session that takes its connectors' defaults from these, and prints to `stdout`.
+    pub fn session(&self, store: ArtifactStore, stdout: &Stdout) -> Result<Session> {
+        let (variables, stdout) = (self.clone(), stdout.clone());
+        Ok(Session::new(store)?
+            .with_variables(move |name| variables.get(name))
+            .with_printer(move |lines| stdout.write(lines)))
     }
 }
 

@@ -27,8 +27,7 @@ pub struct Options {
 pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
     let variables = options.variables.read()?;
     let (runtime, stdout) = (crate::tokio_runtime()?, Stdout::default());
-    let printed = stdout.clone();
-    let mut session = Session::new(store)?.with_printer(move |lines| printed.write(lines));
+    let mut session = variables.session(store, &stdout)?;
 
     let config =
         Config::builder().completion_type(CompletionType::List).max_history_size(1000)?.build();
@@ -62,6 +61,9 @@ pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
             None if stdout.has_failed() => break,
             None => report::status("Cancelled", "the statement"),
         }
+    }
+    if !stdout.has_failed() {
+        session.stopper()();
     }
     runtime.shutdown_timeout(PATIENCE / 2);
     ensure!(is_interactive || !has_failed, "a statement failed");

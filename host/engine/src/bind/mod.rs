@@ -28,6 +28,7 @@ mod temporal_join;
 mod time;
 mod time_window;
 mod times;
+mod upsert_key;
 mod window_spec;
 
 use std::collections::HashMap;
@@ -35,14 +36,14 @@ use std::sync::Arc;
 
 use datafusion::common::tree_node::TreeNode;
 use datafusion::logical_expr::{Expr, LogicalPlan};
-use futures::{StreamExt, TryFutureExt, TryStreamExt};
+use futures::{StreamExt, TryFutureExt, TryStreamExt, future};
 use sqlparser::ast;
 use sqlparser::tokenizer::Span;
 
 use crate::catalog::{Catalog, Origin, Path};
 use crate::changes::Changes;
 use crate::error::{Error, Result};
-use crate::exec;
+use crate::exec::{self, Mark, mark};
 use crate::functions::{Typed, once, session_zone};
 use crate::job::{EndOnDrop, Job};
 use crate::script::Place;
@@ -81,6 +82,10 @@ pub struct Binder<'a> {
     versioned: Vec<Versioned>,
     /// Each table that is read, and whether it is followed without end.
     tables: Vec<(Path, bool)>,
+    /// The primary key of each table that has one, by the plan's names.
+    keys: Vec<Vec<String>>,
+    /// Whether a bounded changelog is read change by change, as if it had no end.
+    passes_changes: bool,
     /// For the plan's columns, their names in SQL.
     sql_names: HashMap<String, String>,
     names_given: usize,
@@ -94,6 +99,7 @@ pub struct Query {
     pub is_endless: bool,
     pub is_updating: bool,
     tables: Vec<(Path, bool)>,
+    keys: Vec<Vec<String>>,
     sql_names: HashMap<String, String>,
     plan: LogicalPlan,
     subqueries: Vec<Subquery>,
@@ -112,16 +118,22 @@ impl Query {
 
     /// Runs in a task of its own, so that the caller can give up on it at any time.
     pub fn run(self) -> futures::stream::BoxStream<'static, Result<Changes>> {
-        let end = EndOnDrop(self.job.clone());
+        let (end, is_updating) = (EndOnDrop(self.job.clone()), self.is_updating);
         let start = async move {
             self.job.failures.open()?;
             for subquery in self.subqueries {
                 subquery.run().await?;
             }
-            Ok(exec::execute(self.plan)
-                .map_ok(move |batch| Changes::from_plan(batch, self.is_updating)))
+            Ok(exec::execute(mark::let_through(self.plan)?))
         };
-        exec::parallel::spawned(start.try_flatten_stream(), 1).inspect(move |_| _ = &end).boxed()
+        // A mark is taken out on the reader's side, which by then has dealt with the rows before it.
+        let unmarked = move |batch| {
+            let EndOnDrop(job) = &end;
+            let mark = Mark::of(&batch);
+            mark.zip(job.checkpoints.as_ref()).inspect(|(mark, all)| all.arrive(*mark));
+            future::ok(mark.is_none().then(|| Changes::from_plan(batch, is_updating)))
+        };
+        exec::parallel::spawned(start.try_flatten_stream(), 1).try_filter_map(unmarked).boxed()
     }
 }
 
@@ -142,11 +154,18 @@ impl<'a> Binder<'a> {
             empty_aggregates_have_a_row: settings.is_batch_mode(),
             versioned: Vec::new(),
             tables: Vec::new(),
+            keys: Vec::new(),
+            passes_changes: false,
             sql_names: HashMap::new(),
             names_given: 0,
             depth: 0,
             tables_bound: 0,
         }
+    }
+
+    /// Makes it refuse a query that needs the final rows of a bounded changelog.
+    pub fn passing_changes(self) -> Self {
+        Self { passes_changes: true, ..self }
     }
 
     /// Binds a query. `adapt` gets its columns, and gives those that the result is to have.
@@ -169,6 +188,7 @@ impl<'a> Binder<'a> {
             is_endless,
             is_updating: change.is_some(),
             tables: self.tables,
+            keys: self.keys,
             sql_names: self.sql_names,
             subqueries: self.subqueries,
             job: self.job,

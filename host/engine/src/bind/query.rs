@@ -91,7 +91,7 @@ impl Binder<'_> {
         let skip = offset.map_or(Ok(0), |count| self.count(count))?;
         match fetch {
             None if skip == 0 => return Ok(relation),
-            Some(rows) if relation.change.is_some() && skip == 0 => {
+            Some(rows) if relation.change.is_some() && skip == 0 && !self.passes_changes => {
                 return self.limit_changes(relation, rows);
             }
             _ if relation.change.is_some() => {

@@ -76,7 +76,7 @@ impl Relation {
             return Ok(());
         }
         Err(Error::unsupported(format!("{operation} over an unbounded input")).with_help(
-            "bound the source, such as with faker's 'number-of-rows', or run the query on Flink",
+            "bound the source, with 'scan.bounded.mode' = 'latest-offset' or 'number-of-rows', or run the query on Flink",
         ))
     }
 }

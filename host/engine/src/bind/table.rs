@@ -10,21 +10,26 @@ use futures::{StreamExt, TryStreamExt};
 use super::Binder;
 use super::relation::{Column, Relation};
 use super::temporal_join::Versioned;
-use crate::catalog::{Path, Table, stored_fields};
+use crate::catalog::{self, Path, Table, fields_where};
 use crate::connectors::{Connector, Reader};
 use crate::error::{Error, Result};
 use crate::functions::{Kernel, Purity, Typed};
 use crate::syntax::Name;
-use crate::types::Kind;
+use crate::types::{Field, Kind};
 
 impl Binder<'_> {
     /// `name` is how the query wrote it.
     pub(super) fn table(&mut self, path: &Path, table: &Table, name: &Name) -> Result<Relation> {
         let place = self.place(name.span());
         let connector = table.open(place.options_hint(name), &self.job, &place)?;
-        let reader = connector.reader(self.settings, &self.job.environment)?;
+        let mut reader = connector.reader(self.settings, &self.job.environment)?;
         self.tables.push((path.clone(), reader.is_endless));
-        let relation = self.read(path, table, reader)?;
+        if self.passes_changes
+            && let Some(changelog) = connector.changelog(self.settings, &self.job.environment)?
+        {
+            reader = Reader { is_endless: true, ..changelog };
+        }
+        let relation = self.read(path, table, &*connector, reader)?;
 
         let time = relation.columns.iter().find(|column| table.is_event_time(&column.name));
         if let Some(time) = time.map(|column| column.value.expr.clone()) {
@@ -60,7 +65,7 @@ impl Binder<'_> {
         let Some(reader) = connector.changes(self.settings, &self.job.environment)? else {
             return Ok((latest.plan.clone(), None));
         };
-        let changes = self.read(path, table, reader)?;
+        let changes = self.read(path, table, connector, reader)?;
         let renamed = changes
             .columns
             .into_iter()
@@ -73,7 +78,13 @@ impl Binder<'_> {
         ))
     }
 
-    fn read(&mut self, path: &Path, table: &Table, mut reader: Reader) -> Result<Relation> {
+    fn read(
+        &mut self,
+        path: &Path,
+        table: &Table,
+        connector: &dyn Connector,
+        mut reader: Reader,
+    ) -> Result<Relation> {
         let (source, rows_read) = (reader.source, self.job.rows_read.clone());
         reader.source = Arc::new(move |columns| {
             let rows_read = rows_read.clone();
@@ -81,7 +92,7 @@ impl Binder<'_> {
                 .inspect_ok(move |batch| _ = rows_read.fetch_add(batch.num_rows() as u64, Relaxed))
                 .boxed()
         });
-        let stored = self.scan(&path.to_string(), &stored_fields(&table.columns), reader)?;
+        let stored = self.scan_stored(path, table, connector, reader)?;
         let mut stored_values = stored.columns.iter().map(|column| column.value.clone());
         let mut items = Vec::new();
         for column in &table.columns {
@@ -106,6 +117,34 @@ impl Binder<'_> {
             relation.columns.iter().find(|column| checks_time && table.is_event_time(&column.name));
         let checks = time.map(|time| has_event_time(time, &table.name)).into_iter().collect();
         relation.filter(checks)
+    }
+
+    /// The columns that are not computed, in the table's order and with the types that it declares.
+    fn scan_stored(
+        &mut self,
+        path: &Path,
+        table: &Table,
+        connector: &dyn Connector,
+        reader: Reader,
+    ) -> Result<Relation> {
+        let mut fields = fields_where(&table.columns, catalog::Column::is_physical);
+        let metadata = fields_where(&table.columns, |column| column.metadata.is_some());
+        let native = metadata.iter().zip(connector.metadata_types());
+        fields.extend(native.map(|(field, ty)| Field::new(&field.name, ty)));
+        let mut stored = self.scan(&path.to_string(), &fields, reader)?;
+
+        let key = stored.columns.iter().filter(|column| table.primary_key.contains(&column.name));
+        let key: Vec<_> = key.map(|column| column.plan_field().name).collect();
+        self.keys.extend((!key.is_empty()).then_some(key));
+        let declared = |name: &str| table.columns.iter().position(|own| own.field.name == name);
+        for column in stored.columns.iter_mut().rev().zip(metadata.iter().rev()) {
+            let (Column { value, .. }, Field { ty, .. }) = column;
+            *value = Typed::new(value.clone().cast(&ty.kind)?.expr, ty.clone());
+        }
+        if !metadata.is_empty() {
+            stored.columns.sort_by_key(|column| declared(&column.name));
+        }
+        Ok(stored)
     }
 }
 

@@ -11,7 +11,7 @@ use std::fmt;
 use sqlparser::ast::Query;
 
 pub use databases::{Database, Databases};
-pub use table::{Column, Table, stored_fields};
+pub use table::{Column, Table, fields_where};
 
 use crate::error::{Error, Result};
 use crate::functions::user::UserFunction;

@@ -7,11 +7,11 @@ use sqlparser::ast::Expr;
 use super::Origin;
 use super::history::WithHistory;
 use crate::connectors::options::Options;
-use crate::connectors::{self, Connector, TableSchema};
+use crate::connectors::{self, Connector, MetadataColumn, TableSchema};
 use crate::error::Result;
 use crate::job::Job;
 use crate::script::Place;
-use crate::syntax::{Property, Watermark, Written};
+use crate::syntax::{Metadata, Property, Watermark, Written};
 use crate::types::Field;
 
 #[derive(Clone)]
@@ -35,6 +35,7 @@ pub struct Table {
 pub struct Column {
     pub field: Field,
     pub computed: Option<Written<Expr>>,
+    pub metadata: Option<Metadata>,
     pub comment: Option<String>,
     /// Whether only its name finds it, and not `*`.
     pub is_hidden: bool,
@@ -42,7 +43,27 @@ pub struct Column {
 
 impl Column {
     pub fn stored(field: &Field) -> Self {
-        Self { field: field.clone(), computed: None, comment: None, is_hidden: false }
+        Self {
+            field: field.clone(),
+            computed: None,
+            metadata: None,
+            comment: None,
+            is_hidden: false,
+        }
+    }
+
+    /// Whether a format reads and writes it.
+    pub fn is_physical(&self) -> bool {
+        self.computed.is_none() && self.metadata.is_none()
+    }
+
+    /// Whether an `INSERT` gives it a value.
+    pub fn is_written(&self) -> bool {
+        self.computed.is_none() && self.metadata.as_ref().is_none_or(|m| !m.is_virtual)
+    }
+
+    pub fn metadata_key(&self) -> Option<&str> {
+        Some(self.metadata.as_ref()?.key.as_ref().unwrap_or(&self.field.name))
     }
 
     pub fn is_processing_time(&self) -> bool {
@@ -50,13 +71,8 @@ impl Column {
     }
 }
 
-/// The columns that a connector reads and writes.
-pub fn stored_fields(columns: &[Column]) -> Vec<Field> {
-    columns
-        .iter()
-        .filter(|column| column.computed.is_none())
-        .map(|column| column.field.clone())
-        .collect()
+pub fn fields_where(columns: &[Column], is_wanted: impl Fn(&Column) -> bool) -> Vec<Field> {
+    columns.iter().filter(|column| is_wanted(column)).map(|column| column.field.clone()).collect()
 }
 
 impl Table {
@@ -125,7 +141,7 @@ impl Table {
         job: &Job,
         place: &Place,
     ) -> Result<Arc<dyn Connector>> {
-        let fields = stored_fields(&self.columns);
+        let fields = fields_where(&self.columns, Column::is_physical);
         let positions = |names: &[String]| {
             names
                 .iter()
@@ -133,12 +149,12 @@ impl Table {
                 .collect()
         };
         let (key, partition_keys) = (positions(&self.primary_key), positions(&self.partition_keys));
-        let schema = TableSchema { name: self.name.clone(), fields, key, partition_keys };
-        connectors::create(
-            schema,
-            Options::new(options, place.clone()),
-            &job.printer,
-            &job.environment,
-        )
+        let metadata = |column: &Column| {
+            let (field, key) = (column.field.clone(), column.metadata_key()?.to_owned());
+            Some(MetadataColumn { field, key, is_written: column.is_written() })
+        };
+        let metadata = self.columns.iter().filter_map(metadata).collect();
+        let schema = TableSchema { name: self.name.clone(), fields, metadata, key, partition_keys };
+        connectors::create(schema, Options::new(options, place.clone()), job)
     }
 }

@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
+use bytesize::ByteSize;
 use datafusion::arrow::array::{Int8Array, RecordBatch};
 use datafusion::arrow::datatypes::SchemaRef;
-use datafusion::arrow::row::{RowConverter, SortField};
+use datafusion::arrow::row::{RowConverter, Rows, SortField};
 use indexmap::IndexMap;
 
 use crate::changes::{Change, Changes};
 use crate::error::{Error, Result};
 use crate::exec::batch_of;
+use crate::settings::MEMORY_TABLE_SIZE;
 use crate::types::{Field, arrow_schema};
 
 const ROWS_PER_BATCH: usize = 4096;
@@ -29,6 +31,8 @@ pub struct KeyedRows {
     /// one key, and when it takes the last one back, the one before it shows again.
     rows: IndexMap<Encoded, Vec<Encoded>>,
     bytes: usize,
+    /// Whether readers have rows from before, so that they must see the delete of an unknown key.
+    pub has_earlier_rows: bool,
 }
 
 impl KeyedRows {
@@ -46,11 +50,21 @@ impl KeyedRows {
             schema: arrow_schema(&[fields, &[Change::column()]].concat()),
             rows: IndexMap::new(),
             bytes: 0,
+            has_earlier_rows: false,
         })
     }
 
     pub fn bytes(&self) -> usize {
         self.bytes
+    }
+
+    /// For the rows that are kept beside a table that is not in memory.
+    pub fn check_size(&self, limit: ByteSize, table: &str) -> Result<()> {
+        if self.bytes as u64 <= limit.0 {
+            return Ok(());
+        }
+        Err(Error::new(format!("the rows that are kept for the keys of `{table}` exceed {limit}"))
+            .with_help(format!("raise the limit: SET '{MEMORY_TABLE_SIZE}' = '1 gb'")))
     }
 
     pub fn as_inserts(&self) -> Result<Vec<RecordBatch>> {
@@ -62,10 +76,30 @@ impl KeyedRows {
         inserts.chunks(ROWS_PER_BATCH).map(|chunk| self.decode(chunk)).collect()
     }
 
+    fn encode(&self, changes: &Changes) -> Result<(Rows, Rows)> {
+        let keys = self.key_format.convert_columns(changes.rows.project(&self.key)?.columns())?;
+        Ok((keys, self.row_format.convert_columns(changes.rows.columns())?))
+    }
+
+    /// Takes changes that name only a key's new row or its end, and gives them with the old rows.
+    pub fn normalize(&mut self, upserts: &Changes) -> Result<RecordBatch> {
+        let ((keys, rows), mut seen) = (self.encode(upserts)?, Vec::new());
+        for (index, (key, row)) in keys.iter().zip(&rows).enumerate() {
+            let (key, change) = (Encoded::from(key.data()), upserts.kind(index));
+            if change == Change::UpdateBefore {
+                continue;
+            }
+            let (before, after) = (self.shown(&key), change.adds().then(|| row.data().into()));
+            before.iter().for_each(|old| self.remove(&key, old));
+            after.iter().for_each(|new| self.add(key.clone(), Encoded::clone(new)));
+            difference(before, after, &mut seen);
+        }
+        self.decode(&seen)
+    }
+
     /// Applies the changes, and gives those that a reader of the table sees.
     pub fn apply(&mut self, changes: &Changes) -> Result<RecordBatch> {
-        let keys = self.key_format.convert_columns(changes.rows.project(&self.key)?.columns())?;
-        let rows = self.row_format.convert_columns(changes.rows.columns())?;
+        let (keys, rows) = self.encode(changes)?;
         let mut seen = Vec::new();
         // What readers last saw of the keys that have lost a row. Showing the loss waits, so that
         // a -U and its +U are one update, and not a delete and an insert.
@@ -76,15 +110,14 @@ impl KeyedRows {
             let before = self.shown(&key);
             if !changes.kind(index).adds() {
                 self.remove(&key, &row);
-                unsettled.entry(key).or_insert(before);
+                unsettled.entry(key).or_insert(before.or(self.has_earlier_rows.then_some(row)));
                 continue;
             }
             if changes.kinds.is_none() {
                 self.clear(&key);
             }
             let before = unsettled.swap_remove(&key).unwrap_or(before);
-            self.bytes += key.len() + row.len() + ROW_OVERHEAD;
-            self.rows.entry(key).or_default().push(row.clone());
+            self.add(key, row.clone());
             difference(before, Some(row), &mut seen);
         }
         for (key, before) in unsettled {
@@ -95,6 +128,11 @@ impl KeyedRows {
 
     fn shown(&self, key: &[u8]) -> Option<Encoded> {
         self.rows.get(key)?.last().cloned()
+    }
+
+    fn add(&mut self, key: Encoded, row: Encoded) {
+        self.bytes += key.len() + row.len() + ROW_OVERHEAD;
+        self.rows.entry(key).or_default().push(row);
     }
 
     /// Keeps the key's place in the order.

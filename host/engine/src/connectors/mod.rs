@@ -5,6 +5,7 @@ mod faker;
 mod filesystem;
 mod final_rows;
 mod generated;
+mod kafka;
 mod keyed_rows;
 mod memory;
 pub mod options;
@@ -21,29 +22,63 @@ pub use sinks::{Printer, inert};
 use crate::changes::Changes;
 use crate::error::{Error, Result};
 use crate::exec::Source;
+use crate::job::Job;
 use crate::settings::Settings;
-use crate::types::Field;
+use crate::types::{Field, Type};
 use options::Options;
 
 /// What Confluent Cloud calls the connector of a table that names none.
 pub const CONFLUENT: &str = "confluent";
 
+/// They change only when a result comes out, on Flink.
+const WATERMARK_OPTIONS: &[&str] = &[
+    "scan.watermark.alignment.group",
+    "scan.watermark.alignment.max-drift",
+    "scan.watermark.alignment.update-interval",
+    "scan.watermark.emit.strategy",
+    "scan.watermark.idle-timeout",
+];
+
 /// What a connector needs to know of its table.
 pub struct TableSchema {
     pub name: String,
+    /// The physical columns.
     pub fields: Vec<Field>,
+    pub metadata: Vec<MetadataColumn>,
     /// The positions of the primary key's columns.
     pub key: Vec<usize>,
     /// The positions of the columns of `PARTITIONED BY`.
     pub partition_keys: Vec<usize>,
 }
 
+pub struct MetadataColumn {
+    /// As the table declares it.
+    pub field: Field,
+    pub key: String,
+    pub is_written: bool,
+}
+
 pub trait Connector: Send + Sync {
+    /// The types in which it reads and writes the `METADATA` columns. They follow the physical ones.
+    fn metadata_types(&self) -> Vec<Type> {
+        Vec::new()
+    }
+
     fn reader(&self, settings: &Settings, environment: &Environment) -> Result<Reader>;
 
     /// Each change in order, if `reader` gives only the rows that a bounded changelog ends with.
     fn changes(&self, _: &Settings, _: &Environment) -> Result<Option<Reader>> {
         Ok(None)
+    }
+
+    /// The same, if that can be had with the old row in each update and delete.
+    fn changelog(&self, _: &Settings, _: &Environment) -> Result<Option<Reader>> {
+        Ok(None)
+    }
+
+    /// Whether it is better given each change of a bounded changelog than the final rows.
+    fn wants_changes(&self) -> bool {
+        false
     }
 
     fn writer(&self, settings: &Settings, input: Input) -> Result<Box<dyn Sink>>;
@@ -61,6 +96,8 @@ pub struct Reader {
 pub struct Input {
     pub is_endless: bool,
     pub is_updating: bool,
+    /// Whether no two rows of the result can have the same primary key at once.
+    pub has_unique_keys: bool,
     /// Whether the rows take the place of those that the table has.
     pub overwrites: bool,
 }
@@ -76,10 +113,37 @@ impl Input {
     }
 }
 
+/// From when a sink's rows outlive the process, so that their sources may be committed.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Durability {
+    Never,
+    OnFinish,
+    OnFlush,
+}
+
 /// One `INSERT`. If it is dropped before `finish`, it has failed or was interrupted.
 #[async_trait]
 pub trait Sink: Send {
+    fn durability(&self) -> Durability {
+        Durability::Never
+    }
+
+    /// Comes first, unless it is a dry run.
+    async fn open(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     async fn write(&mut self, changes: Changes) -> Result<()>;
+
+    /// Makes what was written durable, if that is [`Durability::OnFlush`].
+    async fn flush(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Resolves if rows turn out to be lost after `write` has returned.
+    async fn failure(&mut self) -> Error {
+        std::future::pending().await
+    }
 
     /// Follows the last row.
     async fn finish(&mut self) -> Result<()> {
@@ -87,13 +151,11 @@ pub trait Sink: Send {
     }
 }
 
-pub fn create(
-    table: TableSchema,
-    mut options: Options,
-    printer: &Printer,
-    environment: &Environment,
-) -> Result<Arc<dyn Connector>> {
-    const NAMES: [&str; 5] = ["blackhole", "datagen", "faker", "filesystem", "print"];
+pub fn create(table: TableSchema, mut options: Options, job: &Job) -> Result<Arc<dyn Connector>> {
+    const NAMES: [&str; 7] =
+        ["blackhole", "datagen", "faker", "filesystem", "kafka", "print", "upsert-kafka"];
+    let Job { printer, environment, .. } = job;
+    let metadata = table.metadata.first().map(|column| column.field.name.clone());
     let connector: Arc<dyn Connector> =
         match options.get("connector").filter(|name| name != CONFLUENT) {
             None => Arc::new(memory::MemoryTable::new(table, &mut options)?),
@@ -102,6 +164,8 @@ pub fn create(
                 "datagen" => Arc::new(datagen::Datagen::new(table, &mut options, environment)?),
                 "faker" => Arc::new(faker::Faker::new(table, &mut options, environment)?),
                 "filesystem" => Arc::new(filesystem::Filesystem::new(table, &mut options)?),
+                "kafka" => Arc::new(kafka::Kafka::new(table, false, &mut options, job)?),
+                "upsert-kafka" => Arc::new(kafka::Kafka::new(table, true, &mut options, job)?),
                 "print" => Arc::new(sinks::Print::new(table, &mut options, printer)?),
                 _ => {
                     let error = Error::unsupported(format!("the connector '{name}'"));
@@ -113,5 +177,9 @@ pub fn create(
             },
         };
     options.refuse_unread()?;
+    if let Some(name) = metadata.filter(|_| connector.metadata_types().is_empty()) {
+        return Err(Error::unsupported(format!("the METADATA column `{name}` of this table"))
+            .with_help("only 'kafka' and 'upsert-kafka' tables have metadata here"));
+    }
     Ok(connector)
 }

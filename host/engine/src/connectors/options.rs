@@ -1,6 +1,6 @@
 //! The options of `CREATE TABLE … WITH`, checked as they are read.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::str::FromStr;
 use std::time::Duration;
 
@@ -106,6 +106,28 @@ impl Options {
     /// In bytes.
     pub fn size(&mut self, key: &str) -> Result<Option<u64>> {
         self.parsed(key, "a size, such as '128 mb'", units::parse_size)
+    }
+
+    /// The options that start with the prefix, without it.
+    pub fn below(&mut self, prefix: &str) -> BTreeMap<String, String> {
+        let found = self.properties.iter().filter(|p| p.key.value.starts_with(prefix));
+        self.known.extend(found.clone().map(|p| p.key.value.clone()));
+        found.map(|p| (p.key.value[prefix.len()..].to_owned(), p.value.value.clone())).collect()
+    }
+
+    /// One of the `choices`, which Flink also takes with underscores and in any letter case.
+    pub fn mode<'c>(&mut self, key: &str, choices: &[&'c str]) -> Result<Option<&'c str>> {
+        self.parsed(key, &format!("'{}'", choices.join("' or '")), |text| {
+            let text = text.replace('_', "-");
+            choices.iter().copied().find(|choice| choice.eq_ignore_ascii_case(&text))
+        })
+    }
+
+    /// A list with semicolons between its items.
+    pub fn list(&mut self, key: &str) -> Option<Vec<String>> {
+        let text = self.get(key)?;
+        let items = text.split(';').map(str::trim).filter(|item| !item.is_empty());
+        Some(items.map(str::to_owned).collect())
     }
 
     /// Accepts options that change nothing here.

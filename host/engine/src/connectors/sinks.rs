@@ -8,7 +8,7 @@ use async_trait::async_trait;
 use udfkit_runtime::Environment;
 
 use super::options::Options;
-use super::{Connector, Input, Reader, Sink, TableSchema};
+use super::{Connector, Durability, Input, Reader, Sink, TableSchema};
 use crate::changes::{Change, Changes};
 use crate::error::{Error, Result};
 use crate::settings::Settings;
@@ -50,6 +50,10 @@ impl Connector for Blackhole {
 
 #[async_trait]
 impl Sink for Blackhole {
+    fn durability(&self) -> Durability {
+        Durability::OnFlush
+    }
+
     async fn write(&mut self, _: Changes) -> Result<()> {
         Ok(())
     }
@@ -88,6 +92,10 @@ impl Connector for Print {
 
 #[async_trait]
 impl Sink for Print {
+    fn durability(&self) -> Durability {
+        Durability::OnFlush
+    }
+
     async fn write(&mut self, changes: Changes) -> Result<()> {
         let mut lines = String::new();
         for row in 0..changes.rows.num_rows() {

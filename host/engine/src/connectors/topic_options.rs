@@ -40,13 +40,7 @@ const FORMATS: [&str; 15] = [
 
 pub fn check(options: &mut Options) -> Result<()> {
     for (key, choices) in CHOICES {
-        // Flink and Kafka spell some of these with underscores.
-        let is_choice = |text: &str| {
-            choices.iter().any(|choice| choice.eq_ignore_ascii_case(&text.replace('_', "-")))
-        };
-        options.parsed(key, &format!("'{}'", choices.join("' or '")), |text| {
-            is_choice(text).then_some(())
-        })?;
+        options.mode(key, choices)?;
     }
     for key in ["key.format", "value.format"] {
         refuse_misspelt_format(key, options)?;

@@ -6,6 +6,7 @@
 mod guard;
 mod lateral;
 mod lateral_stage;
+pub mod mark;
 mod optimize;
 pub mod parallel;
 pub mod parts;
@@ -32,6 +33,7 @@ use udfkit_runtime::Argument;
 
 pub use guard::Guard;
 pub use lateral::Lateral;
+pub use mark::Mark;
 pub use scan::{Source, scan};
 
 use crate::error::{Error, Result};

@@ -6,10 +6,10 @@ use std::thread;
 
 use datafusion::common::runtime::SpawnedTask;
 use futures::stream::{self, BoxStream};
-use futures::{Stream, StreamExt, TryStreamExt, future};
-use tokio::sync::mpsc;
+use futures::{Stream, StreamExt, TryFutureExt, TryStreamExt, future};
+use tokio::sync::{mpsc, oneshot};
 
-use super::Batches;
+use super::{Batches, Mark};
 use crate::error::{Error, Result};
 
 static CORES: LazyLock<usize> =
@@ -34,7 +34,7 @@ where
     });
     spawned(running, *CORES)
         .try_flatten()
-        .try_filter(|batch| future::ready(batch.num_rows() > 0))
+        .try_filter(|batch| future::ready(batch.num_rows() > 0 || Mark::is(batch)))
         .boxed()
 }
 
@@ -57,6 +57,15 @@ pub fn spawned<T: Send + 'static>(
     let crash = stream::once(task)
         .filter_map(async |end| Some(Err(Error::new(format!("a worker stopped: {}", end.err()?)))));
     received(receiver).chain(crash).boxed()
+}
+
+/// Starts work that blocks. Unlike a task, its thread does not hold up the end of the process.
+pub fn on_thread<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> impl Future<Output = Result<T>> + Send + 'static {
+    let (sender, result) = oneshot::channel();
+    thread::spawn(move || _ = sender.send(work()));
+    result.map_err(|_| Error::new("a worker stopped"))
 }
 
 pub fn received<T>(mut receiver: mpsc::Receiver<T>) -> impl Stream<Item = T> {

@@ -7,24 +7,26 @@ use async_trait::async_trait;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::TableReference;
-use datafusion::datasource::provider_as_source;
+use datafusion::datasource::{provider_as_source, source_as_provider};
 use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, TableType, ident};
+use datafusion::logical_expr::{
+    Expr, LogicalPlan, LogicalPlanBuilder, TableScan, TableType, ident,
+};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 use futures::{TryStreamExt, future};
 
-use super::Batches;
+use super::{Batches, Mark};
 use crate::types::{Field, arrow_schema};
 
 /// Gives the batches of the columns at these positions. The names in its schema do not matter.
 pub type Source = Arc<dyn Fn(&[usize]) -> Batches + Send + Sync>;
 
 pub fn scan(name: &str, columns: &[Field], source: Source) -> Result<LogicalPlan> {
-    let scan =
-        Scan { schema: arrow_schema(columns), positions: (0..columns.len()).collect(), source };
+    let positions = (0..columns.len()).collect();
+    let scan = Scan { schema: arrow_schema(columns), positions, source, keeps_marks: false };
     let scan = LogicalPlanBuilder::scan(
         TableReference::bare(name),
         provider_as_source(Arc::new(scan)),
@@ -34,10 +36,20 @@ pub fn scan(name: &str, columns: &[Field], source: Source) -> Result<LogicalPlan
     scan.project(columns.iter().map(|column| ident(&column.name).alias(&column.name)))?.build()
 }
 
+/// The same scan, with its source's marks among its batches.
+pub(super) fn with_marks(mut table: TableScan) -> Result<TableScan> {
+    if let Some(scan) = source_as_provider(&table.source)?.downcast_ref::<Scan>() {
+        table.source = provider_as_source(Arc::new(Scan { keeps_marks: true, ..scan.clone() }));
+    }
+    Ok(table)
+}
+
+#[derive(Clone)]
 struct Scan {
     schema: SchemaRef,
     positions: Vec<usize>,
     source: Source,
+    keeps_marks: bool,
 }
 
 #[async_trait]
@@ -59,8 +71,7 @@ impl TableProvider for Scan {
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let positions = projection.unwrap_or(&self.positions).to_vec();
         let schema = Arc::new(self.schema.project(&positions)?);
-        let projected =
-            Arc::new(Self { schema: schema.clone(), positions, source: self.source.clone() });
+        let projected = Arc::new(Self { schema: schema.clone(), positions, ..self.clone() });
         // The binder has refused what cannot run without end, so DataFusion need not know of it.
         let is_endless = false;
         Ok(Arc::new(StreamingTableExec::try_new(
@@ -80,9 +91,14 @@ impl PartitionStream for Scan {
     }
 
     fn execute(&self, _: Arc<TaskContext>) -> SendableRecordBatchStream {
-        let schema = self.schema.clone();
-        let renamed = (self.source)(&self.positions).and_then(move |batch| {
-            future::ready(super::batch_of(&schema, batch.columns().to_vec(), batch.num_rows()))
+        let (schema, keeps_marks) = (self.schema.clone(), self.keeps_marks);
+        let renamed = (self.source)(&self.positions).try_filter_map(move |batch| {
+            future::ready(match Mark::is(&batch) {
+                true => Ok(keeps_marks.then_some(batch)),
+                false => {
+                    super::batch_of(&schema, batch.columns().to_vec(), batch.num_rows()).map(Some)
+                }
+            })
         });
         Box::pin(RecordBatchStreamAdapter::new(
             self.schema.clone(),

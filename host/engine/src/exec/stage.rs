@@ -2,6 +2,7 @@
 //!
 //! It takes the place of DataFusion's filter and projection, which use one core for a partition.
 //! That filter also holds rows back until a batch is full, and a slow stream would never fill one.
+//! A stage passes a [`Mark`] on in its place among the batches.
 
 use std::fmt;
 use std::sync::Arc;
@@ -24,19 +25,24 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties,
 };
-use futures::{StreamExt, TryStreamExt};
+use futures::{StreamExt, TryStreamExt, stream};
 
 use super::parts::{self, in_parts};
-use super::{parallel, sized_join};
+use super::{Mark, batch_of, parallel, sized_join};
 use crate::error::{Error, Result};
 
 pub type Outputs = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
 
 pub trait Stage: fmt::Debug + Send + Sync + 'static {
     fn process(self: Arc<Self>, batch: RecordBatch) -> Outputs;
+
+    /// Whether a batch takes less time than handing it to another task would.
+    fn is_instant(&self) -> bool {
+        false
+    }
 }
 
-/// Turns a plan's filters, the projections that compute something, and its joins into stages.
+/// Turns a plan's filters, projections and joins into stages.
 pub fn parallelize(plan: Arc<dyn ExecutionPlan>) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
     let replace = |node: Arc<dyn ExecutionPlan>| {
         let mut input = node.children().first().map_or(&node, |&child| child).clone();
@@ -45,9 +51,7 @@ pub fn parallelize(plan: Arc<dyn ExecutionPlan>) -> DataFusionResult<Arc<dyn Exe
                 split_conjunction(filter.predicate()).into_iter().cloned().collect();
             conditions.sort_by_key(is_volatile);
             Arc::new(Filter(conditions))
-        } else if let Some(projection) = node.downcast_ref::<ProjectionExec>()
-            && projection.expr().iter().any(|column| !column.expr.is::<Column>())
-        {
+        } else if let Some(projection) = node.downcast_ref::<ProjectionExec>() {
             let columns = projection.expr().iter().map(|column| column.expr.clone()).collect();
             Arc::new(Projection { columns, schema: node.schema() })
         } else if let Some(join) = sized_join::of(&node) {
@@ -96,11 +100,13 @@ impl Stage for Projection {
                 }
                 Ok(values.into_array(batch.num_rows())?)
             };
-            Ok(RecordBatch::try_new(
-                self.schema.clone(),
-                self.columns.iter().map(column).collect::<Result<_>>()?,
-            )?)
+            let columns = self.columns.iter().map(column).collect::<Result<_>>()?;
+            batch_of(&self.schema, columns, batch.num_rows())
         }))
+    }
+
+    fn is_instant(&self) -> bool {
+        self.columns.iter().all(|column| column.is::<Column>())
     }
 }
 
@@ -162,7 +168,16 @@ impl ExecutionPlan for StageExec {
     ) -> DataFusionResult<SendableRecordBatchStream> {
         let input = self.input.execute(partition, context)?.map_err(Error::from).boxed();
         let stage = self.stage.clone();
-        let output = parallel::in_order(input, move |batch| stage.clone().process(batch));
+        let process = move |batch: RecordBatch| -> Outputs {
+            match Mark::is(&batch) {
+                true => Box::new(std::iter::once(Ok(batch))),
+                false => stage.clone().process(batch),
+            }
+        };
+        let output = match self.stage.is_instant() {
+            true => input.map_ok(move |batch| stream::iter(process(batch))).try_flatten().boxed(),
+            false => parallel::in_order(input, process),
+        };
         Ok(Box::pin(RecordBatchStreamAdapter::new(
             self.schema(),
             output.map_err(DataFusionError::from),

@@ -28,7 +28,7 @@ impl Debezium {
     }
 }
 
-fn event_of(fields: &Arc<[Field]>) -> Kind {
+pub fn event_of(fields: &Arc<[Field]>) -> Kind {
     let row = Kind::Row(fields.clone());
     let members = [("before", row.clone()), ("after", row), ("op", Kind::STRING)];
     Kind::Row(members.map(|(name, kind)| Field::new(name, kind.nullable())).into())
@@ -63,7 +63,7 @@ impl Format for Debezium {
             )));
         }
         json::require_text_keys(&self.fields)?;
-        Ok(Box::new(EventEncoder(self.encoder.clone())))
+        Ok(Box::new(EventEncoder(Box::new(self.encoder.clone()))))
     }
 }
 
@@ -84,27 +84,31 @@ impl Decoder for EventDecoder {
             let error = Error::new("a tombstone must be an empty record, and this one is `null`");
             return Err(error.with_help(help).into());
         }
-        self.json.for_each_object(record, |members| {
+        self.json.for_each_object(record, rows, |members, rows| {
             let changed = match (self.includes_schema, members) {
-                (true, [Value::List(event)]) => changes(event, prefix),
+                (true, [Value::List(event)]) => changes(event, Some(prefix)),
                 (true, _) => Err(Error::new("the record has no `payload`").with_help(format!(
                     "'{prefix}.schema-include' is for records with a `schema` and a `payload`"
                 ))),
-                (false, event) => changes(event, prefix),
+                (false, event) => changes(event, Some(prefix)),
             };
             match changed {
-                Err(_) if *ignores_errors => Ok(()),
-                changed => changed?.into_iter().try_for_each(|(c, row)| rows.push_change(c, row)),
+                Ok(changed) => rows.push_changes(changed),
+                Err(error) => rows.skip_if(*ignores_errors, error),
             }
         })
     }
 }
 
-fn changes<'t>(event: &mut [Value<'t>], prefix: &str) -> Result<Changed<'t>> {
+/// `json_prefix` starts the names of the options that can help, which only JSON has.
+pub fn changes<'t>(event: &mut [Value<'t>], json_prefix: Option<&str>) -> Result<Changed<'t>> {
+    let helped = |error: Error, option: &str| match json_prefix {
+        Some(prefix) => error.with_help(format!("'{prefix}.{option}")),
+        None => error,
+    };
     let [before, after, Value::Text(op)] = event else {
-        return Err(Error::new("the record has no `op`, so it is not a Debezium event").with_help(
-            format!("an event inside a `payload` needs '{prefix}.schema-include' = 'true'"),
-        ));
+        let error = Error::new("the record has no `op`, so it is not a Debezium event");
+        return Err(helped(error, "schema-include' = 'true' reads an event inside a `payload`"));
     };
     let row = |change: Change, value: &mut Value<'t>| match take(value) {
         Value::List(row) => Ok((change, row)),
@@ -117,14 +121,14 @@ fn changes<'t>(event: &mut [Value<'t>], prefix: &str) -> Result<Changed<'t>> {
         "u" => vec![row(Change::UpdateBefore, before)?, row(Change::UpdateAfter, after)?],
         "d" => vec![row(Change::Delete, before)?],
         other => {
-            return Err(Error::new(format!("the `op` '{}' is unknown", abbreviated(other)))
-                .with_note("the known ones are c, r, u and d")
-                .with_help(format!("'{prefix}.ignore-parse-errors' = 'true' skips such events")));
+            let error = Error::new(format!("the `op` '{}' is unknown", abbreviated(other)))
+                .with_note("the known ones are c, r, u and d");
+            return Err(helped(error, "ignore-parse-errors' = 'true' skips such events"));
         }
     })
 }
 
-struct EventEncoder(JsonEncoder);
+pub struct EventEncoder(pub Box<dyn Encoder>);
 
 impl Encoder for EventEncoder {
     /// As in Flink, an update is a delete and a create.

@@ -1,23 +1,30 @@
 //! How a record becomes rows, and a row a record. A record is a message, or a piece of a file.
 
+mod avro;
 pub mod csv;
 mod debezium;
 mod json;
+mod message;
 mod raw;
+mod registry;
 mod rows;
 pub mod scalar;
 pub mod write;
 
 use std::sync::Arc;
 
+pub use message::MessageDecoder;
 pub use rows::{Decoded, Projection};
 
 use crate::changes::Change;
 use crate::connectors::options::Options;
 use crate::encoding::Charset;
 use crate::error::{Error, Result};
+use crate::job::Variables;
 use crate::types::Field;
 use crate::value::Value;
+use avro::Avro;
+use registry::Registry;
 
 pub trait Format: Send + Sync {
     /// Whether its records are changes to rows. Decoded rows then end in the change column.
@@ -53,14 +60,23 @@ pub trait Decoder: Send {
 
     /// Adds the rows of a record as it was sent.
     fn decode(&mut self, record: &[u8], rows: &mut Decoded) -> Result<(), BadRecord> {
-        let text = str::from_utf8(record).map_err(|_| Error::new("the record is not UTF-8"))?;
-        self.decode_text(text, rows)
+        self.decode_text(message::text(record)?, rows)
+    }
+
+    /// Adds the rows of a message's key or value that is missing.
+    fn decode_null(&mut self, _: &mut Decoded) -> Result<()> {
+        Ok(())
     }
 }
 
 pub trait Encoder: Send {
     /// Appends one record, with nothing to end it.
     fn encode(&mut self, change: Change, row: Vec<Value<'_>>, out: &mut Vec<u8>) -> Result<()>;
+
+    /// Whether the row is written by leaving a message's key or value out.
+    fn is_null(&self, _: &[Value<'_>]) -> bool {
+        false
+    }
 }
 
 /// Why a record cannot be read.
@@ -76,21 +92,47 @@ impl From<Error> for BadRecord {
     }
 }
 
+/// What the format of a message's key or value knows of its table.
+pub struct Topic<'t> {
+    /// Under which its schema is registered, unless an option says otherwise.
+    pub subject: Option<String>,
+    pub variables: &'t Variables,
+}
+
 /// The format of records with these fields, which the option `key` names.
 ///
 /// Its options start as that key does: `json.…` for `format`, `value.json.…` for `value.format`.
-pub fn create(key: &str, fields: Arc<[Field]>, options: &mut Options) -> Result<Box<dyn Format>> {
-    const NAMES: [&str; 4] = ["csv", "debezium-json", "json", "raw"];
+pub fn create(
+    key: &str,
+    fields: Arc<[Field]>,
+    topic: Option<&Topic<'_>>,
+    options: &mut Options,
+) -> Result<Box<dyn Format>> {
+    const ANYWHERE: [&str; 4] = ["csv", "debezium-json", "json", "raw"];
+    const IN_TOPICS: [&str; 4] =
+        ["avro", "avro-confluent", "debezium-avro-confluent", "json-registry"];
     let name = options.require(key, "json")?;
     let prefix = format!("{}{name}", key.trim_end_matches("format"));
-    Ok(match name.as_str() {
-        "csv" => Box::new(csv::Csv::new(prefix, fields, options)?),
-        "debezium-json" => Box::new(debezium::Debezium::new(prefix, fields, options)?),
-        "json" => Box::new(json::JsonFormat::new(prefix, fields, options)?),
-        "raw" => Box::new(raw::Raw::new(key, &prefix, &fields, options)?),
-        _ => {
-            let error = Error::unsupported(format!("the format '{name}'"));
-            return Err(options.at_value(key, error.with_choices(&name, "the formats are", NAMES)));
+    Ok(match (name.as_str(), topic) {
+        ("csv", _) => Box::new(csv::Csv::new(prefix, fields, topic.is_some(), options)?),
+        ("debezium-json", _) => Box::new(debezium::Debezium::new(prefix, fields, options)?),
+        ("json", _) => Box::new(json::JsonFormat::new(prefix, fields, options)?),
+        ("raw", _) => Box::new(raw::Raw::new(key, &prefix, &fields, options)?),
+        ("avro", Some(_)) => Box::new(Avro::plain(prefix, fields, options)?),
+        ("avro-confluent" | "debezium-avro-confluent", Some(topic)) => {
+            let registry = Registry::new(&prefix, topic, options)?;
+            let is_debezium = name.starts_with("debezium");
+            Box::new(Avro::registered(prefix, fields, is_debezium, registry, options)?)
+        }
+        ("json-registry", Some(topic)) => {
+            let registry = Registry::new(&prefix, topic, options)?;
+            Box::new(json::RegisteredJson::new(prefix, fields, registry, options)?)
+        }
+        (name, _) => {
+            let place = if IN_TOPICS.contains(&name) { " in files" } else { "" };
+            let names = ANYWHERE.iter().chain(IN_TOPICS.iter().filter(|_| topic.is_some()));
+            let error = Error::unsupported(format!("the format '{name}'{place}"));
+            return Err(options.at_value(key, error.with_choices(name, "the formats are", names)));
         }
     })
 }

@@ -107,9 +107,17 @@ impl Decoder for Raw {
     fn decode(&mut self, record: &[u8], rows: &mut Decoded) -> Result<(), BadRecord> {
         Ok(rows.push(&[self.value(record)?])?)
     }
+
+    fn decode_null(&mut self, rows: &mut Decoded) -> Result<()> {
+        rows.push(&[Value::Null])
+    }
 }
 
 impl Encoder for Raw {
+    fn is_null(&self, row: &[Value<'_>]) -> bool {
+        row[0].is_null()
+    }
+
     fn encode(&mut self, _: Change, row: Vec<Value<'_>>, out: &mut Vec<u8>) -> Result<()> {
         let bits = match &row[0] {
             Value::Text(text) => {

@@ -7,7 +7,7 @@ use datafusion::arrow::datatypes::SchemaRef;
 
 use super::Format;
 use crate::changes::Change;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::session::null_in;
 use crate::types::{Field, arrow_schema};
 use crate::value::{BatchBuilder, Value};
@@ -44,12 +44,31 @@ impl Projection {
 pub struct Decoded {
     projection: Arc<Projection>,
     batch: BatchBuilder,
+    /// Why `ignore-parse-errors` last dropped a record.
+    skipped: Option<Error>,
 }
 
 impl Decoded {
     pub fn new(projection: &Arc<Projection>, expected_rows: usize) -> Self {
         let batch = BatchBuilder::new(&projection.schema, expected_rows);
-        Self { projection: projection.clone(), batch }
+        Self { projection: projection.clone(), batch, skipped: None }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.batch.len()
+    }
+
+    /// Drops a bad record if the format `ignores_errors`, and else fails.
+    pub(super) fn skip_if(&mut self, ignores_errors: bool, error: Error) -> Result<()> {
+        if !ignores_errors {
+            return Err(error);
+        }
+        self.skipped = Some(error);
+        Ok(())
+    }
+
+    pub(super) fn take_skipped(&mut self) -> Option<Error> {
+        self.skipped.take()
     }
 
     pub(super) fn push(&mut self, row: &[Value<'_>]) -> Result<()> {
@@ -61,12 +80,14 @@ impl Decoded {
     }
 
     /// A row that is taken back may hold no more than its key.
-    pub(super) fn push_change(&mut self, change: Change, mut row: Vec<Value<'_>>) -> Result<()> {
-        row.push(Value::Int(change as i64));
-        if change.adds() {
-            return self.push(&row);
+    pub(super) fn push_changes(&mut self, changes: Vec<(Change, Vec<Value<'_>>)>) -> Result<()> {
+        for (change, mut row) in changes {
+            row.push(Value::Int(change as i64));
+            match change.adds() {
+                true => self.push(&row)?,
+                false => self.batch.push(&row),
+            }
         }
-        self.batch.push(&row);
         Ok(())
     }
 

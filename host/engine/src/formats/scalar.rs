@@ -3,9 +3,11 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT;
 use bigdecimal::BigDecimal;
+use chrono::{DateTime, NaiveTime, TimeDelta};
 
 use crate::error::{Error, abbreviated};
 use crate::json::Json;
+use crate::types::unit::MILLIS_PER_DAY;
 use crate::types::{Kind, cast, decimal, temporal, text};
 use crate::value::Value;
 
@@ -41,6 +43,31 @@ pub fn parse(field: &str, kind: &Kind, separator: TimeSeparator) -> Option<Value
                 &Kind::Timestamp(digits.max(3)),
             )
         }
+        _ => None,
+    }
+}
+
+/// A date from its days since 1970, or a time or a timestamp from its milliseconds.
+pub fn from_count(count: i64, kind: &Kind) -> Option<Value<'static>> {
+    let at = |millis| DateTime::from_timestamp_millis(millis).map(|at| at.naive_utc());
+    match kind {
+        Kind::Date => Some(Value::Date(at(count.checked_mul(MILLIS_PER_DAY)?)?.date())),
+        Kind::Time(_) if (0..MILLIS_PER_DAY).contains(&count) => {
+            Some(Value::Time(NaiveTime::MIN + TimeDelta::milliseconds(count)))
+        }
+        Kind::Timestamp(digits) | Kind::TimestampLtz(digits) => {
+            cast::from_timestamp(at(count)?, &Kind::Timestamp(3.max(*digits)))
+        }
+        _ => None,
+    }
+}
+
+/// The inverse of [`from_count`].
+pub fn to_count(value: &Value<'_>) -> Option<i64> {
+    match value {
+        Value::Date(date) => Some(temporal::days_of(*date).into()),
+        Value::Time(time) => Some((*time - NaiveTime::MIN).num_milliseconds()),
+        Value::Timestamp(at) => Some(at.and_utc().timestamp_millis()),
         _ => None,
     }
 }

@@ -82,7 +82,7 @@ impl Site {
                 .map(|(parameter, argument)| (parameter, value_at(argument, error.row)))
         };
         let mut json = String::new();
-        if self.failures.keeps_arguments() {
+        if self.failures.keeps_dead_letters() {
             text::write_list(
                 ['{', '}'],
                 ",",

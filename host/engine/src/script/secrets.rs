@@ -10,7 +10,7 @@ use regex::Regex;
 const MASK: &str = "******";
 
 /// The words that make Flink hide an option, and a few more.
-const SENSITIVE: &str = r"password|passwd|passphrase|pwd|secret|token|credential|jaas\.config|basic-auth|auth-params|http-headers|authorization|user[.-]info|(?:api|access|account|service|private|keystore)[._-]?key";
+const SENSITIVE: &str = r"password|passwd|passphrase|pwd|secret|token|credential|jaas\.config|basic-auth|auth-params|http-headers|authorization|user[.-]info|key\.pem|(?:api|access|account|service|private|keystore)[._-]?key";
 
 /// `'key' = 'value'`
 static OPTION: LazyLock<Regex> = LazyLock::new(|| {

@@ -1,19 +1,23 @@
-//! The unbounded inserts of a session.
+//! The unbounded inserts of a session, and the way to stop every insert cleanly.
 
 use std::future::pending;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use futures::stream::{self, BoxStream};
 use futures::{FutureExt, StreamExt};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
-use super::insert::Insert;
+use super::running::{Insert, STOP_PATIENCE};
 use crate::error::{Error, Result};
 
 #[derive(Default)]
 pub struct Background {
     inserts: JoinSet<()>,
     first_failure: watch::Sender<Option<Error>>,
+    /// Each insert that needs a clean stop holds a receiver until it has stopped.
+    stop: watch::Sender<bool>,
 }
 
 impl Background {
@@ -25,6 +29,24 @@ impl Background {
                 first_failure.send_modify(|first| _ = first.get_or_insert(error));
             }
         });
+    }
+
+    pub fn stop_signal(&self) -> watch::Receiver<bool> {
+        self.stop.subscribe()
+    }
+
+    pub fn stopper(&self) -> impl Fn() + Send + Sync + use<> {
+        let stop = self.stop.clone();
+        move || {
+            stop.send_replace(true);
+            let deadline = Instant::now() + 2 * STOP_PATIENCE;
+            while !stop.is_closed() && Instant::now() < deadline {
+                thread::sleep(Duration::from_millis(5));
+            }
+            if !stop.is_closed() {
+                log::warn!(target: "udfkit", "an INSERT was stopped before Kafka had acknowledged all of it; its next run repeats what was not committed");
+            }
+        }
     }
 
     pub fn take_failure(&mut self) -> Option<Error> {

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use sqlparser::ast::Ident;
 
 use super::{Session, like};
-use crate::catalog::{Column, Relation, Table, stored_fields};
+use crate::catalog::{Column, Relation, Table, fields_where};
 use crate::error::{Error, Result};
 use crate::script::Place;
 use crate::syntax::{ColumnContent, ColumnDefinition, Create, Insert, TableDefinition, Watermark};
@@ -112,8 +112,13 @@ impl Session {
         refuse_duplicates(definition.columns.iter().map(|column| &column.name), place)?;
         let mut columns = Vec::new();
         for ColumnDefinition { name, content, comment } in &definition.columns {
+            let mut metadata = None;
             let (ty, computed) = match content {
                 ColumnContent::Stored(ty) => (ty.clone(), None),
+                ColumnContent::Metadata(ty, clause) => {
+                    metadata = Some(clause.clone());
+                    (ty.clone(), None)
+                }
                 ColumnContent::Computed(expr) => (Kind::Null.nullable(), Some(expr.clone())),
                 ColumnContent::FromQuery => {
                     let field = selected.iter().find(|field| field.name == name.value).ok_or_else(
@@ -128,6 +133,7 @@ impl Session {
             columns.push(Column {
                 field: Field::new(&name.value, ty),
                 computed,
+                metadata,
                 comment: comment.clone(),
                 is_hidden: false,
             });
@@ -143,7 +149,7 @@ impl Session {
             field.ty.nullable &= definition.primary_key.iter().all(|key| key.value != field.name);
         }
 
-        let stored = stored_fields(&columns);
+        let stored = fields_where(&columns, |column| column.computed.is_none());
         if stored.is_empty() {
             return Err(Error::new("a table needs at least one column with a type"));
         }
@@ -176,10 +182,14 @@ fn stored_names(
     place: &Place,
 ) -> Result<Vec<String>> {
     refuse_duplicates(names, place)?;
-    let stored = |name: &Ident| match find(name, columns, role, place)?.computed {
-        None => Ok(name.value.clone()),
-        Some(_) => Err(Error::new(format!("a computed column cannot be in {role}"))
-            .at(&place.with_span(name.span))),
+    let stored = |name: &Ident| {
+        let kind = match find(name, columns, role, place)? {
+            Column { computed: Some(_), .. } => "computed",
+            Column { metadata: Some(_), .. } => "METADATA",
+            _ => return Ok(name.value.clone()),
+        };
+        Err(Error::new(format!("a {kind} column cannot be in {role}"))
+            .at(&place.with_span(name.span)))
     };
     names.iter().map(stored).collect()
 }
@@ -193,7 +203,7 @@ fn merged(mut declared: Vec<Column>, selected: &[Field]) -> Vec<Column> {
     };
     let selected: Vec<_> = selected.iter().map(&mut take).collect();
     let (computed, new): (Vec<_>, Vec<_>) =
-        declared.into_iter().partition(|column| column.computed.is_some());
+        declared.into_iter().partition(|column| !column.is_physical());
     [new, selected, computed].concat()
 }
 

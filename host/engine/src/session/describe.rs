@@ -174,7 +174,8 @@ impl Session {
         let shown =
             table.columns.iter().filter(|column| !column.is_hidden && matches(&column.field.name));
         let described = shown.map(|column| {
-            let Column { field, computed, comment, .. } = column;
+            let Column { field, computed, metadata, comment, .. } = column;
+            let expression = computed.as_ref().map(|expr| format!("AS {}", expr.text));
             let watermark = table.watermark.as_ref().filter(|_| table.is_event_time(&field.name));
             let role = match watermark {
                 Some(_) => " *ROWTIME*",
@@ -187,7 +188,7 @@ impl Session {
                 format!("{}{role}", field.ty.kind).into(),
                 Value::Bool(field.ty.nullable),
                 text(key.contains(&field.name).then(|| format!("PRI({})", key.join(", ")))),
-                text(computed.as_ref().map(|expr| format!("AS {}", expr.text))),
+                text(expression.or(metadata.as_ref().map(ToString::to_string))),
                 text(watermark.map(|watermark| watermark.expression.text.clone())),
                 text(comment.clone()),
             ]

@@ -5,44 +5,32 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::BooleanArray;
 use datafusion::arrow::buffer::NullBuffer;
+use futures::StreamExt;
 use futures::stream::BoxStream;
-use futures::{StreamExt, TryStreamExt};
 use sqlparser::ast::Ident;
 
 use super::Session;
-use crate::bind::Query;
-use crate::catalog::{Path, Relation, Table, stored_fields};
+use super::running::Insert;
+use crate::bind::{Binder, Query};
+use crate::catalog::{Column, Path, Relation, Table, fields_where};
 use crate::changes::Changes;
-use crate::connectors::{Connector, Input, Sink};
+use crate::checkpoints::Checkpoints;
+use crate::connectors::{Connector, Durability, Input};
 use crate::error::{Error, Result};
 use crate::functions::Typed;
+use crate::job::Job;
 use crate::script::Place;
-use crate::settings::NOT_NULL_ENFORCER;
+use crate::settings::{NEVER, NOT_NULL_ENFORCER};
 use crate::syntax::{self, Name};
-use crate::types::{Field, Kind, rules};
-
-/// A query on its way into a table.
-pub struct Insert {
-    changes: BoxStream<'static, Result<Changes>>,
-    sink: Box<dyn Sink>,
-    place: Place,
-}
-
-impl Insert {
-    pub async fn run(&mut self) -> Result<()> {
-        while let Some(changes) = self.changes.try_next().await? {
-            self.sink.write(changes).await.map_err(|error| error.at(&self.place))?;
-        }
-        self.sink.finish().await.map_err(|error| error.at(&self.place))
-    }
-}
+use crate::types::{Field, Kind, Type, rules};
 
 /// An `INSERT` that has been checked.
 pub struct Planned {
     pub query: Query,
     pub target: Path,
     connector: Arc<dyn Connector>,
-    overwrites: bool,
+    input: Input,
+    checkpoints: Arc<Checkpoints>,
 }
 
 impl Session {
@@ -60,10 +48,11 @@ impl Session {
             let next = (0..waiting.len()).find(is_ready).ok_or_else(|| {
                 Error::unsupported("a statement set whose inserts feed each other in a circle")
             })?;
-            let (insert, planned) = waiting.remove(next);
+            let (insert, mut planned) = waiting.remove(next);
             // An earlier insert may have made one of its tables unbounded.
-            let planned =
-                if mem::take(&mut is_first) { planned } else { self.plan_insert(insert, place)? };
+            if !mem::take(&mut is_first) {
+                planned = self.plan_insert(insert, place)?;
+            }
             self.run_insert(planned, place, &insert.table).await?;
         }
         Ok(())
@@ -87,17 +76,22 @@ impl Session {
         place: &Place,
         name: &Name,
     ) -> Result<()> {
-        let Planned { query, connector, overwrites, .. } = planned;
-        let input =
-            Input { is_endless: query.is_endless, is_updating: query.is_updating, overwrites };
-        let sink = connector
-            .writer(&self.settings, input)
-            .map_err(|error| error.at(&place.with_span(name.span())))?;
+        let Planned { query, connector, input, checkpoints, target } = planned;
+        let at_name = |error: Error| error.at(&place.with_span(name.span()));
+        let commits = checkpoints.needs_clean_stop();
+        let interval = if commits { self.settings.checkpoint_interval()? } else { NEVER };
+        let mut sink = connector.writer(&self.settings, input).map_err(at_name)?;
         if let Some(held) = &mut self.dry_run {
             held.extend(input.is_endless.then_some(sink));
             return Ok(());
         }
-        let mut insert = Insert { changes: self.start(query, place), sink, place: place.clone() };
+        if commits && sink.durability() == Durability::Never {
+            log::warn!(target: "udfkit", "`{}` is only in memory, so the INSERT into it commits no offsets", target.name);
+        }
+        sink.open().await.map_err(at_name)?;
+        let stop = checkpoints.needs_clean_stop().then(|| self.background.stop_signal());
+        let (changes, place) = (self.start(query, place), place.clone());
+        let mut insert = Insert { changes, sink, place, checkpoints, interval, stop };
         // A query keeps its rows when others are added around it, and two inserts still differ.
         self.seed = self.seed.map(|seed| seed + 1);
         if input.is_endless {
@@ -114,7 +108,7 @@ impl Session {
         syntax::Insert { table: name, columns, query, overwrites }: &syntax::Insert,
         place: &Place,
     ) -> Result<Planned> {
-        let fields = stored_fields(&table.columns);
+        let fields = fields_where(&table.columns, Column::is_written);
         super::create_table::refuse_duplicates(columns, place)?;
         let position = |name: &Ident| {
             fields.iter().position(|field| field.name == name.value).ok_or_else(|| {
@@ -134,17 +128,40 @@ impl Session {
             [] => (0..fields.len()).collect(),
             _ => columns.iter().map(position).collect::<Result<_>>()?,
         };
-        let query =
-            self.binder(place).bind(query, |values| fit_to_table(values, &targets, &fields))?;
+        let checkpoints = Arc::new(Checkpoints::default());
+        let job = Job { checkpoints: Some(checkpoints.clone()), ..self.job() };
+        let connector =
+            table.open(place.options_hint(name), &job, &place.with_span(name.span()))?;
+        let bind = |binder: Binder<'_>| {
+            binder.bind(query, |values| {
+                let values = fit_to_table(values, &targets, &fields)?;
+                with_metadata_last(values, table, connector.metadata_types())
+            })
+        };
+        let binder = || Binder::new(&self.catalog, &self.settings, job.clone(), place);
+        let mut query = bind(binder())?;
+        // The final rows of a changelog would not delete what the topic has from earlier.
+        if connector.wants_changes()
+            && let Ok(mut changes) = bind(binder().passing_changes())
+        {
+            changes.is_endless = query.is_endless;
+            query = changes;
+        }
         if query.follows(path) {
             return Err(Error::new(format!(
                 "an INSERT into `{}` that follows `{0}` would feed itself for ever",
                 path.name
             )));
         }
-        let connector =
-            table.open(place.options_hint(name), &self.job(), &place.with_span(name.span()))?;
-        Ok(Planned { query, target: path.clone(), connector, overwrites: *overwrites })
+        let key = query.columns.iter().enumerate();
+        let key = key.filter(|(_, column)| table.primary_key.contains(&column.name));
+        let input = Input {
+            is_endless: query.is_endless,
+            is_updating: query.is_updating,
+            has_unique_keys: query.is_keyed_by(&key.map(|(at, _)| at).collect::<Vec<_>>()),
+            overwrites: *overwrites,
+        };
+        Ok(Planned { query, target: path.clone(), connector, input, checkpoints })
     }
 
     /// Runs a query, and holds its rows to the NOT NULL of its columns, as every Flink sink does.
@@ -207,6 +224,24 @@ fn fit_to_table(
         Ok((name.clone(), Typed::new(value.cast(&ty.kind)?.expr, ty.clone())))
     };
     fields.iter().enumerate().map(fit).collect()
+}
+
+/// Moves the `METADATA` columns behind the others, and casts them to their `native` types.
+fn with_metadata_last(
+    values: Vec<(String, Typed)>,
+    table: &Table,
+    native: Vec<Type>,
+) -> Result<Vec<(String, Typed)>> {
+    let columns = table.columns.iter().filter(|column| column.metadata.is_some());
+    let native: Vec<_> = columns.map(|column| &column.field.name).zip(native).collect();
+    let (mut physical, mut metadata) = (Vec::new(), Vec::new());
+    for (name, value) in values {
+        match native.iter().find(|(known, _)| **known == name) {
+            Some((_, ty)) => metadata.push((name, value.cast_explicitly(&ty.kind, false)?)),
+            None => physical.push((name, value)),
+        }
+    }
+    Ok([physical, metadata].concat())
 }
 
 /// Names the innermost part of a column that cannot take what it is given.

@@ -27,23 +27,31 @@ pub fn expanded(
     let names = |names: &[String]| names.iter().map(|name| Ident::with_span(span, name)).collect();
 
     let mut columns = Vec::new();
-    for Column { field, computed, comment, .. } in
+    for Column { field, computed, metadata, comment, .. } in
         source.columns.iter().filter(|column| !column.is_hidden)
     {
         let redeclared = own.columns.iter().position(|column| column.name.value == field.name);
-        let content = match computed {
-            None => ColumnContent::Stored(field.ty.clone()),
-            Some(_) if like.merging(Feature::Generated) == Merging::Excluding => continue,
-            Some(expr) => ColumnContent::Computed(expr.clone()),
+        let (content, feature) = match (computed, metadata.clone()) {
+            (Some(expr), _) => {
+                (ColumnContent::Computed(expr.clone()), Some((Feature::Generated, "computed")))
+            }
+            (_, Some(clause)) => (
+                ColumnContent::Metadata(field.ty.clone(), clause),
+                Some((Feature::Metadata, "METADATA")),
+            ),
+            _ => (ColumnContent::Stored(field.ty.clone()), None),
         };
+        if feature.is_some_and(|(feature, _)| like.merging(feature) == Merging::Excluding) {
+            continue;
+        }
         columns.push(match redeclared {
             None => ColumnDefinition {
                 name: Ident::with_span(span, &field.name),
                 content,
                 comment: comment.clone(),
             },
-            Some(position) if computed.is_some() => {
-                takes(Feature::Generated, true, &format!("the computed column `{}`", field.name))?;
+            Some(position) if let Some((feature, kind)) = feature => {
+                takes(feature, true, &format!("the {kind} column `{}`", field.name))?;
                 own.columns.remove(position)
             }
             Some(_) => {

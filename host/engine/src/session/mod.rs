@@ -7,6 +7,7 @@ mod functions;
 mod insert;
 mod like;
 mod objects;
+mod running;
 mod show_create;
 
 use std::io::{self, Write};
@@ -25,7 +26,7 @@ use crate::catalog::{Catalog, Database, Origin};
 use crate::connectors::{Printer, Sink};
 use crate::error::{Error, Result};
 use crate::failures::Failures;
-use crate::job::Job;
+use crate::job::{Job, Variables};
 use crate::rows::Rows;
 use crate::script::{Place, Statement};
 use crate::settings::Settings;
@@ -41,6 +42,7 @@ pub struct Session {
     settings: Settings,
     loader: Loader,
     printer: Printer,
+    variables: Variables,
     background: Background,
     seed: Option<u64>,
     /// In a dry run, the unbounded inserts. They never start, but their tables count as unbounded.
@@ -56,6 +58,7 @@ impl Session {
             settings: Settings::default(),
             loader: Loader::new(store)?,
             printer: Arc::new(|lines| _ = io::stdout().write_all(lines.as_bytes())),
+            variables: Arc::new(|name| std::env::var(name).ok()),
             background: Background::default(),
             seed: None,
             dry_run: None,
@@ -66,6 +69,14 @@ impl Session {
     /// Sends the lines of `print` tables to a function, in place of standard output.
     pub fn with_printer(self, printer: impl Fn(&str) + Send + Sync + 'static) -> Self {
         Self { printer: Arc::new(printer), ..self }
+    }
+
+    /// Looks up `KAFKA_BOOTSTRAP_SERVERS` and its like with a function, and not in the environment.
+    pub fn with_variables(
+        self,
+        variable: impl Fn(&str) -> Option<String> + Send + Sync + 'static,
+    ) -> Self {
+        Self { variables: Arc::new(variable), ..self }
     }
 
     /// Holds the clock still and seeds all randomness, and lets `faker` ignore its rate.
@@ -84,6 +95,14 @@ impl Session {
     pub fn rows_read(&self) -> impl Fn() -> u64 + Send + Sync + use<> {
         let rows_read = self.rows_read.clone();
         move || rows_read.load(Ordering::Relaxed)
+    }
+
+    /// Gives a function that stops the session's inserts from and to Kafka cleanly, and for good.
+    ///
+    /// They deliver what they have read and commit it. The function blocks until then, for up to
+    /// 10 s, so call it outside the runtime. Afterwards, drop the session.
+    pub fn stopper(&self) -> impl Fn() + Send + Sync + use<> {
+        self.background.stopper()
     }
 
     /// Takes the failure of an unbounded insert, after which statements run again.
@@ -159,6 +178,8 @@ impl Session {
             environment: self.environment(),
             failures: Failures::new(&self.settings).into(),
             printer: self.printer.clone(),
+            variables: self.variables.clone(),
+            checkpoints: None,
             rows_read: self.rows_read.clone(),
         }
     }

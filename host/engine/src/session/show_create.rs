@@ -60,9 +60,12 @@ fn definition(table: &Table) -> String {
     text
 }
 
-fn column(Column { field, computed, comment, .. }: &Column) -> String {
-    let content =
-        computed.as_ref().map_or_else(|| in_full(&field.ty), |expr| format!("AS {}", expr.text));
+fn column(Column { field, computed, metadata, comment, .. }: &Column) -> String {
+    let content = match (computed, metadata) {
+        (Some(expr), _) => format!("AS {}", expr.text),
+        (_, Some(clause)) => format!("{} {clause}", in_full(&field.ty)),
+        _ => in_full(&field.ty),
+    };
     let comment = comment.as_ref().map(|comment| format!(" COMMENT {}", literal(comment)));
     format!("{} {content}{}", quoted(&field.name), comment.unwrap_or_default())
 }

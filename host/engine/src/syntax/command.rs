@@ -204,9 +204,27 @@ pub struct ColumnDefinition {
 #[derive(Clone, Debug)]
 pub enum ColumnContent {
     Stored(Type),
+    Metadata(Type, Metadata),
     Computed(Written<Expr>),
     /// Only a name, which sets the order of the columns in `CREATE TABLE … AS`.
     FromQuery,
+}
+
+/// `METADATA [FROM 'key'] [VIRTUAL]`
+#[derive(Clone, Debug)]
+pub struct Metadata {
+    /// If it is not the column's name.
+    pub key: Option<String>,
+    /// Whether an `INSERT` leaves the column out.
+    pub is_virtual: bool,
+}
+
+impl std::fmt::Display for Metadata {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let key = self.key.as_ref().map(|key| format!(" FROM {}", super::literal(key)));
+        let presence = if self.is_virtual { " VIRTUAL" } else { "" };
+        write!(f, "METADATA{}{presence}", key.unwrap_or_default())
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

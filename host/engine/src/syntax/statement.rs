@@ -127,7 +127,13 @@ fn insert(parser: &mut Parser<'_>) -> Parsed<Insert> {
             columns = parser.list(Tokens::identifier)?;
         }
     }
-    Ok(Insert { table, overwrites, columns, query: parser.parse_query()? })
+    let query = parser.parse_query()?;
+    parser.refuse(&["ON CONFLICT DO ERROR", "ON CONFLICT DO NOTHING"])?;
+    // The last row of a key wins, which is what happens without the clause too.
+    if parser.eat("ON CONFLICT") {
+        parser.require("DO DEDUPLICATE")?;
+    }
+    Ok(Insert { table, overwrites, columns, query })
 }
 
 fn lifetime(parser: &mut Parser<'_>) -> Lifetime {

@@ -7,7 +7,7 @@ use sqlparser::tokenizer::Token;
 
 use super::tokens::{Parsed, Tokens};
 use super::{ColumnContent, ColumnDefinition, Feature, Like, Merging, Property, TableDefinition};
-use super::{Watermark, data_type, written};
+use super::{Metadata, Watermark, data_type, written};
 use crate::types::quoted;
 
 pub fn parse(parser: &mut Parser<'_>) -> Parsed<TableDefinition> {
@@ -58,15 +58,23 @@ fn element(parser: &mut Parser<'_>, table: &mut TableDefinition) -> Parsed<()> {
     } else if let Token::Comma | Token::RParen = parser.peek_token_ref().token {
         ColumnContent::FromQuery
     } else {
-        ColumnContent::Stored(data_type::parse(parser)?)
+        let ty = data_type::parse(parser)?;
+        match parser.eat("METADATA") {
+            true => ColumnContent::Metadata(ty, metadata(parser)?),
+            false => ColumnContent::Stored(ty),
+        }
     };
-    parser.refuse(&["METADATA"])?;
     if starts_primary_key(parser, table)? {
         table.primary_key = vec![name.clone()];
         not_enforced(parser)?;
     }
     table.columns.push(ColumnDefinition { name, content, comment: comment(parser)? });
     Ok(())
+}
+
+fn metadata(parser: &mut Parser<'_>) -> Parsed<Metadata> {
+    let key = parser.eat("FROM").then(|| parser.text()).transpose()?;
+    Ok(Metadata { key: key.map(|key| key.value), is_virtual: parser.eat("VIRTUAL") })
 }
 
 fn starts_primary_key(parser: &mut Parser<'_>, table: &mut TableDefinition) -> Parsed<bool> {
@@ -112,8 +120,16 @@ fn like(parser: &mut Parser<'_>) -> Parsed<Like> {
     let has_clauses = parser.consume_token(&Token::LParen);
     while has_clauses && !parser.consume_token(&Token::RParen) {
         let merging = one_of(parser, &[Including, Excluding, Overwriting])?;
-        let features =
-            [Generated, Metadata, Options, Watermarks, All, Constraints, Distribution, Partitions];
+        let features = [
+            Generated,
+            Feature::Metadata,
+            Options,
+            Watermarks,
+            All,
+            Constraints,
+            Distribution,
+            Partitions,
+        ];
         let allowed = if merging == Overwriting { &features[..4] } else { &features };
         like.clauses.push((merging, one_of(parser, allowed)?));
         _ = parser.consume_token(&Token::Comma);

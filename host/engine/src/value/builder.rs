@@ -161,6 +161,10 @@ impl BatchBuilder {
         Self { schema: schema.clone(), columns: columns.collect(), rows: 0 }
     }
 
+    pub fn len(&self) -> usize {
+        self.rows
+    }
+
     pub fn push(&mut self, row: &[Value<'_>]) {
         self.columns.iter_mut().zip(row).for_each(|(column, value)| column.push(value));
         self.rows += 1;

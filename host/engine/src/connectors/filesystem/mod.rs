@@ -59,20 +59,14 @@ impl Filesystem {
                 .at_value("source.monitor-interval", Error::unsupported("watching a folder")));
         }
         options.choice("source.report-statistics", &["ALL", "NONE"])?;
-        options.ignore(&[
-            "scan.watermark.alignment.group",
-            "scan.watermark.alignment.max-drift",
-            "scan.watermark.alignment.update-interval",
-            "scan.watermark.emit.strategy",
-            "scan.watermark.idle-timeout",
-        ]);
+        options.ignore(super::WATERMARK_OPTIONS);
         let pattern =
             options.parsed("source.path.regex-pattern", "a regular expression", |text| {
                 Regex::new(&format!("^(?:{text})$")).ok()
             })?;
         let partitions = Partitions::new(&table, options)?;
         let record_fields: Arc<[_]> = partitions.others(table.fields.iter().cloned()).collect();
-        let format = formats::create("format", record_fields.clone(), options)?;
+        let format = formats::create("format", record_fields.clone(), None, options)?;
         // The format `raw` has Flink's own option for this.
         let encoding = match format.layout() {
             Layout::Json { .. } | Layout::Csv(_) => {
@@ -107,6 +101,10 @@ impl Connector for Filesystem {
         let source = Arc::new(move |columns: &[usize]| scan.records(columns, columns));
         let changes = Reader { source, is_endless: false, is_updating: true };
         Ok(self.0.format.is_changelog().then_some(changes))
+    }
+
+    fn changelog(&self, settings: &Settings, environment: &Environment) -> Result<Option<Reader>> {
+        Ok(self.changes(settings, environment)?.filter(|_| !settings.cdc_events_repeat()))
     }
 
     fn writer(&self, settings: &Settings, input: Input) -> Result<Box<dyn Sink>> {

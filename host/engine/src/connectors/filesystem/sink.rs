@@ -17,7 +17,7 @@ use super::part_files::PartFiles;
 use super::{ENCODING, SKIP_LINES, Table};
 use crate::changes::Changes;
 use crate::connectors::options::Options;
-use crate::connectors::{Input, Sink};
+use crate::connectors::{Durability, Input, Sink};
 use crate::encoding::Charset;
 use crate::error::{Error, Result};
 use crate::formats::Encoder;
@@ -205,6 +205,14 @@ fn start_timer(table: Arc<Table>, shared: &Arc<Mutex<Shared>>) -> mpsc::Sender<(
 
 #[async_trait]
 impl Sink for FileSink {
+    fn durability(&self) -> Durability {
+        if self.input.is_endless { Durability::OnFlush } else { Durability::OnFinish }
+    }
+
+    async fn flush(&mut self) -> Result<()> {
+        self.finish().await
+    }
+
     async fn write(&mut self, changes: Changes) -> Result<()> {
         let encoded = self.encode(&changes)?;
         self.append(encoded).map_err(|error| self.unwritable(error))

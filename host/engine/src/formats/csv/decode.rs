@@ -26,8 +26,8 @@ impl Decoder for CsvDecoder {
         };
         match row {
             Ok(Some(row)) => Ok(rows.push(&row)?),
-            Err(error) if !self.csv.ignores_errors => Err(error.into()),
-            Ok(None) | Err(_) => Ok(()),
+            Ok(None) => Ok(()),
+            Err(error) => Ok(rows.skip_if(self.csv.ignores_errors, error)?),
         }
     }
 }

@@ -44,7 +44,8 @@ impl Csv {
                     self.write(part, &ty.kind, out);
                 }
             }
-            _ => Style { has_plain_decimals: false, ..Style::PLAIN }.scalar(value, kind, out),
+            _ => Style { has_plain_decimals: self.has_plain_decimals, ..Style::PLAIN }
+                .scalar(value, kind, out),
         }
     }
 

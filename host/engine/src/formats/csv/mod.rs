@@ -21,6 +21,7 @@ pub struct Csv {
     pub syntax: Syntax,
     pub is_delimiter_stated: bool,
     pub ignores_errors: bool,
+    has_plain_decimals: bool,
     element_delimiter: String,
     null_literal: Option<String>,
     reads_empty_as_null: bool,
@@ -30,7 +31,12 @@ pub struct Csv {
 }
 
 impl Csv {
-    pub fn new(prefix: String, fields: Arc<[Field]>, options: &mut Options) -> Result<Self> {
+    pub fn new(
+        prefix: String,
+        fields: Arc<[Field]>,
+        is_in_topic: bool,
+        options: &mut Options,
+    ) -> Result<Self> {
         let key = |name| format!("{prefix}.{name}");
         let delimiter = options.parsed(&key("field-delimiter"), "one character", character)?;
         let mut ascii = |name| {
@@ -52,7 +58,7 @@ impl Csv {
         };
         let ignores_errors = options.flag(&key("ignore-parse-errors"))?;
         // Flink writes 100.00 to a file as 1E+2, whatever this says.
-        options.flag(&key("write-bigdecimal-in-scientific-notation"))?;
+        let is_scientific = options.flag(&key("write-bigdecimal-in-scientific-notation"))?;
         let element_delimiter =
             options.parsed(&key("array-element-delimiter"), "some text", |text| {
                 (!text.is_empty()).then(|| text.to_owned())
@@ -62,6 +68,7 @@ impl Csv {
             syntax,
             is_delimiter_stated: delimiter.is_some(),
             ignores_errors,
+            has_plain_decimals: is_in_topic && !is_scientific,
             element_delimiter: element_delimiter.unwrap_or(";".into()),
             null_literal: options.get(&key("null-literal")),
             reads_empty_as_null: options.flag(&key("empty-string-as-null"))?,

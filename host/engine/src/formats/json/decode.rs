@@ -7,8 +7,8 @@ use super::record::Record;
 use super::shape::Shape;
 use crate::connectors::options::Options;
 use crate::error::Result;
-use crate::formats::BadRecord;
 use crate::formats::scalar::TimeSeparator;
+use crate::formats::{BadRecord, Decoded};
 use crate::types::Kind;
 use crate::value::Value;
 
@@ -25,6 +25,8 @@ pub struct Reading {
     pub time_separator: TimeSeparator,
     /// Whether Flink parses the whole record first, and so forgets how its numbers were written.
     pub as_tree: bool,
+    /// Whether a date or a time may be a number of days or milliseconds.
+    pub takes_counts: bool,
 }
 
 impl Reading {
@@ -41,6 +43,7 @@ impl Reading {
                 .parsed(&standard, "'SQL' or 'ISO-8601'", separator)?
                 .unwrap_or(' '),
             as_tree: true,
+            takes_counts: false,
             prefix,
         })
     }
@@ -68,8 +71,10 @@ impl JsonDecoder {
     pub fn for_each_object(
         &mut self,
         record: &str,
-        mut take: impl FnMut(&mut [Value<'_>]) -> Result<()>,
+        rows: &mut Decoded,
+        mut take: impl FnMut(&mut [Value<'_>], &mut Decoded) -> Result<()>,
     ) -> Result<(), BadRecord> {
+        let mut take = |values: &mut [Value<'_>]| take(values, rows);
         let record = record.trim_ascii_end();
         if record.is_empty() {
             return Ok(());
@@ -81,7 +86,11 @@ impl JsonDecoder {
             outcome => outcome,
         };
         match outcome {
-            Err(Fault::Syntax(_) | Fault::Value { .. }) if self.reading.ignores_errors => Ok(()),
+            Err(fault @ (Fault::Syntax(_) | Fault::Value { .. }))
+                if self.reading.ignores_errors =>
+            {
+                Ok(rows.skip_if(true, fault.explain(record, &self.reading.prefix).error)?)
+            }
             outcome => outcome.map_err(|fault| fault.explain(record, &self.reading.prefix)),
         }
     }

@@ -14,7 +14,7 @@ use crate::value::Value;
 #[derive(Clone)]
 pub struct JsonEncoder {
     row: Kind,
-    style: Style,
+    pub(super) style: Style,
     null_keys: NullKeys,
     text: String,
 }

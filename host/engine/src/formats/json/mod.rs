@@ -4,12 +4,14 @@ mod decode;
 mod encode;
 mod fault;
 mod record;
+mod registered;
 mod shape;
 
 use std::sync::Arc;
 
 pub use decode::{JsonDecoder, Reading};
 pub use encode::JsonEncoder;
+pub use registered::RegisteredJson;
 
 use super::{BadRecord, Decoded, Decoder, Encoder, Format, Layout, Projection};
 use crate::connectors::options::Options;
@@ -59,7 +61,7 @@ impl Format for JsonFormat {
 
 impl Decoder for JsonDecoder {
     fn decode_text(&mut self, record: &str, rows: &mut Decoded) -> Result<(), BadRecord> {
-        self.for_each_object(record, |row| rows.push(row))
+        self.for_each_object(record, rows, |row, rows| rows.push(row))
     }
 }
 

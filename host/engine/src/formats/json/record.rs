@@ -114,7 +114,11 @@ impl<'t> Record<'t, '_> {
                     cast::exact_integer(number as i64, kind)
                         .filter(|_| number.abs() < i64::MAX as f64)
                 };
-                scalar::parse(&text, kind, separator).or_else(whole_part)
+                let count = || {
+                    let is_count = is_number && self.reading.takes_counts;
+                    scalar::from_count(text.parse().ok().filter(|_| is_count)?, kind)
+                };
+                scalar::parse(&text, kind, separator).or_else(whole_part).or_else(count)
             }
         };
         match value {

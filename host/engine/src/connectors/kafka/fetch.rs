@@ -1,0 +1,306 @@
+//! The thread that takes records from the brokers, and hands them on in batches.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+use std::{mem, thread};
+
+use indexmap::IndexMap;
+use rdkafka::Message;
+use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode as Code};
+use rdkafka::message::BorrowedMessage;
+use tokio::sync::mpsc::Sender;
+
+use super::client::{Cluster, Watcher, failed, may_pass};
+use super::metadata::Metadata;
+use super::progress::Progress;
+use super::range::{Lookup, Position, list_of, offsets_in};
+use super::records::{Batch, Fetched};
+use super::{Offsets, Partition, Table, native};
+use crate::checkpoints::Checkpoints;
+use crate::error::{Error, Result};
+use crate::exec::Mark;
+
+/// How soon an idle scan notices that it is to stop.
+const IDLE: Duration = Duration::from_millis(50);
+
+pub enum Item {
+    Records(Batch<Fetched>),
+    Mark(Mark),
+}
+
+/// What a scan that commits its offsets reports to.
+pub struct Commits {
+    pub checkpoints: Arc<Checkpoints>,
+    pub progress: Arc<Progress>,
+    /// Its number among the job's sources.
+    pub source: usize,
+}
+
+pub struct Fetcher {
+    table: Arc<Table>,
+    consumer: Arc<BaseConsumer<Watcher>>,
+    items: Sender<Result<Item>>,
+    commits: Option<Commits>,
+    marks_sent: u64,
+    /// The partitions that are being read.
+    cursors: IndexMap<Partition, Cursor>,
+    /// Where in `cursors` the last record was from, as the next one mostly is.
+    current: usize,
+    batch: Batch<Fetched>,
+    /// The offsets that have changed since the last mark.
+    moved: Offsets,
+}
+
+struct Cursor {
+    topic: Arc<str>,
+    next: i64,
+    end: i64,
+    /// Whether the partition had reached its `end` when the scan began.
+    is_complete: bool,
+    has_moved: bool,
+}
+
+/// Why a scan is cut short.
+enum Halt {
+    Failed(Error),
+    Unwanted,
+}
+
+impl From<Error> for Halt {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+impl Fetcher {
+    pub fn new(
+        table: Arc<Table>,
+        commits: Option<Commits>,
+        items: Sender<Result<Item>>,
+    ) -> Result<Self> {
+        let config = table.properties.of_consumer(table.range.reset());
+        let consumer = config.create_with_context(Watcher::new(&table.properties));
+        Ok(Self {
+            consumer: Arc::new(consumer.map_err(|error| failed("start a Kafka consumer", &error))?),
+            table,
+            items,
+            commits,
+            marks_sent: 0,
+            cursors: IndexMap::new(),
+            current: 0,
+            batch: Batch::new(),
+            moved: Offsets::new(),
+        })
+    }
+
+    /// With `in_turn`, a bounded scan reads one partition after the other, so that its order repeats.
+    pub fn run(mut self, in_turn: bool) {
+        if let Err(Halt::Failed(error)) = self.scan(in_turn) {
+            _ = self.items.blocking_send(Err(error));
+        }
+    }
+
+    fn scan(&mut self, in_turn: bool) -> Result<(), Halt> {
+        let (consumer, table) = (self.consumer.clone(), self.table.clone());
+        let serve = || while consumer.poll(Duration::ZERO).is_some() {};
+        let cluster = Cluster { client: consumer.client(), serve: &serve };
+        let lookup = Lookup {
+            cluster: &cluster,
+            consumer: &consumer,
+            group: table.properties.group.as_deref(),
+        };
+        let partitions = cluster.partitions(&table.topics, false)?;
+        if partitions.is_empty() {
+            log::warn!(target: "udfkit", "no topic matches the 'topic-pattern' of `{}`", table.name);
+        }
+        let mut starts = lookup.offsets(&table.range.start, &partitions)?;
+        let reset = lookup.reset(&table.range, &partitions, &starts)?;
+        starts.extend(reset.clone());
+        let ends = table.range.end.as_ref().map(|end| lookup.ends(end, &partitions)).transpose()?;
+        if let Some(commits) = &self.commits {
+            commits.progress.start(&consumer, starts.clone(), &reset);
+        }
+        self.hand_on(false)?;
+
+        let Some(ends) = ends else { return self.follow(starts) };
+        let latest = lookup.offsets(&Position::Latest, &partitions)?;
+        // The end of a partition is reported without its topic, so topics always take turns.
+        for turn in partitions.chunk_by(|a, b| a.0 == b.0 && !in_turn) {
+            let unread = turn.iter().filter(|partition| starts[partition] < ends[partition]);
+            self.assign(unread.map(|partition| (partition.clone(), starts[partition])).collect())?;
+            for (partition, cursor) in &mut self.cursors {
+                cursor.end = ends[partition];
+                cursor.is_complete = cursor.end <= latest[partition];
+            }
+            while !self.cursors.is_empty() {
+                self.step()?;
+            }
+        }
+        self.commits.iter().for_each(|commits| commits.progress.end());
+        self.hand_on(true)
+    }
+
+    fn follow(&mut self, starts: Offsets) -> Result<(), Halt> {
+        self.assign(starts)?;
+        let mut last_look = Instant::now();
+        loop {
+            self.step()?;
+            if self.table.range.discovery.is_some_and(|every| last_look.elapsed() >= every) {
+                // Brokers that do not answer now are asked again next time.
+                self.assign(self.new_partitions().unwrap_or_default())?;
+                last_look = Instant::now();
+            }
+        }
+    }
+
+    /// With their first offsets.
+    fn new_partitions(&self) -> Result<Offsets> {
+        // A poll would take records too.
+        let cluster = Cluster { client: self.consumer.client(), serve: &|| () };
+        let mut partitions = cluster.partitions(&self.table.topics, false)?;
+        partitions.retain(|partition| !self.cursors.contains_key(partition));
+        Lookup { cluster: &cluster, consumer: &self.consumer, group: None }
+            .offsets(&Position::Earliest, &partitions)
+    }
+
+    fn assign(&mut self, starts: Offsets) -> Result<()> {
+        if !starts.is_empty() {
+            let assigned =
+                list_of(&starts).and_then(|list| self.consumer.incremental_assign(&list));
+            assigned.map_err(|error| self.unreadable(&error))?;
+        }
+        for (partition, next) in starts {
+            let topic = partition.0.as_str().into();
+            let cursor = Cursor { topic, next, end: i64::MAX, is_complete: false, has_moved: true };
+            self.cursors.insert(partition, cursor);
+        }
+        Ok(())
+    }
+
+    /// Hands on the records that have come, or waits a little for some.
+    fn step(&mut self) -> Result<(), Halt> {
+        if self.commits.as_ref().is_some_and(|commits| commits.checkpoints.is_pausing()) {
+            self.hand_on(true)?;
+            while !self.items.is_closed() {
+                thread::sleep(IDLE);
+            }
+        }
+        if self.items.is_closed() {
+            return Err(Halt::Unwanted);
+        }
+        let polled = self.fill_batch();
+        let mut finished = Offsets::new();
+        for (partition, cursor) in &mut self.cursors {
+            if mem::take(&mut cursor.has_moved) {
+                self.moved.insert(partition.clone(), cursor.next);
+            }
+            finished.extend((cursor.next >= cursor.end).then(|| (partition.clone(), cursor.next)));
+        }
+        if !self.moved.is_empty() {
+            self.hand_on(false)?;
+        }
+        if !finished.is_empty() {
+            self.cursors.retain(|partition, _| !finished.contains_key(partition));
+            let released =
+                list_of(&finished).and_then(|list| self.consumer.incremental_unassign(&list));
+            released.map_err(|error| self.unreadable(&error))?;
+        }
+        Ok(polled.map_err(|error| self.unreadable(&error))?)
+    }
+
+    fn fill_batch(&mut self) -> KafkaResult<()> {
+        let (consumer, mut wait) = (self.consumer.clone(), IDLE);
+        let keeps_headers = self.table.layout.has(Metadata::Headers);
+        while !self.batch.is_full()
+            && self.batch.records.len() < self.table.properties.max_batch_records
+        {
+            match consumer.poll(mem::take(&mut wait)) {
+                None => break,
+                Some(Ok(message)) if self.add(&message, keeps_headers) => {}
+                Some(Ok(_)) => break,
+                Some(Err(KafkaError::PartitionEOF(number))) => return self.catch_up(number),
+                Some(Err(error)) if is_harmless(&error) => {}
+                Some(Err(error)) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    /// It tells whether the message's partition goes on.
+    fn add(&mut self, message: &BorrowedMessage<'_>, keeps_headers: bool) -> bool {
+        let (topic, partition, offset) = (message.topic(), message.partition(), message.offset());
+        let is_current = |(known, _): (&Partition, _)| known.1 == partition && known.0 == topic;
+        if !self.cursors.get_index(self.current).is_some_and(is_current) {
+            let Some(index) = self.cursors.get_index_of(&(topic.to_owned(), partition)) else {
+                return true;
+            };
+            self.current = index;
+        }
+        let cursor = &mut self.cursors[self.current];
+        (cursor.next, cursor.has_moved) = (cursor.end.min(offset + 1), true);
+        if offset < cursor.end {
+            let headers = keeps_headers.then(|| native::headers(message)).into_iter().flatten();
+            let record = Fetched {
+                topic: cursor.topic.clone(),
+                partition,
+                offset,
+                leader_epoch: native::leader_epoch(message),
+                timestamp: message.timestamp(),
+                headers: headers.map(|(name, value)| (name.into(), value.map(Vec::from))).collect(),
+                key: self.batch.keep(message.key()),
+                value: self.batch.keep(message.payload()),
+            };
+            self.batch.records.push(record);
+        }
+        cursor.next < cursor.end
+    }
+
+    /// A partition has no more for now. It may end in a transaction's marker, or in a gap.
+    fn catch_up(&mut self, number: i32) -> KafkaResult<()> {
+        let positions = offsets_in(&self.consumer.position()?);
+        for (partition, cursor) in self.cursors.iter_mut().filter(|(known, _)| known.1 == number) {
+            let position =
+                if cursor.is_complete { Some(&cursor.end) } else { positions.get(partition) };
+            if let Some(&position) = position.filter(|position| **position > cursor.next) {
+                (cursor.next, cursor.has_moved) = (position.min(cursor.end), true);
+            }
+        }
+        Ok(())
+    }
+
+    fn hand_on(&mut self, is_last: bool) -> Result<(), Halt> {
+        let (batch, moved) =
+            (mem::replace(&mut self.batch, Batch::new()), mem::take(&mut self.moved));
+        let records = (!batch.records.is_empty()).then_some(Item::Records(batch));
+        let mark = self.commits.as_ref().map(|Commits { progress, source, .. }| {
+            self.marks_sent += 1;
+            progress.mark(self.marks_sent, moved);
+            Item::Mark(Mark { source: *source, number: self.marks_sent, is_last })
+        });
+        let mut items = records.into_iter().chain(mark);
+        items.try_for_each(|item| self.items.blocking_send(Ok(item)).map_err(|_| Halt::Unwanted))
+    }
+
+    fn unreadable(&self, error: &KafkaError) -> Error {
+        let failure = failed(&format!("read the table `{}` from Kafka", self.table.name), error);
+        let failure =
+            self.consumer.context().last_reason().into_iter().fold(failure, Error::with_note);
+        match error.rdkafka_error_code() {
+            Some(Code::AutoOffsetReset) => failure.with_help(
+                "the group's next record is gone; 'properties.auto.offset.reset' = 'earliest' goes on with those that are left",
+            ),
+            _ => failure,
+        }
+    }
+}
+
+/// Whether records keep coming, or librdkafka gets over it by itself.
+fn is_harmless(error: &KafkaError) -> bool {
+    let KafkaError::MessageConsumption(code) = error else { return false };
+    match code {
+        Code::GroupAuthorizationFailed => true,
+        Code::UnknownTopicOrPartition | Code::UnknownPartition => false,
+        _ => may_pass(*code),
+    }
+}

@@ -1,0 +1,60 @@
+//! A batch of records, with their keys and values in one buffer.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rdkafka::Timestamp;
+
+const MAX_RECORDS: usize = 4096;
+const MAX_BYTES: usize = 1 << 20;
+
+/// Where a key or a value is in the buffer, unless it is missing.
+pub type Span = Option<Range<usize>>;
+pub type Headers = Vec<(String, Option<Vec<u8>>)>;
+
+pub struct Batch<R> {
+    pub bytes: Vec<u8>,
+    pub records: Vec<R>,
+}
+
+pub struct Fetched {
+    pub topic: Arc<str>,
+    pub partition: i32,
+    pub offset: i64,
+    pub leader_epoch: Option<i32>,
+    pub timestamp: Timestamp,
+    /// Empty unless a column holds them.
+    pub headers: Headers,
+    pub key: Span,
+    pub value: Span,
+}
+
+#[derive(Default)]
+pub struct Outgoing {
+    /// None for the table's only one.
+    pub topic: Option<String>,
+    pub timestamp: Option<i64>,
+    pub headers: Headers,
+    pub key: Span,
+    pub value: Span,
+}
+
+impl<R> Batch<R> {
+    pub fn new() -> Self {
+        Self { bytes: Vec::new(), records: Vec::new() }
+    }
+
+    pub fn keep(&mut self, bytes: Option<&[u8]>) -> Span {
+        let start = self.bytes.len();
+        self.bytes.extend_from_slice(bytes?);
+        Some(start..self.bytes.len())
+    }
+
+    pub fn get(&self, span: &Span) -> Option<&[u8]> {
+        Some(&self.bytes[span.clone()?])
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.records.len() >= MAX_RECORDS || self.bytes.len() >= MAX_BYTES
+    }
+}

@@ -1,0 +1,136 @@
+//! Reads a table's topics. One thread fetches batches of records, and every core decodes them.
+
+use std::sync::{Arc, Mutex};
+
+use bytesize::ByteSize;
+use datafusion::arrow::array::RecordBatch;
+use futures::{StreamExt, TryStreamExt, future, stream};
+use tokio::sync::mpsc;
+
+use super::Table;
+use super::decode::RecordDecoder;
+use super::fetch::{Commits, Fetcher, Item};
+use super::group::{Member, locked};
+use super::progress::Progress;
+use crate::changes::Changes;
+use crate::connectors::Reader;
+use crate::connectors::final_rows::FinalRows;
+use crate::connectors::keyed_rows::KeyedRows;
+use crate::error::Result;
+use crate::exec::{Batches, Mark, parallel};
+use crate::job::Job;
+use crate::settings::Settings;
+use crate::types::Field;
+
+pub struct Scan {
+    table: Arc<Table>,
+    job: Job,
+    refuses_nulls: bool,
+    /// Whether a change to a key says nothing reliable of the row that it had.
+    needs_state: bool,
+    max_state: ByteSize,
+    /// Holds the group's offsets where they are until the scan starts.
+    reservation: Mutex<Option<Member>>,
+}
+
+impl Scan {
+    pub fn new(table: &Arc<Table>, job: &Job, settings: &Settings) -> Self {
+        let checkpoints = job.checkpoints.as_ref().filter(|_| table.properties.commits);
+        checkpoints.inspect(|checkpoints| checkpoints.ask_for_clean_stop());
+        let has_key = !table.layout.primary_key.is_empty();
+        Self {
+            table: table.clone(),
+            job: job.clone(),
+            refuses_nulls: !settings.drops_null_rows(),
+            needs_state: table.layout.is_upsert || has_key && settings.cdc_events_repeat(),
+            max_state: settings.memory_table_size(),
+            reservation: Mutex::new(checkpoints.and_then(|_| Member::join(table))),
+        }
+    }
+
+    /// Each row, or each change with the row that it takes back.
+    pub fn changes(self) -> Reader {
+        let (is_endless, is_updating) =
+            (self.table.range.end.is_none(), self.table.layout.is_changelog());
+        let source = Arc::new(move |columns: &[usize]| match self.needs_state {
+            true => self.normalized(columns),
+            false => self.records(columns, columns),
+        });
+        Reader { source, is_endless, is_updating }
+    }
+
+    /// The rows that a bounded changelog ends with.
+    pub fn final_rows(self) -> Reader {
+        let source = Arc::new(move |columns: &[usize]| {
+            let (changes, fields, key) = self.with_key(columns);
+            let changes = changes.try_filter(|batch| future::ready(!Mark::is(batch))).boxed();
+            let selected = Vec::from_iter(0..columns.len());
+            let rows = FinalRows::of(changes, fields, key, self.needs_state);
+            rows.map(move |rows| Ok(rows?.project(&selected)?)).boxed()
+        });
+        Reader { source, is_endless: false, is_updating: false }
+    }
+
+    fn normalized(&self, columns: &[usize]) -> Batches {
+        let change_column = self.table.layout.stored_fields().len();
+        let stored: Vec<_> = columns.iter().copied().filter(|&at| at != change_column).collect();
+        let (changes, fields, key) = self.with_key(&stored);
+        let position = |column| stored.iter().position(|at| at == column).unwrap_or(fields.len());
+        let selected: Vec<_> = columns.iter().map(position).collect();
+        let (name, max_state, mut rows) =
+            (self.table.name.clone(), self.max_state, KeyedRows::new(&fields, key));
+        let mut normalize = move |batch: RecordBatch| {
+            if Mark::is(&batch) {
+                return Ok(batch);
+            }
+            let rows = rows.as_mut().map_err(|error| error.clone())?;
+            let changes = rows.normalize(&Changes::from_plan(batch, true))?;
+            rows.check_size(max_state, &name)?;
+            Ok(changes.project(&selected)?)
+        };
+        changes.map(move |batch| normalize(batch?)).boxed()
+    }
+
+    /// The changes to these columns and to the primary key after them, and where that key is.
+    fn with_key(&self, columns: &[usize]) -> (Batches, Vec<Field>, Vec<usize>) {
+        let fields = self.table.layout.stored_fields();
+        let read = [columns, &self.table.layout.primary_key].concat();
+        let changes = self.records(&[&read[..], &[fields.len()]].concat(), &read);
+        let key = (columns.len()..read.len()).collect();
+        (changes, read.iter().map(|&column| fields[column].clone()).collect(), key)
+    }
+
+    fn records(&self, columns: &[usize], required: &[usize]) -> Batches {
+        let required = if self.refuses_nulls { required } else { &[] };
+        let decoder =
+            Arc::new(RecordDecoder::new(&self.table, &self.job.failures, columns, required));
+        parallel::in_order(self.items(), move |item| {
+            let (batch, error) = match item {
+                Item::Records(records) => decoder.decode(&records),
+                Item::Mark(mark) => (Ok(mark.into_batch()), None),
+            };
+            std::iter::once(batch).chain(error.map(Err))
+        })
+    }
+
+    fn items(&self) -> stream::BoxStream<'static, Result<Item>> {
+        let (table, commits, in_turn) =
+            (self.table.clone(), self.commits(), self.job.environment.is_seeded());
+        let (sender, items) = mpsc::channel(2);
+        let fetching =
+            parallel::on_thread(move || match Fetcher::new(table, commits, sender.clone()) {
+                Ok(fetcher) => fetcher.run(in_turn),
+                Err(error) => _ = sender.blocking_send(Err(error)),
+            });
+        // A thread that has crashed must not pass for the end of the topic.
+        let crash = stream::once(fetching).filter_map(async |end| Some(Err(end.err()?)));
+        parallel::received(items).chain(crash).boxed()
+    }
+
+    fn commits(&self) -> Option<Commits> {
+        let checkpoints = self.job.checkpoints.clone()?;
+        let member = locked(&self.reservation).take().or_else(|| Member::join(&self.table))?;
+        let progress = Arc::new(Progress::new(self.table.properties.group.clone()?, member));
+        Some(Commits { source: checkpoints.track(progress.clone()), checkpoints, progress })
+    }
+}
