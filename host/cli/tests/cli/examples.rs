@@ -10,7 +10,7 @@ use udfkit_engine::{ArtifactStore, Session};
 use crate::support::{Outcome, PRICING_UDFS, ROOT, run};
 
 /// The artifacts are elsewhere if Cargo's target folder is.
-fn example(name: &str) -> String {
+pub fn example(name: &str) -> String {
     let script = fs::read_to_string(ROOT.join("examples").join(name)).unwrap();
     script
         .replace("target/udfkit/json_udfs.wasm", "${JSON_UDFS}")

@@ -17,6 +17,7 @@ mod files;
 mod forged;
 mod harness;
 mod hostile_text;
+mod kafka;
 mod limits;
 mod new_crate;
 mod on_error;

@@ -23,6 +23,12 @@ pub fn udfkit() -> Command {
         .current_dir(&*ROOT)
         .env("UDFKIT_HOME", env!("CARGO_TARGET_TMPDIR"))
         .env("NO_COLOR", "1");
+    // No test may reach the developer's own cluster.
+    let is_default =
+        |name: &str| name.starts_with("KAFKA_") || name.starts_with("SCHEMA_REGISTRY_");
+    for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_str().is_some_and(is_default)) {
+        command.env_remove(name);
+    }
     command
 }
 
@@ -124,7 +130,11 @@ pub struct Running {
 
 impl Running {
     pub fn start(script: &str, arguments: &[&str]) -> Self {
-        let mut child = spawn(&mut runner(arguments), script.as_bytes());
+        Self::of(&mut runner(arguments), script)
+    }
+
+    pub fn of(command: &mut Command, script: &str) -> Self {
+        let mut child = spawn(command, script.as_bytes());
         Self { stdout: child.stdout.take().map(BufReader::new), child: Some(child) }
     }
 
@@ -141,9 +151,13 @@ impl Running {
     }
 
     /// Sends Ctrl-C's signal, and gives what the run wrote after the lines already read.
-    pub fn interrupt(mut self) -> Outcome {
+    pub fn interrupt(self) -> Outcome {
+        self.signal("INT")
+    }
+
+    pub fn signal(mut self, name: &str) -> Outcome {
         let child = self.child.take().unwrap();
-        Outcome::of(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]))
+        Outcome::of(Command::new("sh").args(["-c", &format!("kill -{name} {}", child.id())]))
             .success();
         let stdout = std::io::read_to_string(self.stdout.take().unwrap()).unwrap();
         Outcome { stdout, ..Outcome::at_exit(child) }
