@@ -4,7 +4,7 @@ use std::mem::take;
 use std::sync::Arc;
 
 use super::json::{self, JsonDecoder, JsonEncoder, Reading};
-use super::{BadRecord, Decoded, Decoder, Encoder, Format, Layout, Projection};
+use super::{BadRecord, Decoded, Decoder, Encoder, EventMetadata, Format, Layout, Projection};
 use crate::changes::Change;
 use crate::connectors::options::Options;
 use crate::error::{Error, Result, abbreviated};
@@ -37,6 +37,10 @@ pub fn event_of(fields: &Arc<[Field]>) -> Kind {
 impl Format for Debezium {
     fn is_changelog(&self) -> bool {
         true
+    }
+
+    fn metadata(&self) -> &'static [(&'static str, EventMetadata)] {
+        &EventMetadata::ALL
     }
 
     fn layout(&self) -> Layout<'_> {

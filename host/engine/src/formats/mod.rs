@@ -3,6 +3,7 @@
 mod avro;
 pub mod csv;
 mod debezium;
+mod debezium_metadata;
 mod json;
 mod message;
 mod raw;
@@ -13,6 +14,7 @@ pub mod write;
 
 use std::sync::Arc;
 
+pub use debezium_metadata::EventMetadata;
 pub use message::MessageDecoder;
 pub use rows::{Decoded, Projection};
 
@@ -30,6 +32,11 @@ pub trait Format: Send + Sync {
     /// Whether its records are changes to rows. Decoded rows then end in the change column.
     fn is_changelog(&self) -> bool {
         false
+    }
+
+    /// What its records hold for `METADATA` columns, by name.
+    fn metadata(&self) -> &'static [(&'static str, EventMetadata)] {
+        &[]
     }
 
     fn layout(&self) -> Layout<'_>;

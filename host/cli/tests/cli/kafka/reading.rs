@@ -241,3 +241,27 @@ fn only_a_bounded_scan_feeds_an_aggregate() {
     assert_eq!(compact(sorted(&sum(&format!("'format' = 'json', {BOUNDED}")))), "45");
     assert_snapshot!(complaint(&sum("'format' = 'json'")));
 }
+
+#[test]
+fn a_debezium_event_has_metadata_of_its_own() {
+    let broker = broker!();
+    let full = r#"{"after":{"n":1},"op":"c","ts_ms":2000,"source":{"ts_ms":1000,"db":"shop","table":"t","lsn":7,"xmin":null}}"#;
+    let events = [full, r#"{"after":{"n":2},"op":"c"}"#];
+    let wrapped =
+        events.map(|event| format!(r#"{{"schema":{{"type":"struct"}},"payload":{event}}}"#));
+    let columns = "n INT, seen TIMESTAMP_LTZ(3) METADATA FROM 'value.ingestion-timestamp',
+        changed TIMESTAMP(3) METADATA FROM 'value.source.timestamp', db STRING METADATA FROM 'value.source.database',
+        space_ STRING METADATA FROM 'value.source.schema', `value.source.table` STRING METADATA,
+        source MAP<STRING, STRING> METADATA FROM 'value.source.properties', shape STRING METADATA FROM 'value.schema'";
+    let query = "SELECT n, seen, changed, db, space_, `value.source.table`, source['lsn'] AS lsn, CARDINALITY(source) AS size, shape FROM t";
+    let answers = [
+        (broker.filled("events", events.map(Record::of)), false),
+        (broker.filled("wrapped-events", wrapped.map(Record::of)), true),
+    ]
+    .map(|(topic, is_wrapped)| {
+        let options =
+            format!("'format' = 'debezium-json', 'debezium-json.schema-include' = '{is_wrapped}'");
+        agreed(&(topic.whole("t", columns, &options) + query))
+    });
+    assert_snapshot!(answers.join("\n\n"));
+}

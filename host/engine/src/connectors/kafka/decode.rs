@@ -1,31 +1,25 @@
-//! Turns records into rows, and deals with those that cannot be read.
+//! Turns records into rows.
 
-use std::fmt::Write;
 use std::ops::Range;
 use std::sync::Arc;
 
-use base64::Engine;
-use base64::prelude::BASE64_STANDARD;
 use datafusion::arrow::array::{ArrayRef, BooleanArray, Int8Array, RecordBatch, UInt32Array};
 use datafusion::arrow::compute::kernels::zip::zip;
 use datafusion::arrow::compute::take;
 use datafusion::arrow::datatypes::SchemaRef;
-use rdkafka::Timestamp;
 
 use super::Table;
+use super::bad_record::BadRecord;
 use super::layout::Part;
 use super::metadata::Metadata;
 use super::records::{Batch, Fetched};
 use crate::changes::Change;
-use crate::error::{Error, Result, abbreviated};
+use crate::error::{Error, Result};
 use crate::exec::batch_of;
-use crate::failures::{Failures, Loss};
-use crate::formats::{MessageDecoder, Projection, scalar};
-use crate::json::write_string;
-use crate::settings::ON_ERROR;
-use crate::types::text::hex;
+use crate::failures::Failures;
+use crate::formats::{MessageDecoder, Projection};
 use crate::types::{Field, arrow_schema};
-use crate::value::{ColumnBuilder, Value};
+use crate::value::ColumnBuilder;
 
 pub struct RecordDecoder {
     table: Arc<Table>,
@@ -94,7 +88,7 @@ impl RecordDecoder {
             Ok(())
         });
         let keys = keys.map(MessageDecoder::finish).transpose();
-        (keys.and_then(|keys| self.arrange(&origins, keys, values.finish()?)), decoded.err())
+        (keys.and_then(|keys| self.arrange(batch, &origins, keys, values.finish()?)), decoded.err())
     }
 
     /// The rows that one side of a record adds to its decoder. None if the record is skipped.
@@ -118,24 +112,13 @@ impl RecordDecoder {
             Err(error) => (error, false),
         };
         let error = if side == Side::Key { error.within("the key") } else { error };
-        let Fetched { topic, partition, offset, .. } = record;
-        if self.failures.keeps_dead_letters() {
-            self.failures.write_dead_letter(&dead_letter(record, batch), &error.to_string())?;
-        }
-        let error = error.within(format!("topic {topic}, partition {partition}, offset {offset}"));
-        if is_ignored || self.failures.are_tolerated {
-            self.failures.count(Loss::Record { topic: topic.to_string() }, error.to_string());
-            return Ok(Some(rows).filter(|rows| is_ignored && !rows.is_empty()));
-        }
-        let error = error.with_note(format!("it is {}", bytes.map_or("missing".into(), shown)));
-        Err(match error.help() {
-            Some(_) => error,
-            None => error.with_help(format!("SET '{ON_ERROR}' = 'null' skips such records")),
-        })
+        BadRecord { record, batch, bytes, error, is_ignored }.report(&self.failures)?;
+        Ok(Some(rows).filter(|rows| is_ignored && !rows.is_empty()))
     }
 
     fn arrange(
         &self,
+        batch: &Batch<Fetched>,
         origins: &[Origin<'_>],
         keys: Option<RecordBatch>,
         values: RecordBatch,
@@ -163,7 +146,9 @@ impl RecordDecoder {
                 }
                 Some(in_value) => in_value,
                 None if let Some(in_key) = in_key() => in_key,
-                None if let Some(metadata) = metadata() => metadata_column(metadata.what, origins),
+                None if let Some(metadata) = metadata() => {
+                    metadata_column(metadata.what, origins, batch)
+                }
                 None if layout.is_upsert => {
                     let change = |o: &Origin<'_>| {
                         o.value.map_or(Change::Delete, |_| Change::UpdateAfter) as i8
@@ -206,64 +191,12 @@ impl Picked {
     }
 }
 
-fn metadata_column(what: Metadata, origins: &[Origin<'_>]) -> Result<ArrayRef> {
-    let kind = what.ty().kind;
-    let mut column = ColumnBuilder::new(&kind.to_arrow(), origins.len());
-    for Origin { record, .. } in origins {
-        column.push(&match what {
-            Metadata::Topic => Value::from(&*record.topic),
-            Metadata::Partition => Value::Int(record.partition.into()),
-            Metadata::Offset => Value::Int(record.offset),
-            Metadata::LeaderEpoch => {
-                record.leader_epoch.map(|epoch| Value::Int(epoch.into())).into()
-            }
-            Metadata::Timestamp => {
-                scalar::from_count(record.timestamp.to_millis().unwrap_or(-1), &kind).into()
-            }
-            Metadata::TimestampType => Value::from(match record.timestamp {
-                Timestamp::NotAvailable => "NoTimestampType",
-                Timestamp::CreateTime(_) => "CreateTime",
-                Timestamp::LogAppendTime(_) => "LogAppendTime",
-            }),
-            Metadata::Headers => Value::map(record.headers.iter().map(|(name, value)| {
-                (name.as_str().into(), value.as_deref().map(|v| Value::Bytes(v.into())).into())
-            })),
-        });
-    }
+fn metadata_column(
+    what: Metadata,
+    origins: &[Origin<'_>],
+    batch: &Batch<Fetched>,
+) -> Result<ArrayRef> {
+    let mut column = ColumnBuilder::new(&what.ty().kind.to_arrow(), origins.len());
+    origins.iter().for_each(|origin| column.push(&what.of(origin.record, batch)));
     column.finish()
-}
-
-/// The inside of a JSON object. Bytes that are not text go under `key_base64` or `value_base64`.
-fn dead_letter(record: &Fetched, batch: &Batch<Fetched>) -> String {
-    let Fetched { topic, partition, offset, key, value, .. } = record;
-    let mut members = format!(r#""topic":"{topic}","partition":{partition},"offset":{offset}"#);
-    for (name, bytes) in [("key", batch.get(key)), ("value", batch.get(value))] {
-        _ = match bytes.map(|bytes| as_text(bytes).ok_or(bytes)) {
-            None => write!(members, r#","{name}":null"#),
-            Some(Ok(text)) => {
-                write!(members, r#","{name}":"#).map(|()| write_string(text, &mut members))
-            }
-            Some(Err(bytes)) => {
-                write!(members, r#","{name}_base64":"{}""#, BASE64_STANDARD.encode(bytes))
-            }
-        };
-    }
-    members
-}
-
-fn as_text(bytes: &[u8]) -> Option<&str> {
-    let is_binary = |c: char| c.is_ascii_control() && !c.is_ascii_whitespace();
-    str::from_utf8(bytes).ok().filter(|text| !text.contains(is_binary))
-}
-
-fn shown(bytes: &[u8]) -> String {
-    const MAX_BYTES: usize = 64;
-    match as_text(bytes) {
-        Some("") => "empty".into(),
-        Some(text) => abbreviated(text),
-        None if bytes.len() > MAX_BYTES => {
-            format!("x'{}…' ({} bytes)", hex(&bytes[..MAX_BYTES]), bytes.len())
-        }
-        None => format!("x'{}'", hex(bytes)),
-    }
 }

@@ -4,19 +4,22 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{mem, thread};
 
-use indexmap::IndexMap;
 use rdkafka::Message;
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode as Code};
 use rdkafka::message::BorrowedMessage;
 use tokio::sync::mpsc::Sender;
 
-use super::client::{Cluster, Watcher, failed, may_pass};
+use super::cluster::Cluster;
+use super::cursors::Cursors;
+use super::faults::{failed, may_pass};
+use super::lookup::{Lookup, list_of, offsets_in};
 use super::metadata::Metadata;
 use super::progress::Progress;
-use super::range::{Lookup, Position, list_of, offsets_in};
+use super::range::Position;
 use super::records::{Batch, Fetched};
-use super::{Offsets, Partition, Table, native};
+use super::watcher::Watcher;
+use super::{Offsets, Table, native};
 use crate::checkpoints::Checkpoints;
 use crate::error::{Error, Result};
 use crate::exec::Mark;
@@ -43,22 +46,8 @@ pub struct Fetcher {
     items: Sender<Result<Item>>,
     commits: Option<Commits>,
     marks_sent: u64,
-    /// The partitions that are being read.
-    cursors: IndexMap<Partition, Cursor>,
-    /// Where in `cursors` the last record was from, as the next one mostly is.
-    current: usize,
+    cursors: Cursors,
     batch: Batch<Fetched>,
-    /// The offsets that have changed since the last mark.
-    moved: Offsets,
-}
-
-struct Cursor {
-    topic: Arc<str>,
-    next: i64,
-    end: i64,
-    /// Whether the partition had reached its `end` when the scan began.
-    is_complete: bool,
-    has_moved: bool,
 }
 
 /// Why a scan is cut short.
@@ -87,10 +76,8 @@ impl Fetcher {
             items,
             commits,
             marks_sent: 0,
-            cursors: IndexMap::new(),
-            current: 0,
+            cursors: Cursors::default(),
             batch: Batch::new(),
-            moved: Offsets::new(),
         })
     }
 
@@ -121,7 +108,7 @@ impl Fetcher {
         if let Some(commits) = &self.commits {
             commits.progress.start(&consumer, starts.clone(), &reset);
         }
-        self.hand_on(false)?;
+        self.hand_on(Offsets::new(), false)?;
 
         let Some(ends) = ends else { return self.follow(starts) };
         let latest = lookup.offsets(&Position::Latest, &partitions)?;
@@ -129,16 +116,13 @@ impl Fetcher {
         for turn in partitions.chunk_by(|a, b| a.0 == b.0 && !in_turn) {
             let unread = turn.iter().filter(|partition| starts[partition] < ends[partition]);
             self.assign(unread.map(|partition| (partition.clone(), starts[partition])).collect())?;
-            for (partition, cursor) in &mut self.cursors {
-                cursor.end = ends[partition];
-                cursor.is_complete = cursor.end <= latest[partition];
-            }
+            self.cursors.bound(&ends, &latest);
             while !self.cursors.is_empty() {
                 self.step()?;
             }
         }
         self.commits.iter().for_each(|commits| commits.progress.end());
-        self.hand_on(true)
+        self.hand_on(Offsets::new(), true)
     }
 
     fn follow(&mut self, starts: Offsets) -> Result<(), Halt> {
@@ -159,7 +143,7 @@ impl Fetcher {
         // A poll would take records too.
         let cluster = Cluster { client: self.consumer.client(), serve: &|| () };
         let mut partitions = cluster.partitions(&self.table.topics, false)?;
-        partitions.retain(|partition| !self.cursors.contains_key(partition));
+        partitions.retain(|partition| !self.cursors.has(partition));
         Lookup { cluster: &cluster, consumer: &self.consumer, group: None }
             .offsets(&Position::Earliest, &partitions)
     }
@@ -170,18 +154,14 @@ impl Fetcher {
                 list_of(&starts).and_then(|list| self.consumer.incremental_assign(&list));
             assigned.map_err(|error| self.unreadable(&error))?;
         }
-        for (partition, next) in starts {
-            let topic = partition.0.as_str().into();
-            let cursor = Cursor { topic, next, end: i64::MAX, is_complete: false, has_moved: true };
-            self.cursors.insert(partition, cursor);
-        }
+        self.cursors.add(starts);
         Ok(())
     }
 
     /// Hands on the records that have come, or waits a little for some.
     fn step(&mut self) -> Result<(), Halt> {
         if self.commits.as_ref().is_some_and(|commits| commits.checkpoints.is_pausing()) {
-            self.hand_on(true)?;
+            self.hand_on(Offsets::new(), true)?;
             while !self.items.is_closed() {
                 thread::sleep(IDLE);
             }
@@ -190,18 +170,11 @@ impl Fetcher {
             return Err(Halt::Unwanted);
         }
         let polled = self.fill_batch();
-        let mut finished = Offsets::new();
-        for (partition, cursor) in &mut self.cursors {
-            if mem::take(&mut cursor.has_moved) {
-                self.moved.insert(partition.clone(), cursor.next);
-            }
-            finished.extend((cursor.next >= cursor.end).then(|| (partition.clone(), cursor.next)));
-        }
-        if !self.moved.is_empty() {
-            self.hand_on(false)?;
+        let (moved, finished) = (self.cursors.take_moved(), self.cursors.take_finished());
+        if !moved.is_empty() {
+            self.hand_on(moved, false)?;
         }
         if !finished.is_empty() {
-            self.cursors.retain(|partition, _| !finished.contains_key(partition));
             let released =
                 list_of(&finished).and_then(|list| self.consumer.incremental_unassign(&list));
             released.map_err(|error| self.unreadable(&error))?;
@@ -219,7 +192,10 @@ impl Fetcher {
                 None => break,
                 Some(Ok(message)) if self.add(&message, keeps_headers) => {}
                 Some(Ok(_)) => break,
-                Some(Err(KafkaError::PartitionEOF(number))) => return self.catch_up(number),
+                Some(Err(KafkaError::PartitionEOF(number))) => {
+                    self.cursors.catch_up(number, &offsets_in(&consumer.position()?));
+                    break;
+                }
                 Some(Err(error)) if is_harmless(&error) => {}
                 Some(Err(error)) => return Err(error),
             }
@@ -230,16 +206,8 @@ impl Fetcher {
     /// It tells whether the message's partition goes on.
     fn add(&mut self, message: &BorrowedMessage<'_>, keeps_headers: bool) -> bool {
         let (topic, partition, offset) = (message.topic(), message.partition(), message.offset());
-        let is_current = |(known, _): (&Partition, _)| known.1 == partition && known.0 == topic;
-        if !self.cursors.get_index(self.current).is_some_and(is_current) {
-            let Some(index) = self.cursors.get_index_of(&(topic.to_owned(), partition)) else {
-                return true;
-            };
-            self.current = index;
-        }
-        let cursor = &mut self.cursors[self.current];
-        (cursor.next, cursor.has_moved) = (cursor.end.min(offset + 1), true);
-        if offset < cursor.end {
+        let Some(cursor) = self.cursors.find(topic, partition) else { return true };
+        if cursor.pass(offset) {
             let headers = keeps_headers.then(|| native::headers(message)).into_iter().flatten();
             let record = Fetched {
                 topic: cursor.topic.clone(),
@@ -253,25 +221,12 @@ impl Fetcher {
             };
             self.batch.records.push(record);
         }
-        cursor.next < cursor.end
+        !cursor.is_finished()
     }
 
-    /// A partition has no more for now. It may end in a transaction's marker, or in a gap.
-    fn catch_up(&mut self, number: i32) -> KafkaResult<()> {
-        let positions = offsets_in(&self.consumer.position()?);
-        for (partition, cursor) in self.cursors.iter_mut().filter(|(known, _)| known.1 == number) {
-            let position =
-                if cursor.is_complete { Some(&cursor.end) } else { positions.get(partition) };
-            if let Some(&position) = position.filter(|position| **position > cursor.next) {
-                (cursor.next, cursor.has_moved) = (position.min(cursor.end), true);
-            }
-        }
-        Ok(())
-    }
-
-    fn hand_on(&mut self, is_last: bool) -> Result<(), Halt> {
-        let (batch, moved) =
-            (mem::replace(&mut self.batch, Batch::new()), mem::take(&mut self.moved));
+    /// Sends the batch, and after it a mark for the offsets that have `moved`.
+    fn hand_on(&mut self, moved: Offsets, is_last: bool) -> Result<(), Halt> {
+        let batch = mem::replace(&mut self.batch, Batch::new());
         let records = (!batch.records.is_empty()).then_some(Item::Records(batch));
         let mark = self.commits.as_ref().map(|Commits { progress, source, .. }| {
             self.marks_sent += 1;

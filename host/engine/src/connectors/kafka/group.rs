@@ -5,10 +5,10 @@
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, LazyLock, Mutex, Weak};
 
 use super::topics::Topics;
-use super::{Offsets, Table};
+use super::{Offsets, Table, locked};
 
 /// By their brokers and their names.
 static GROUPS: LazyLock<Mutex<HashMap<(String, String), Weak<Group>>>> =
@@ -71,8 +71,4 @@ impl Drop for Member {
         locked(&self.group)
             .retain(|id, share| *id != self.id || matches!(share, Share::Delivered(_)));
     }
-}
-
-pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -80,7 +80,7 @@ impl Layout {
         let has_key = !key_columns.is_empty();
         let key = has_key.then(|| part("key", KEY_FORMAT, key_columns, &prefix)).transpose()?;
         let value = part("value", value_format, value_columns, "")?;
-        let metadata = metadata::columns(&table.metadata)?;
+        let metadata = metadata::columns(&table.metadata, &*value.format)?;
         let layout =
             Self { fields: table.fields, metadata, primary_key: table.key, key, value, is_upsert };
         if !layout.primary_key.is_empty() && !layout.is_changelog() {

@@ -1,12 +1,16 @@
 //! The `kafka` and `upsert-kafka` connectors.
 
-mod client;
+mod bad_record;
+mod cluster;
+mod cursors;
 mod decode;
 mod encode;
+mod faults;
 mod fetch;
 mod group;
 mod layout;
 mod login;
+mod lookup;
 mod metadata;
 mod native;
 mod producer;
@@ -17,9 +21,10 @@ mod records;
 mod sink;
 mod source;
 mod topics;
+mod watcher;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use udfkit_runtime::Environment;
 
@@ -107,4 +112,8 @@ impl Connector for Kafka {
         self.job.checkpoints.iter().for_each(|checkpoints| checkpoints.ask_for_clean_stop());
         Ok(Box::new(KafkaSink::new(&self.table, settings, input)?))
     }
+}
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -10,8 +10,10 @@ use rdkafka::producer::{BaseRecord, Producer as _, ThreadedProducer};
 use tokio::sync::{mpsc, oneshot, watch};
 
 use super::Table;
-use super::client::{Cluster, Watcher, failed, unwritable};
+use super::cluster::Cluster;
+use super::faults::{failed, unwritable};
 use super::records::{Batch, Outgoing};
+use super::watcher::Watcher;
 use crate::error::{Error, Result};
 use crate::exec::parallel::on_thread;
 

@@ -7,10 +7,12 @@ use std::time::{Duration, Instant};
 
 use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer};
 
-use super::Offsets;
-use super::client::{PATIENCE, Watcher, failed, may_pass};
-use super::group::{Member, locked};
-use super::range::list_of;
+use super::cluster::PATIENCE;
+use super::faults::{failed, may_pass};
+use super::group::Member;
+use super::lookup::list_of;
+use super::watcher::Watcher;
+use super::{Offsets, locked};
 use crate::checkpoints::Resumable;
 
 /// Far more than can be on their way at once.

@@ -7,11 +7,11 @@ use datafusion::arrow::array::RecordBatch;
 use futures::{StreamExt, TryStreamExt, future, stream};
 use tokio::sync::mpsc;
 
-use super::Table;
 use super::decode::RecordDecoder;
 use super::fetch::{Commits, Fetcher, Item};
-use super::group::{Member, locked};
+use super::group::Member;
 use super::progress::Progress;
+use super::{Table, locked};
 use crate::changes::Changes;
 use crate::connectors::Reader;
 use crate::connectors::final_rows::FinalRows;
