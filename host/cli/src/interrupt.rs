@@ -23,19 +23,19 @@ pub struct Interrupt {
 }
 
 impl Interrupt {
-    /// `stop` runs first, unless a second signal cuts it short.
-    pub fn that_ends_the_process(stop: impl FnOnce() + Send + 'static) -> Result<Self> {
+    /// `stop` runs first, unless a second signal cuts it short. It tells whether it succeeded.
+    pub fn that_ends_the_process(stop: impl FnOnce() -> bool + Send + 'static) -> Result<Self> {
         let (interrupt, mut signals) = (Self::default(), Signals::new([SIGINT, SIGTERM])?);
         let Self { notify, is_expected } = interrupt.clone();
         let end = move |signal| {
-            stop();
+            let status = if stop() { 0 } else { 1 };
             // Whoever ends a script half-way must not hear that it succeeded.
             if signal == SIGTERM && !is_expected.load(Relaxed) {
                 _ = emulate_default_handler(signal);
             }
             notify.notify_one();
             thread::sleep(PATIENCE);
-            process::exit(0);
+            process::exit(status);
         };
         thread::spawn(move || {
             let mut signals = signals.forever();

@@ -25,6 +25,8 @@ pub struct Checkpoints {
     sources: watch::Sender<Vec<Tracked>>,
     is_pausing: AtomicBool,
     needs_clean_stop: AtomicBool,
+    is_disabled: AtomicBool,
+    has_limit: AtomicBool,
 }
 
 struct Tracked {
@@ -47,6 +49,20 @@ impl Checkpoints {
 
     pub fn needs_clean_stop(&self) -> bool {
         self.needs_clean_stop.load(Relaxed)
+    }
+
+    /// Says that the sink's rows do not outlive the process, so that no source is to be tracked.
+    pub fn disable(&self) {
+        self.is_disabled.store(true, Relaxed);
+    }
+
+    pub fn is_disabled(&self) -> bool {
+        self.is_disabled.load(Relaxed)
+    }
+
+    /// Says that the job can finish without the last rows of a source that has ended.
+    pub fn note_limit(&self) {
+        self.has_limit.store(true, Relaxed);
     }
 
     /// Gives the number by which the source's marks name it.
@@ -83,6 +99,7 @@ impl Checkpoints {
     /// None if there is nothing new to commit. Only a `finished` job has passed on the rows of the
     /// sources whose marks do not arrive.
     pub fn take(self: &Arc<Self>, finished: bool) -> Option<Checkpoint> {
+        let finished = finished && !self.has_limit.load(Relaxed);
         let due = |(position, tracked): (usize, &Tracked)| {
             let mark = tracked.arrived.map(|mark| mark.number);
             (mark != tracked.committed || finished && mark.is_none()).then_some((position, mark))

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::Result;
 use udfkit_engine::{ArtifactStore, Session, Statement, read_text};
@@ -34,8 +35,9 @@ pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
     if options.dry_run {
         session = session.dry_run();
     }
-    let (stop, rows_read) = (session.stopper(), session.rows_read());
-    let interrupt = Interrupt::that_ends_the_process(session.stopper())?;
+    let (stop, rows_read) = (Arc::new(session.stopper()), session.rows_read());
+    let stop_on_signal = stop.clone();
+    let interrupt = Interrupt::that_ends_the_process(move || stop_on_signal().is_ok())?;
     let script = async {
         if options.dry_run {
             return check(&mut session, &statements).await;
@@ -47,12 +49,10 @@ pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
         .await
     };
     let result = runtime.block_on(interrupt.or(&stdout, script)).unwrap_or(Ok(()));
-    if !stdout.has_failed() {
-        stop();
-    }
+    let stopped = stop();
     drop(session);
     runtime.shutdown_timeout(PATIENCE / 2);
-    result.and(stdout.status())
+    result.and(stdout.status()).and(stopped.map_err(Into::into))
 }
 
 async fn execute(

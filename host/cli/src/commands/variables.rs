@@ -31,7 +31,10 @@ impl Variables {
         let (variables, stdout) = (self.clone(), stdout.clone());
         Ok(Session::new(store)?
             .with_variables(move |name| variables.get(name))
-            .with_printer(move |lines| stdout.write(lines)))
+            .with_fallible_printer(move |lines| {
+                stdout.write(lines);
+                !stdout.has_failed()
+            }))
     }
 }
 

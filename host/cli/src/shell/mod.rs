@@ -62,10 +62,9 @@ pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
             None => report::status("Cancelled", "the statement"),
         }
     }
-    if !stdout.has_failed() {
-        session.stopper()();
-    }
+    let stopped = session.stopper()();
     runtime.shutdown_timeout(PATIENCE / 2);
+    stopped?;
     ensure!(is_interactive || !has_failed, "a statement failed");
     stdout.status()
 }

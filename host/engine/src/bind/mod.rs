@@ -119,6 +119,9 @@ impl Query {
     /// Runs in a task of its own, so that the caller can give up on it at any time.
     pub fn run(self) -> futures::stream::BoxStream<'static, Result<Changes>> {
         let (end, is_updating) = (EndOnDrop(self.job.clone()), self.is_updating);
+        if mark::can_end_early(&self.plan) {
+            self.job.checkpoints.iter().for_each(|checkpoints| checkpoints.note_limit());
+        }
         let start = async move {
             self.job.failures.open()?;
             for subquery in self.subqueries {

@@ -86,6 +86,9 @@ impl KeyedRows {
         let ((keys, rows), mut seen) = (self.encode(upserts)?, Vec::new());
         for (index, (key, row)) in keys.iter().zip(&rows).enumerate() {
             let (key, change) = (Encoded::from(key.data()), upserts.kind(index));
+            if self.has_earlier_rows && !change.adds() && self.shown(&key).is_none() {
+                self.add(key.clone(), row.data().into());
+            }
             if change == Change::UpdateBefore {
                 continue;
             }

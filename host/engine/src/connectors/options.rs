@@ -176,6 +176,9 @@ impl Options {
         if let Some(reordered) = self.known.iter().find(|known| words(known) == wanted) {
             return error.with_help(format!("did you mean `{reordered}`?"));
         }
+        if let Some(bare) = wrong.strip_prefix("value.").filter(|bare| self.known.contains(*bare)) {
+            return error.with_help(format!("did you mean `{bare}`?"));
+        }
         let group = wrong.split_inclusive('.').next().unwrap_or_default();
         match Vec::from_iter(self.known.iter().filter(|known| known.starts_with(group))) {
             related if related.is_empty() => {

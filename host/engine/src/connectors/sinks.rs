@@ -16,8 +16,8 @@ use crate::types::text::{write_list, write_text};
 use crate::types::{Field, Kind, temporal};
 use crate::value::Value;
 
-/// Takes whole lines for standard output.
-pub type Printer = Arc<dyn Fn(&str) + Send + Sync>;
+/// Takes whole lines for standard output, and tells whether they got there.
+pub type Printer = Arc<dyn Fn(&str) -> bool + Send + Sync>;
 
 fn write_only(connector: &str) -> Error {
     Error::new(format!("a '{connector}' table cannot be read"))
@@ -64,6 +64,7 @@ pub struct Print {
     fields: Arc<[Field]>,
     prefix: String,
     printer: Printer,
+    has_lost_lines: bool,
 }
 
 impl Print {
@@ -72,10 +73,10 @@ impl Print {
         let prefix =
             options.get("print-identifier").map(|identifier| identifier + "> ").unwrap_or_default();
         let printer: Printer = match options.flag("standard-error")? {
-            true => Arc::new(|lines| _ = io::stderr().write_all(inert(lines).as_bytes())),
+            true => Arc::new(|lines| io::stderr().write_all(inert(lines).as_bytes()).is_ok()),
             false => printer.clone(),
         };
-        Ok(Self { fields: table.fields.into(), prefix, printer })
+        Ok(Self { fields: table.fields.into(), prefix, printer, has_lost_lines: false })
     }
 }
 
@@ -93,7 +94,7 @@ impl Connector for Print {
 #[async_trait]
 impl Sink for Print {
     fn durability(&self) -> Durability {
-        Durability::OnFlush
+        if self.has_lost_lines { Durability::Never } else { Durability::OnFlush }
     }
 
     async fn write(&mut self, changes: Changes) -> Result<()> {
@@ -105,7 +106,7 @@ impl Sink for Print {
             write_row(changes.kind(row), &values, &self.fields, &mut lines);
             lines.push('\n');
         }
-        (self.printer)(&lines);
+        self.has_lost_lines |= !(self.printer)(&lines);
         Ok(())
     }
 }

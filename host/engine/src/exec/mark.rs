@@ -61,3 +61,18 @@ pub fn let_through(plan: LogicalPlan) -> Result<LogicalPlan> {
     };
     Ok(plan.transform_down(visit)?.data)
 }
+
+/// Whether a plan can end before it has used all of its input. A sort uses all, even for a top-N.
+pub fn can_end_early(plan: &LogicalPlan) -> bool {
+    match plan {
+        LogicalPlan::Limit(limit) if !is_sorted(&limit.input) => true,
+        _ => plan.inputs().into_iter().any(can_end_early),
+    }
+}
+
+fn is_sorted(plan: &LogicalPlan) -> bool {
+    match plan {
+        LogicalPlan::Projection(step) => is_sorted(&step.input),
+        _ => matches!(plan, LogicalPlan::Sort(_)),
+    }
+}

@@ -135,6 +135,13 @@ pub fn create(
             let registry = Registry::new(&prefix, topic, options)?;
             Box::new(json::RegisteredJson::new(prefix, fields, registry, options)?)
         }
+        (name @ ("avro-registry" | "avro-debezium-registry"), Some(_)) => {
+            let ours = if name == "avro-registry" { IN_TOPICS[1] } else { IN_TOPICS[2] };
+            let error = Error::unsupported(format!("Confluent Cloud's format '{name}'"));
+            return Err(
+                options.at_value(key, error.with_help(format!("Apache Flink calls it '{ours}'")))
+            );
+        }
         (name, _) => {
             let place = if IN_TOPICS.contains(&name) { " in files" } else { "" };
             let names = ANYWHERE.iter().chain(IN_TOPICS.iter().filter(|_| topic.is_some()));

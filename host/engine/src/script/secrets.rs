@@ -10,7 +10,7 @@ use regex::Regex;
 const MASK: &str = "******";
 
 /// The words that make Flink hide an option, and a few more.
-const SENSITIVE: &str = r"password|passwd|passphrase|pwd|secret|token|credential|jaas\.config|basic-auth|auth-params|http-headers|authorization|user[.-]info|key\.pem|(?:api|access|account|service|private|keystore)[._-]?key";
+const SENSITIVE: &str = r"pas+w(?:or|ro)?d|passphrase|pwd|secret|token|credential|jaas|basic-auth|auth-params|http-headers|authorization|user[.-]info|key\.pem|(?:api|access|account|service|private|keystore)[._-]?key";
 
 /// `'key' = 'value'`
 static OPTION: LazyLock<Regex> = LazyLock::new(|| {
@@ -19,13 +19,14 @@ static OPTION: LazyLock<Regex> = LazyLock::new(|| {
     Regex::new(&format!(r"(?i)(?:[(,]|\bset|^){gap}{key}{gap}={gap}'((?:[^']|'')*)"))
         .expect("a valid pattern")
 });
-/// `scheme://user:password@host`, Oracle's `user/password@host`, `…?password=…`, and a job
-/// parameter's `'token:…'`.
+/// `scheme://user:password@host`, Oracle's `user/password@host`, `…?password=…`, a job
+/// parameter's `'token:…'`, and the password of a JAAS entry.
 static INSIDE_VALUE: LazyLock<Regex> = LazyLock::new(|| {
     let user = r"://[^\s/:@']*:([^\s']+)@|jdbc:oracle:[^\s/']*/([^\s']+)@";
     let parameter = format!(r"[?&;][a-z0-9_.-]*(?:{SENSITIVE})[a-z0-9_.-]*=([^\s&;']+)");
     let job = format!(r"job-parameters'\s*=\s*'[^']*?(?:{SENSITIVE})[a-z0-9_.-]*\s*:([^']+)");
-    Regex::new(&format!("(?i){user}|{parameter}|{job}")).expect("a valid pattern")
+    let jaas = r#"\srequired\s[^']*?\bpassword\s*=\s*([^']+)"#;
+    Regex::new(&format!("(?i){user}|{parameter}|{job}|{jaas}")).expect("a valid pattern")
 });
 /// A list of options or a setting, up to the end of its statement.
 static OPTIONS: LazyLock<Regex> = LazyLock::new(|| {

@@ -1,6 +1,7 @@
 //! The unbounded inserts of a session, and the way to stop every insert cleanly.
 
 use std::future::pending;
+use std::sync::OnceLock;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -35,18 +36,25 @@ impl Background {
         self.stop.subscribe()
     }
 
-    pub fn stopper(&self) -> impl Fn() + Send + Sync + use<> {
-        let stop = self.stop.clone();
-        move || {
+    pub fn stopper(&self) -> impl Fn() -> Result<()> + Send + Sync + use<> {
+        let (stop, failure, outcome) =
+            (self.stop.clone(), self.first_failure.subscribe(), OnceLock::new());
+        let stop = move || {
+            let had_failed = failure.borrow().is_some();
             stop.send_replace(true);
             let deadline = Instant::now() + 2 * STOP_PATIENCE;
-            while !stop.is_closed() && Instant::now() < deadline {
+            while !stop.is_closed() {
+                if Instant::now() > deadline {
+                    return Err(Error::new(
+                        "an INSERT was stopped before Kafka had acknowledged all of it",
+                    )
+                    .with_note("no offsets were committed for the rows that are in doubt"));
+                }
                 thread::sleep(Duration::from_millis(5));
             }
-            if !stop.is_closed() {
-                log::warn!(target: "udfkit", "an INSERT was stopped before Kafka had acknowledged all of it; its next run repeats what was not committed");
-            }
-        }
+            failure.borrow().clone().filter(|_| !had_failed).map_or(Ok(()), Err)
+        };
+        move || outcome.get_or_init(&stop).clone()
     }
 
     pub fn take_failure(&mut self) -> Option<Error> {

@@ -86,6 +86,7 @@ impl Session {
             return Ok(());
         }
         if commits && sink.durability() == Durability::Never {
+            checkpoints.disable();
             log::warn!(target: "udfkit", "`{}` is only in memory, so the INSERT into it commits no offsets", target.name);
         }
         sink.open().await.map_err(at_name)?;

@@ -57,7 +57,7 @@ impl Session {
             catalog: Catalog::default(),
             settings: Settings::default(),
             loader: Loader::new(store)?,
-            printer: Arc::new(|lines| _ = io::stdout().write_all(lines.as_bytes())),
+            printer: Arc::new(|lines| io::stdout().write_all(lines.as_bytes()).is_ok()),
             variables: Arc::new(|name| std::env::var(name).ok()),
             background: Background::default(),
             seed: None,
@@ -68,6 +68,17 @@ impl Session {
 
     /// Sends the lines of `print` tables to a function, in place of standard output.
     pub fn with_printer(self, printer: impl Fn(&str) + Send + Sync + 'static) -> Self {
+        self.with_fallible_printer(move |lines| {
+            printer(lines);
+            true
+        })
+    }
+
+    /// The same, for a function that tells whether it succeeded. Lines that are lost commit no offsets.
+    pub fn with_fallible_printer(
+        self,
+        printer: impl Fn(&str) -> bool + Send + Sync + 'static,
+    ) -> Self {
         Self { printer: Arc::new(printer), ..self }
     }
 
@@ -100,8 +111,9 @@ impl Session {
     /// Gives a function that stops the session's inserts from and to Kafka cleanly, and for good.
     ///
     /// They deliver what they have read and commit it. The function blocks until then, for up to
-    /// 10 s, so call it outside the runtime. Afterwards, drop the session.
-    pub fn stopper(&self) -> impl Fn() + Send + Sync + use<> {
+    /// 10 s, so call it outside the runtime. It fails if rows are left undelivered. Afterwards,
+    /// drop the session.
+    pub fn stopper(&self) -> impl Fn() -> Result<()> + Send + Sync + use<> {
         self.background.stopper()
     }
 

@@ -216,6 +216,17 @@ fn json_with_a_schema() {
 }
 
 #[test]
+fn a_second_registry_stands_in_for_one_that_hangs() {
+    let Some(topic) = written("failover", json!([{ "name": "n", "type": "int" }]), b"\x02") else {
+        return;
+    };
+    let silent = TcpListener::bind(("127.0.0.1", new_port())).unwrap();
+    let options =
+        confluent().replace("http://", &format!("http://{},http://", silent.local_addr().unwrap()));
+    assert_eq!(sorted(&(topic.whole("t", "n INT", &options) + QUERY)), r#"{"n":1}"#);
+}
+
+#[test]
 fn no_record_is_skipped_because_the_registry_is_away() {
     let topic = broker!().filled("no-registry", [framed(1, b"\x02")]);
     let options = format!(

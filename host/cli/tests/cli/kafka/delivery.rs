@@ -12,6 +12,8 @@ use crate::support::{Running, json, run};
 
 const FROM_THE_GROUP: &str = "'format' = 'json', 'properties.auto.offset.reset' = 'earliest'";
 
+const PRINT: &str = "CREATE TABLE b (n INT) WITH ('connector' = 'print');";
+
 /// The table `a`, read by a group of the topic's name.
 fn source(topic: &Topic, interval: &str, options: &str) -> String {
     let options = format!("{FROM_THE_GROUP}, 'properties.group.id' = '{}' {options}", topic.name);
@@ -90,8 +92,7 @@ fn a_sink_that_is_away_holds_back_the_source_and_its_offsets() {
     away.kill();
     from.add(numbers(1..COUNT));
     while !job.error_line().contains("waiting for Kafka") {}
-    sleep(Duration::from_secs(1));
-    drop(job);
+    assert!(job.interrupt().failure().contains("before Kafka had acknowledged"));
     assert_eq!(committed(&from), 1);
 
     away.revive();
@@ -118,8 +119,8 @@ fn a_clean_stop_commits_all_that_it_wrote_and_the_next_run_repeats_nothing() {
 #[test]
 fn offsets_move_when_a_filter_drops_every_row() {
     let from = broker!().filled("filtered", numbers(0..100));
-    let sink = "CREATE TABLE b (n INT) WITH ('connector' = 'print'); INSERT INTO b SELECT n FROM a WHERE n < 0";
-    let job = Running::start(&(source(&from, "20 ms", "") + sink), &[]);
+    let sink = "INSERT INTO b SELECT n FROM a WHERE n < 0";
+    let job = Running::start(&(source(&from, "20 ms", "") + PRINT + sink), &[]);
     wait_until("all is committed", || committed(&from) == 100);
     assert_eq!(job.interrupt().success(), "");
 }
@@ -131,7 +132,7 @@ fn only_an_insert_that_lasts_commits() {
     assert_eq!(json(&(table.clone() + "SELECT n FROM a")).lines().count(), 6);
     let in_memory = run(&(table.clone() + "CREATE TABLE m AS SELECT n FROM a"), &[]);
     assert!(warnings(&in_memory).contains("commits no offsets"));
-    assert_eq!(committed(&from), 0);
+    assert_eq!(from.committed(&from.name), None);
 
     let sum = table
         + "CREATE TABLE b (n BIGINT) WITH ('connector' = 'print'); INSERT INTO b SELECT COUNT(*) FROM a";
@@ -185,4 +186,55 @@ fn files_are_whole_before_their_records_are_committed() {
     wait_until("all is committed", || committed(&from) == 1000);
     drop(job);
     assert_eq!(json(&(files + "SELECT COUNT(DISTINCT n) AS n FROM b")), "{\"n\":1000}\n");
+}
+
+#[test]
+fn the_rows_that_a_limit_cuts_off_are_not_committed() {
+    let from = broker!().filled("limited", numbers(0..100));
+    let tables = source(&from, "10 ms", &format!(", {BOUNDED}")) + PRINT;
+    let joined = "SELECT n FROM a JOIN (VALUES (1), (2), (3)) v(k) ON n > k LIMIT 10";
+    for query in ["SELECT n FROM a LIMIT 10", "SELECT n FROM a LIMIT 10 OFFSET 5", joined] {
+        assert_eq!(json(&format!("{tables} INSERT INTO b {query}")).lines().count(), 10);
+        assert!(committed(&from) <= 15, "{query}");
+    }
+    assert_eq!(
+        json(&(tables + "INSERT INTO b SELECT n FROM a ORDER BY n DESC LIMIT 1")),
+        "+I[99]\n"
+    );
+    assert_eq!(committed(&from), 100);
+}
+
+#[test]
+fn rows_that_were_printed_to_a_closed_pipe_are_not_committed() {
+    let from = broker!().filled("printed", numbers(0..100_000));
+    let mut job =
+        Running::start(&(source(&from, "1 h", "") + PRINT + "INSERT INTO b SELECT n FROM a"), &[]);
+    job.line();
+    job.close_pipe().success();
+    assert_eq!(committed(&from), 0);
+}
+
+#[test]
+fn a_resumed_changelog_takes_back_the_rows_of_earlier_runs() {
+    let events = |events: [&str; 2]| events.map(Record::of);
+    let from = broker!().filled(
+        "resumed",
+        events([r#"{"after":{"id":1,"n":1},"op":"c"}"#, r#"{"after":{"id":2,"n":2},"op":"c"}"#]),
+    );
+    let table = source(&from, "10 ms", ", 'format' = 'debezium-json'")
+        .replace("n INT", "id INT PRIMARY KEY NOT ENFORCED, n INT");
+    let script = format!(
+        "SET 'table.exec.source.cdc-events-duplicate' = 'true'; {table} {PRINT} INSERT INTO b SELECT n FROM a"
+    );
+    let run_until = |offset| {
+        let job = Running::start(&script, &[]);
+        wait_until("all is committed", || committed(&from) == offset);
+        job.interrupt().success()
+    };
+    assert_eq!(run_until(2), "+I[1]\n+I[2]\n");
+    from.add(events([
+        r#"{"before":{"id":1,"n":1},"op":"d"}"#,
+        r#"{"before":{"id":2,"n":2},"after":{"id":2,"n":3},"op":"u"}"#,
+    ]));
+    assert_eq!(run_until(4), "-D[1]\n-U[2]\n+U[3]\n");
 }

@@ -111,3 +111,15 @@ fn sinks() {
         table("n INT", JSON) + "INSERT OVERWRITE t VALUES (1)",
     ]));
 }
+
+#[test]
+fn a_misspelt_option_does_not_show_its_password() {
+    let entry = r#"'a.PlainLoginModule required username="me" password="hush-hush";'"#;
+    for (name, value) in [("jaas.confg", entry), ("jass.config", entry), ("pasword", "'hush-hush'")]
+    {
+        let message =
+            run(&table("n INT", &format!("{JSON},\n'properties.sasl.{name}' = {value}")), &[])
+                .failure();
+        assert!(message.contains(name) && !message.contains("hush"), "{message}");
+    }
+}

@@ -5,8 +5,8 @@ use rdkafka::producer::{BaseProducer, Producer};
 
 use super::flink::{agreed, refused};
 use super::topic::{BOUNDED, Record, WAIT, numbers};
-use super::{complaint, sorted};
-use crate::support::{Outcome, Running, json, runner};
+use super::{complaint, sorted, warnings};
+use crate::support::{Outcome, Running, json, run, runner};
 
 const ALL: &str = "SELECT n FROM t";
 
@@ -264,4 +264,25 @@ fn a_debezium_event_has_metadata_of_its_own() {
         agreed(&(topic.whole("t", columns, &options) + query))
     });
     assert_snapshot!(answers.join("\n\n"));
+}
+
+#[test]
+fn an_offset_that_is_out_of_range_gives_a_warning() {
+    let topic = broker!().filled("out-of-range", numbers(0..1));
+    let start = "'format' = 'json', 'scan.startup.mode' = 'specific-offsets', 'scan.startup.specific-offsets' = 'partition:0,offset:99'";
+    let read = |options: &str| {
+        run(&(topic.table("t", "n INT", options) + ALL), &["--format", "json", "--max-rows", "1"])
+    };
+    let (live, bounded) = (read(start), read(&format!("{start}, {BOUNDED}")));
+    assert_eq!((&*live.stdout, &*bounded.stdout), ("{\"n\":0}\n", ""));
+    assert!(warnings(&live).contains("goes on elsewhere: out-of-range [0]"), "{}", live.stderr);
+    assert!(warnings(&bounded).contains("offset 99, beyond the end of partition 0"));
+}
+
+#[test]
+fn a_record_may_be_larger_than_a_fetch() {
+    let topic = broker!().filled("large-record", [Record::of("x".repeat(900_000))]);
+    let table =
+        topic.whole("t", "v STRING", "'format' = 'raw', 'properties.fetch.max.bytes' = '4096'");
+    assert_eq!(compact(sorted(&(table + "SELECT CHAR_LENGTH(v) AS n FROM t"))), "900000");
 }

@@ -52,7 +52,7 @@ fn flinks_properties_log_in() {
         (
             "SASL_SSL",
             &[
-                ("sasl.mechanism", "SCRAM-SHA-512"),
+                ("sasl.mechanisms", "SCRAM-SHA-512"),
                 ("sasl.jaas.config", &scram),
                 ("ssl.truststore.location", &pem),
                 ("ssl.truststore.type", "PEM"),

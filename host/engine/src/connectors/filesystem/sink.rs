@@ -197,7 +197,7 @@ fn start_timer(table: Arc<Table>, shared: &Arc<Mutex<Shared>>) -> mpsc::Sender<(
         {
             let Shared { files, failure } = &mut *lock(&shared);
             files.close(|p| p.created.elapsed() >= rollover || p.written.elapsed() >= inactivity);
-            *failure = files.sync().and_then(|()| files.publish()).err();
+            *failure = failure.take().or_else(|| files.sync().and_then(|()| files.publish()).err());
         }
     });
     sender
@@ -219,7 +219,9 @@ impl Sink for FileSink {
     }
 
     async fn finish(&mut self) -> Result<()> {
-        let files = &mut lock(&self.shared).files;
+        let Shared { files, failure } = &mut *lock(&self.shared);
+        // A second sync can succeed after the first has lost the data.
+        failure.take().map_or(Ok(()), |error| Err(self.unwritable(error)))?;
         files.close(|_| true);
         let finished = files.sync().and_then(|()| match self.input.overwrites {
             true => files.replace(!self.table.partitions.is_empty()),

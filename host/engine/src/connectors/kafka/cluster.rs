@@ -94,12 +94,12 @@ impl Cluster<'_> {
                 let error = Error::new(format!("Kafka at {brokers} has no topic '{topic}'"));
                 Err(match creates {
                     true => {
-                        error.with_help("create it, since these brokers do not do that unasked")
+                        error.with_help("create it first, since the brokers or 'properties.allow.auto.create.topics' forbid that here")
                     }
                     false => error.with_choices(topic, "its topics are", self.topic_names()?),
                 })
             }
-            Err(error) => Err(failed(&format!("open the topic {topic}"), &error)),
+            Err(error) => Err(failed(&format!("open the topic {topic} at {brokers}"), &error)),
         }
     }
 }

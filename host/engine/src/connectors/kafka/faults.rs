@@ -32,7 +32,11 @@ pub fn failed(action: &str, error: &KafkaError) -> Error {
         (_, Some(code)) => code.to_string(),
         (_, None) => error.to_string(),
     };
-    Error::of_service(format!("cannot {action}: {reason}"))
+    let failure = Error::of_service(format!("cannot {action}: {}", reason.trim_end()));
+    match error.rdkafka_error_code() {
+        Some(Code::UnsupportedFeature) => failure.with_note("that may be a controller's port"),
+        _ => failure,
+    }
 }
 
 pub fn unwritable(topic: &str, bytes: usize, error: &KafkaError) -> Error {

@@ -1,6 +1,7 @@
 //! The thread that takes records from the brokers, and hands them on in batches.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 use std::{mem, thread};
 
@@ -38,6 +39,8 @@ pub struct Commits {
     pub progress: Arc<Progress>,
     /// Its number among the job's sources.
     pub source: usize,
+    /// Set before the first record, if an earlier run has passed on those before it.
+    pub is_resumed: Arc<AtomicBool>,
 }
 
 pub struct Fetcher {
@@ -103,15 +106,22 @@ impl Fetcher {
         }
         let mut starts = lookup.offsets(&table.range.start, &partitions)?;
         let reset = lookup.reset(&table.range, &partitions, &starts)?;
+        let is_resumed = table.range.start == Position::Group && !starts.is_empty();
         starts.extend(reset.clone());
         let ends = table.range.end.as_ref().map(|end| lookup.ends(end, &partitions)).transpose()?;
         if let Some(commits) = &self.commits {
+            commits.is_resumed.store(is_resumed, Relaxed);
             commits.progress.start(&consumer, starts.clone(), &reset);
         }
         self.hand_on(Offsets::new(), false)?;
 
         let Some(ends) = ends else { return self.follow(starts) };
         let latest = lookup.offsets(&Position::Latest, &partitions)?;
+        if let Some(((topic, number), start)) =
+            starts.iter().find(|(p, at)| latest.get(p) < Some(at))
+        {
+            log::warn!(target: "udfkit", "the scan starts at offset {start}, beyond the end of partition {number} of the topic {topic}");
+        }
         // The end of a partition is reported without its topic, so topics always take turns.
         for turn in partitions.chunk_by(|a, b| a.0 == b.0 && !in_turn) {
             let unread = turn.iter().filter(|partition| starts[partition] < ends[partition]);
@@ -219,6 +229,10 @@ impl Fetcher {
                 key: self.batch.keep(message.key()),
                 value: self.batch.keep(message.payload()),
             };
+            let size = |(name, value): &(String, Option<Vec<u8>>)| {
+                name.len() + value.as_ref().map_or(0, Vec::len)
+            };
+            self.batch.header_bytes += record.headers.iter().map(size).sum::<usize>();
             self.batch.records.push(record);
         }
         !cursor.is_finished()
@@ -245,6 +259,9 @@ impl Fetcher {
             Some(Code::AutoOffsetReset) => failure.with_help(
                 "the group's next record is gone; 'properties.auto.offset.reset' = 'earliest' goes on with those that are left",
             ),
+            Some(Code::UnknownTopicOrPartition | Code::UnknownPartition) => {
+                failure.with_note("its topic has been deleted")
+            }
             _ => failure,
         }
     }

@@ -13,10 +13,11 @@ use crate::tls::{self, Identity, Tls};
 
 const PROTOCOL: &str = "security.protocol";
 const MECHANISM: &str = "sasl.mechanism";
+const MECHANISM_ALIAS: &str = "sasl.mechanisms";
 const JAAS: &str = "sasl.jaas.config";
 const USER: &str = "sasl.username";
 const PASSWORD: &str = "sasl.password";
-pub const OPTIONS: &[&str] = &[PROTOCOL, MECHANISM, JAAS, USER, PASSWORD];
+pub const OPTIONS: &[&str] = &[PROTOCOL, MECHANISM, MECHANISM_ALIAS, JAAS, USER, PASSWORD];
 
 const PROTOCOLS: &[&str] = &["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"];
 const MECHANISMS: &[&str] = &["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"];
@@ -49,7 +50,12 @@ pub fn properties(
     let Tls { trusted, identity } = Tls::new(&format!("{PREFIX}ssl."), options)?;
     let mut sources = Sources { options, variables };
     let Credentials { user, password, is_scram } = sources.credentials()?;
-    let mechanism = sources.choice(MECHANISM, "KAFKA_SASL_MECHANISM", MECHANISMS);
+    let is_aliased = sources.options.is_given(&format!("{PREFIX}{MECHANISM_ALIAS}"));
+    let mechanism = sources.choice(
+        if is_aliased { MECHANISM_ALIAS } else { MECHANISM },
+        "KAFKA_SASL_MECHANISM",
+        MECHANISMS,
+    );
     let certificate = sources.variable("KAFKA_CERT");
 
     // The variables describe one cluster, so they imply nothing of brokers that the table names.

@@ -31,6 +31,7 @@ struct State {
     marks: VecDeque<(u64, Offsets)>,
     has_ended: bool,
     has_warned: bool,
+    was_held_back: bool,
 }
 
 impl Progress {
@@ -42,11 +43,12 @@ impl Progress {
     pub fn start(&self, consumer: &Arc<BaseConsumer<Watcher>>, starts: Offsets, reset: &Offsets) {
         let mut state = locked(&self.state);
         let Some(member) = &state.member else { return };
-        member.advance(starts);
+        let mut first = member.advance(starts);
+        first.retain(|partition, _| reset.contains_key(partition));
         state.consumer = Some(consumer.clone());
         drop(state);
         // After a crash, `latest` would otherwise be a later place.
-        self.send(consumer, reset);
+        self.send(consumer, &first);
     }
 
     pub fn mark(&self, number: u64, moved: Offsets) {
@@ -100,7 +102,10 @@ impl Resumable for Progress {
         let Some(last) = mark.or(has_ended.then_some(u64::MAX)) else { return false };
         let arrived = marks.partition_point(|(number, _)| *number <= last);
         let offsets = member.advance(marks.drain(..arrived).flat_map(|(_, moved)| moved).collect());
-        let consumer = consumer.clone();
+        let (consumer, is_held_back) = (consumer.clone(), member.is_held_back());
+        if is_held_back && !std::mem::replace(&mut guard.was_held_back, true) {
+            log::warn!(target: "udfkit", "the offsets of the group '{}' stay where another INSERT in it has ended; give each its own group", self.group);
+        }
         drop(guard);
         self.send(&consumer, &offsets)
     }

@@ -19,17 +19,27 @@ const BROKERS: &str = "bootstrap.servers";
 const PRODUCER_QUEUE: &str = "queue.buffering.max.kbytes";
 const DEFAULT_PRODUCER_QUEUE: &str = "32768";
 
-/// Java's names, and librdkafka's for the same.
+/// Java's names and librdkafka's aliases, each with the one name that is used here.
 const RENAMED: &[(&str, &str)] = &[
     ("client.id.prefix", "client.id"),
     ("fetch.max.wait.ms", "fetch.wait.max.ms"),
+    ("max.in.flight", "max.in.flight.requests.per.connection"),
+    ("message.send.max.retries", "retries"),
+    ("message.timeout.ms", "delivery.timeout.ms"),
+    ("request.required.acks", "acks"),
     ("max.request.size", "message.max.bytes"),
     ("receive.buffer.bytes", "socket.receive.buffer.bytes"),
     ("send.buffer.bytes", "socket.send.buffer.bytes"),
 ];
-/// Offsets are committed at checkpoints, whatever these say, and there are no metrics.
-const WITHOUT_EFFECT: &[&str] =
-    &["auto.commit.interval.ms", "enable.auto.commit", "register.consumer.metrics"];
+/// Offsets are committed at checkpoints, no group is ever joined, and there are no metrics.
+const WITHOUT_EFFECT: &[&str] = &[
+    "auto.commit.interval.ms",
+    "enable.auto.commit",
+    "heartbeat.interval.ms",
+    "max.poll.interval.ms",
+    "session.timeout.ms",
+    "register.consumer.metrics",
+];
 /// librdkafka knows these, and each would undo something that the connector promises.
 const RESERVED: &[&str] = &[
     "delivery.report.only.error",
@@ -60,6 +70,8 @@ const CONSUMER_DEFAULTS: &[(&str, &str)] = &[
     ("isolation.level", "read_uncommitted"),
     // A full queue is looked at again this soon. The default of a second would starve the query.
     ("fetch.queue.backoff.ms", "10"),
+    // A fetch is held whole and decompressed. A record that is larger still comes through.
+    ("fetch.max.bytes", "2097152"),
     ("queued.max.messages.kbytes", "16384"),
     ("queued.min.messages", "50000"),
 ];
@@ -128,7 +140,9 @@ impl Properties {
         config.set("group.id", self.group.as_deref().unwrap_or("udfkit"));
         config.set("auto.offset.reset", reset).set("enable.partition.eof", "true");
         config.set("enable.auto.commit", "false").set("enable.auto.offset.store", "false");
-        config.set("allow.auto.create.topics", "false").remove("message.max.bytes");
+        config.set("allow.auto.create.topics", "false");
+        // It bounds only what is written, but must not exceed `fetch.max.bytes`.
+        config.set("message.max.bytes", "1000");
         config
     }
 
@@ -149,7 +163,7 @@ impl Properties {
 
     fn over(&self, defaults: &[(&str, &str)]) -> ClientConfig {
         let mut config = ClientConfig::new();
-        config.set_log_level(RDKafkaLogLevel::Error);
+        config.set_log_level(RDKafkaLogLevel::Warning);
         config.set("client.id", "udfkit").set("reconnect.backoff.max.ms", "1000");
         config.extend(defaults.iter().map(|&(name, value)| (name.to_owned(), value.to_owned())));
         config.extend(self.native.clone());
@@ -195,7 +209,7 @@ fn translated(name: &str, value: String) -> Result<Option<(String, String)>> {
             let kibibytes = bytes.parse().map(|bytes: u64| bytes.div_ceil(1024).to_string());
             (PRODUCER_QUEUE, kibibytes.unwrap_or(value))
         }
-        ("message.timeout.ms", _) => ("delivery.timeout.ms", value),
+        ("batch.size", "0") => (renamed, "1".into()),
         ("socket.receive.buffer.bytes" | "socket.send.buffer.bytes", "-1") => return Ok(None),
         ("ssl.endpoint.identification.algorithm", "") => (renamed, "none".into()),
         // OpenSSL takes the highest version that both sides have, from 1.2 on.
@@ -209,7 +223,7 @@ fn translated(name: &str, value: String) -> Result<Option<(String, String)>> {
             .with_note("it is misspelt, or only Java's client has it")
             .with_choices(name, "common ones are", COMMON)),
         Err(KafkaError::ClientConfig(_, reason, ..)) => {
-            Err(Error::new(format!("'{PREFIX}{name}' is refused: {reason}")))
+            Err(Error::new(format!("'{PREFIX}{name}' is refused: {}", reason.trim_end())))
         }
         Err(_) => Err(Error::new(format!("'{PREFIX}{name}' holds a zero byte"))),
     }

@@ -15,6 +15,7 @@ pub type Headers = Vec<(String, Option<Vec<u8>>)>;
 pub struct Batch<R> {
     pub bytes: Vec<u8>,
     pub records: Vec<R>,
+    pub header_bytes: usize,
 }
 
 pub struct Fetched {
@@ -41,7 +42,7 @@ pub struct Outgoing {
 
 impl<R> Batch<R> {
     pub fn new() -> Self {
-        Self { bytes: Vec::new(), records: Vec::new() }
+        Self { bytes: Vec::new(), records: Vec::new(), header_bytes: 0 }
     }
 
     pub fn keep(&mut self, bytes: Option<&[u8]>) -> Span {
@@ -55,6 +56,6 @@ impl<R> Batch<R> {
     }
 
     pub fn is_full(&self) -> bool {
-        self.records.len() >= MAX_RECORDS || self.bytes.len() >= MAX_BYTES
+        self.records.len() >= MAX_RECORDS || self.bytes.len() + self.header_bytes >= MAX_BYTES
     }
 }

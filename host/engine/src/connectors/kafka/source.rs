@@ -1,5 +1,6 @@
 //! Reads a table's topics. One thread fetches batches of records, and every core decodes them.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use bytesize::ByteSize;
@@ -29,6 +30,7 @@ pub struct Scan {
     /// Whether a change to a key says nothing reliable of the row that it had.
     needs_state: bool,
     max_state: ByteSize,
+    is_resumed: Arc<AtomicBool>,
     /// Holds the group's offsets where they are until the scan starts.
     reservation: Mutex<Option<Member>>,
 }
@@ -44,6 +46,7 @@ impl Scan {
             refuses_nulls: !settings.drops_null_rows(),
             needs_state: table.layout.is_upsert || has_key && settings.cdc_events_repeat(),
             max_state: settings.memory_table_size(),
+            is_resumed: Arc::default(),
             reservation: Mutex::new(checkpoints.and_then(|_| Member::join(table))),
         }
     }
@@ -79,11 +82,13 @@ impl Scan {
         let selected: Vec<_> = columns.iter().map(position).collect();
         let (name, max_state, mut rows) =
             (self.table.name.clone(), self.max_state, KeyedRows::new(&fields, key));
+        let is_resumed = self.is_resumed.clone();
         let mut normalize = move |batch: RecordBatch| {
             if Mark::is(&batch) {
                 return Ok(batch);
             }
             let rows = rows.as_mut().map_err(|error| error.clone())?;
+            rows.has_earlier_rows = is_resumed.load(Relaxed);
             let changes = rows.normalize(&Changes::from_plan(batch, true))?;
             rows.check_size(max_state, &name)?;
             Ok(changes.project(&selected)?)
@@ -129,8 +134,15 @@ impl Scan {
 
     fn commits(&self) -> Option<Commits> {
         let checkpoints = self.job.checkpoints.clone()?;
-        let member = locked(&self.reservation).take().or_else(|| Member::join(&self.table))?;
+        let member = locked(&self.reservation).take().or_else(|| Member::join(&self.table));
+        let member = member.filter(|_| !checkpoints.is_disabled())?;
+        let is_resumed = self.is_resumed.clone();
         let progress = Arc::new(Progress::new(self.table.properties.group.clone()?, member));
-        Some(Commits { source: checkpoints.track(progress.clone()), checkpoints, progress })
+        Some(Commits {
+            source: checkpoints.track(progress.clone()),
+            checkpoints,
+            progress,
+            is_resumed,
+        })
     }
 }

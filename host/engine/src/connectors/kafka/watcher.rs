@@ -91,8 +91,13 @@ impl Watcher {
 }
 
 impl ClientContext for Watcher {
-    /// What matters also comes as an error.
-    fn log(&self, _: RDKafkaLogLevel, _: &str, _: &str) {}
+    /// All else that matters also comes as an error.
+    fn log(&self, _: RDKafkaLogLevel, facility: &str, message: &str) {
+        if facility == "OFFSET" {
+            let message = message.split_once("]: ").map_or(message, |(_thread, rest)| rest);
+            log::warn!(target: "udfkit", "a scan's next record is not in its topic, so it goes on elsewhere: {message}");
+        }
+    }
 
     fn error(&self, error: KafkaError, reason: &str) {
         let mut state = locked(&self.state);

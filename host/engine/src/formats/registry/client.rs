@@ -1,5 +1,6 @@
 //! Speaks HTTP to a schema registry.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 use std::{fmt, thread};
 
@@ -19,6 +20,7 @@ use crate::job::Variables;
 use crate::tls::{Identity, Tls};
 
 const URL_VARIABLE: &str = "SCHEMA_REGISTRY_URL";
+const ROOT_HINT: &str = "the URL must be the root of Confluent's API, above /subjects";
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(7);
 /// After this, a request that has failed is not tried again.
 const PATIENCE: Duration = Duration::from_secs(6);
@@ -27,6 +29,7 @@ pub struct Client {
     agent: Agent,
     /// They take turns when one fails. None has a password in it.
     urls: Vec<Url>,
+    last_asked: AtomicUsize,
     authorization: Option<String>,
     prefix: String,
 }
@@ -77,7 +80,13 @@ impl Client {
             // Java's client, and so Flink, does not look at HTTP_PROXY either.
             .proxy(None);
         let (agent, prefix) = (config.build().into(), prefix.to_owned());
-        Ok(Self { agent, urls, authorization: bearer.or(basic), prefix })
+        Ok(Self {
+            agent,
+            urls,
+            last_asked: AtomicUsize::new(0),
+            authorization: bearer.or(basic),
+            prefix,
+        })
     }
 
     /// Gets what is at a path, or posts a `body` there.
@@ -87,15 +96,19 @@ impl Client {
         body: Option<&str>,
     ) -> Result<T, Refusal> {
         let (deadline, mut attempt) = (Instant::now() + PATIENCE, 0);
+        let first = self.last_asked.load(Relaxed);
         let (status, text) = loop {
-            let reply = self.send(&self.urls[attempt % self.urls.len()], path, body);
+            let turn = (first + attempt) % self.urls.len();
+            self.last_asked.store(turn, Relaxed);
+            let reply = self.send(&self.urls[turn], path, body);
+            attempt += 1;
+            let gives_up = attempt >= self.urls.len() && Instant::now() > deadline;
             let may_pass = |(status, _): &(StatusCode, _)| {
                 status.is_server_error() || *status == StatusCode::TOO_MANY_REQUESTS
             };
-            if reply.as_ref().is_ok_and(|reply| !may_pass(reply)) || Instant::now() > deadline {
+            if reply.as_ref().is_ok_and(|reply| !may_pass(reply)) || gives_up {
                 break reply.map_err(|error| self.unreachable(&error))?;
             }
-            attempt += 1;
             thread::sleep(Duration::from_millis(250));
         };
         match serde_json::from_str(&text) {
@@ -143,8 +156,9 @@ impl Client {
                 "check '{}.basic-auth.user-info', or SCHEMA_REGISTRY_USER and SCHEMA_REGISTRY_PASSWORD",
                 self.prefix
             )),
+            (StatusCode::NOT_FOUND, _) if code.is_none_or(|code| code < 1000) => error.with_help(ROOT_HINT),
             (_, Some(message)) => error.with_note(abbreviated(&message)),
-            (_, None) => error.with_help("the URL must be the root of Confluent's API, above /subjects"),
+            (_, None) => error.with_help(ROOT_HINT),
         };
         Refusal { code, error }
     }
@@ -152,7 +166,7 @@ impl Client {
 
 impl fmt::Display for Client {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.urls[0].as_str().trim_end_matches('/'))
+        f.write_str(self.urls[self.last_asked.load(Relaxed)].as_str().trim_end_matches('/'))
     }
 }
 
