@@ -7,6 +7,7 @@ use openssl::pkey::{PKey, Private};
 use openssl::x509::X509;
 
 use crate::connectors::options::Options;
+use crate::encoding::read_text;
 use crate::error::{Error, Result};
 
 const PEM_START: &str = "-----BEGIN ";
@@ -106,8 +107,13 @@ impl Store {
                 "convert it: keytool -importkeystore -srckeystore {path} -destkeystore store.p12 -deststoretype PKCS12"
             )));
         }
+        if let Ok(certificate) = X509::from_der(&bytes) {
+            return Self { certificates: vec![certificate], key: None }.checked(has_key);
+        }
         let Ok(archive) = Pkcs12::from_der(&bytes) else {
-            return Self::from_pem(&String::from_utf8_lossy(&bytes), key_password, has_key);
+            let text = read_text(path, Ok(&bytes[..]))
+                .unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into());
+            return Self::from_pem(&text, key_password, has_key);
         };
         let ParsedPkcs12_2 { pkey: key, cert, ca } = archive.parse2(password).map_err(|_| {
             Error::new(format!("cannot open {path}"))
@@ -147,7 +153,8 @@ impl Store {
 /// Java takes PEM on one line, as an option or a variable holds it, and OpenSSL does not.
 fn in_lines(pem: &str) -> String {
     if pem.trim().contains('\n') {
-        return pem.lines().flat_map(|line| [line.trim(), "\n"]).collect();
+        let lines = pem.lines().map(str::trim).filter(|line| !line.is_empty());
+        return lines.flat_map(|line| [line, "\n"]).collect();
     }
     let pem = pem.replace(r"\n", " ");
     let part = |(position, part): (usize, &str)| match position % 2 {

@@ -23,15 +23,15 @@ impl Debezium {
     pub fn new(prefix: String, fields: Arc<[Field]>, options: &mut Options) -> Result<Self> {
         let includes_schema = options.flag(&format!("{prefix}.schema-include"))?;
         let reading = Reading::new(prefix, options)?;
-        let encoder = JsonEncoder::new(&reading, event_of(&fields), options)?;
+        let encoder = JsonEncoder::new(&reading, &event_of(&fields), options)?;
         Ok(Self { fields, reading, includes_schema, encoder })
     }
 }
 
-pub fn event_of(fields: &Arc<[Field]>) -> Kind {
+pub fn event_of(fields: &Arc<[Field]>) -> Arc<[Field]> {
     let row = Kind::Row(fields.clone());
     let members = [("before", row.clone()), ("after", row), ("op", Kind::STRING)];
-    Kind::Row(members.map(|(name, kind)| Field::new(name, kind.nullable())).into())
+    members.map(|(name, kind)| Field::new(name, kind.nullable())).into()
 }
 
 impl Format for Debezium {
@@ -48,7 +48,7 @@ impl Format for Debezium {
     }
 
     fn decoder(&self, projection: &Arc<Projection>) -> Box<dyn Decoder> {
-        let mut record = event_of(&projection.fields);
+        let mut record = Kind::Row(event_of(&projection.fields));
         if self.includes_schema {
             record = Kind::Row([Field::new("payload", record.nullable())].into());
         }

@@ -68,7 +68,7 @@ impl Style {
         match value {
             Value::Bool(bit) => *out += if *bit { "true" } else { "false" },
             Value::Decimal(unscaled) if !self.has_plain_decimals => {
-                *out += &shortest_decimal(&Decimal::new(*unscaled, kind.scale()).to_big());
+                write_shortest(Decimal::new(*unscaled, kind.scale()), out)
             }
             Value::Bytes(bytes) => BASE64_STANDARD.encode_string(bytes, out),
             Value::Time(time) => temporal::write_time(*time, 0, out),
@@ -78,6 +78,21 @@ impl Style {
             }
             _ => write_text(value, kind, out),
         }
+    }
+}
+
+/// As [`shortest_decimal`], which only the numbers that get an exponent need.
+fn write_shortest(number: Decimal, out: &mut String) {
+    let start = out.len();
+    number.write(out);
+    if number.scale > 0 {
+        let kept = out[start..].trim_end_matches('0').trim_end_matches('.').len();
+        out.truncate(start + kept);
+    }
+    let digits = out[start..].trim_start_matches('-');
+    if digits.starts_with("0.000000") || digits.len() > 1 && digits.ends_with('0') {
+        out.truncate(start);
+        *out += &shortest_decimal(&number.to_big());
     }
 }
 

@@ -62,6 +62,19 @@ impl Decimal {
         Self { unscaled: unscaled.into(), scale }
     }
 
+    /// In plain notation, with every digit of its scale.
+    pub fn write(self, out: &mut String) {
+        let mut buffer = itoa::Buffer::new();
+        let (digits, scale) =
+            (buffer.format(self.unscaled.unsigned_abs()), usize::from(self.scale));
+        let (whole, fraction) = digits.split_at(digits.len().saturating_sub(scale));
+        out.extend((self.unscaled < 0).then_some('-'));
+        *out += if whole.is_empty() { "0" } else { whole };
+        out.extend((scale > 0).then_some('.'));
+        out.extend(std::iter::repeat_n('0', scale - fraction.len()));
+        *out += fraction;
+    }
+
     pub fn to_big(self) -> BigDecimal {
         BigDecimal::new(self.unscaled.into(), self.scale.into())
     }
@@ -162,11 +175,9 @@ impl Decimal {
 /// Plain notation, with every place of the scale.
 impl std::fmt::Display for Decimal {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let places = usize::from(self.scale);
-        let digits = format!("{:01$}", self.unscaled.unsigned_abs(), places + 1);
-        let (whole, fraction) = digits.split_at(digits.len() - places);
-        let sign = if self.unscaled < 0 { "-" } else { "" };
-        write!(f, "{sign}{whole}{}{fraction}", if places > 0 { "." } else { "" })
+        let mut text = String::new();
+        self.write(&mut text);
+        f.write_str(&text)
     }
 }
 

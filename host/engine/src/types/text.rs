@@ -75,7 +75,7 @@ pub fn write_text(value: &Value<'_>, kind: &Kind, out: &mut String) {
         Value::Int(number) => *out += itoa::Buffer::new().format(*number),
         Value::Float(number) if *kind == Kind::Float => write_floating(*number as f32, out),
         Value::Float(number) => write_floating(*number, out),
-        Value::Decimal(unscaled) => _ = write!(out, "{}", Decimal::new(*unscaled, kind.scale())),
+        Value::Decimal(unscaled) => Decimal::new(*unscaled, kind.scale()).write(out),
         Value::Text(text) => *out += text,
         Value::Bytes(bytes) => *out += &String::from_utf8_lossy(bytes),
         Value::Date(date) => temporal::write_date(*date, out),

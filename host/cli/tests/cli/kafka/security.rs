@@ -87,7 +87,11 @@ fn variables_log_in() {
     let broker = broker!();
     let pem = file(broker, "broker.pem");
     let text = fs::read_to_string(&pem).unwrap();
-    let cases: [(&str, &[_]); 3] = [
+    let saved = tempfile::NamedTempFile::new().unwrap();
+    let as_utf16 =
+        format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
+    fs::write(&saved, as_utf16).unwrap();
+    let cases: [(&str, &[_]); 4] = [
         ("SASL_PLAINTEXT", &[("KAFKA_SECURITY_PROTOCOL", "SASL_PLAINTEXT")]),
         (
             "SASL_SSL",
@@ -98,6 +102,7 @@ fn variables_log_in() {
             ],
         ),
         ("SASL_SSL", &[("KAFKA_CERT", &text)]),
+        ("SASL_SSL", &[("KAFKA_CERT", saved.path().to_str().unwrap())]),
     ];
     for (protocol, others) in cases {
         let address = broker.address_for(protocol);

@@ -1,5 +1,6 @@
 //! Turns rows into records.
 
+use std::mem;
 use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
@@ -20,6 +21,7 @@ pub struct RecordEncoder {
     value: PartEncoder,
     /// What the columns after the physical ones hold.
     metadata: Vec<Metadata>,
+    next: Batch<Outgoing>,
 }
 
 struct PartEncoder {
@@ -46,13 +48,18 @@ impl RecordEncoder {
                 .with_help("add the column `topic` STRING METADATA"));
         }
         let key = layout.key.as_ref().map(PartEncoder::new).transpose()?;
-        Ok(Self { table: table.clone(), key, value: PartEncoder::new(&layout.value)?, metadata })
+        Ok(Self {
+            table: table.clone(),
+            key,
+            value: PartEncoder::new(&layout.value)?,
+            metadata,
+            next: Batch::new(),
+        })
     }
 
     pub fn encode(&mut self, changes: &Changes) -> Result<Batch<Outgoing>> {
         let (rows, is_upsert) = (&changes.rows, self.table.layout.is_upsert);
-        let mut batch = Batch::new();
-        batch.records.reserve(rows.num_rows());
+        let mut batch = mem::replace(&mut self.next, Batch::new());
         for row in 0..rows.num_rows() {
             let (change, mut record) = (changes.kind(row), self.with_metadata(rows, row)?);
             if let Some(key) = &mut self.key {
@@ -73,7 +80,9 @@ impl RecordEncoder {
             }
             batch.records.push(record);
         }
-        Ok(batch)
+        let encoded = batch.take();
+        self.next = batch;
+        Ok(encoded)
     }
 
     fn with_metadata(&self, rows: &RecordBatch, row: usize) -> Result<Outgoing> {

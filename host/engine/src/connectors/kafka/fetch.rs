@@ -240,7 +240,7 @@ impl Fetcher {
 
     /// Sends the batch, and after it a mark for the offsets that have `moved`.
     fn hand_on(&mut self, moved: Offsets, is_last: bool) -> Result<(), Halt> {
-        let batch = mem::replace(&mut self.batch, Batch::new());
+        let batch = self.batch.take();
         let records = (!batch.records.is_empty()).then_some(Item::Records(batch));
         let mark = self.commits.as_ref().map(|Commits { progress, source, .. }| {
             self.marks_sent += 1;

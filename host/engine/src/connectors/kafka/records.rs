@@ -45,6 +45,14 @@ impl<R> Batch<R> {
         Self { bytes: Vec::new(), records: Vec::new(), header_bytes: 0 }
     }
 
+    /// Leaves an empty batch with room for as much again, which spares copies as it grows.
+    pub fn take(&mut self) -> Self {
+        let (bytes, records) = (self.bytes.len() + self.bytes.len() / 8, self.records.len());
+        let (bytes, records) =
+            (Vec::with_capacity(bytes.min(2 * MAX_BYTES)), Vec::with_capacity(records));
+        std::mem::replace(self, Self { bytes, records, header_bytes: 0 })
+    }
+
     pub fn keep(&mut self, bytes: Option<&[u8]>) -> Span {
         let start = self.bytes.len();
         self.bytes.extend_from_slice(bytes?);

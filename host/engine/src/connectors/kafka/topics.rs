@@ -10,7 +10,7 @@ const MAX_NAME_LENGTH: usize = 249;
 
 pub enum Topics {
     Named(Vec<String>),
-    Matching(JavaRegex),
+    Matching(Box<JavaRegex>),
 }
 
 impl Topics {
@@ -21,7 +21,7 @@ impl Topics {
                     Err(Error::new(format!("a table has '{NAMES}' or '{PATTERN}', and not both")))
                 }
                 Ok(None) => Err(Error::new(format!("'{PATTERN}' must be a regular expression"))),
-                Ok(Some(pattern)) => Ok(Self::Matching(pattern)),
+                Ok(Some(pattern)) => Ok(Self::Matching(pattern.into())),
                 Err(error) => Err(error),
             };
             return topics.map_err(|error| options.at_value(PATTERN, error));

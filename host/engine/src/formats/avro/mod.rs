@@ -73,7 +73,7 @@ impl Avro {
         registry: Arc<Registry>,
         options: &mut Options,
     ) -> Result<Self> {
-        let record = if is_debezium { debezium::event_of(&fields) } else { Kind::Row(fields) };
+        let record = Kind::Row(if is_debezium { debezium::event_of(&fields) } else { fields });
         let ty = Type { kind: record.clone(), nullable: is_debezium };
         let mut schema = derive::schema(&ty, Timestamps::Legacy { option: None })?;
         if let Some(text) = registry::option(&prefix, "schema", options) {

@@ -8,12 +8,16 @@ use crate::connectors::options::Options;
 use crate::error::{Error, Result};
 use crate::formats::Encoder;
 use crate::formats::write::Style;
-use crate::types::Kind;
+use crate::json::write_string;
+use crate::types::text::write_list;
+use crate::types::{Field, Kind};
 use crate::value::Value;
 
 #[derive(Clone)]
 pub struct JsonEncoder {
-    row: Kind,
+    /// For each field, `"name":` and its type.
+    members: Vec<(String, Kind)>,
+    has_maps: bool,
     pub(super) style: Style,
     null_keys: NullKeys,
     text: String,
@@ -28,7 +32,7 @@ enum NullKeys {
 }
 
 impl JsonEncoder {
-    pub fn new(reading: &Reading, row: Kind, options: &mut Options) -> Result<Self> {
+    pub fn new(reading: &Reading, fields: &[Field], options: &mut Options) -> Result<Self> {
         let key = |name| format!("{}.{name}", reading.prefix);
         let style = Style {
             time_separator: reading.time_separator,
@@ -42,16 +46,29 @@ impl JsonEncoder {
             Some("LITERAL") => NullKeys::Literal(literal.unwrap_or("null".into())),
             _ => NullKeys::Fail { option },
         };
-        Ok(Self { row, style, null_keys, text: String::new() })
+        let member = |Field { name, ty }: &Field| {
+            let mut key = String::new();
+            write_string(name, &mut key);
+            (key + ":", ty.kind.clone())
+        };
+        let members = fields.iter().map(member).collect();
+        let has_maps = fields.iter().any(|field| field.ty.kind.contains(&|k| k.as_map().is_some()));
+        Ok(Self { members, has_maps, style, null_keys, text: String::new() })
     }
 }
 
 impl Encoder for JsonEncoder {
-    fn encode(&mut self, _: Change, row: Vec<Value<'_>>, out: &mut Vec<u8>) -> Result<()> {
-        let mut row = Value::List(row);
-        self.null_keys.apply(&mut row)?;
+    fn encode(&mut self, _: Change, mut row: Vec<Value<'_>>, out: &mut Vec<u8>) -> Result<()> {
+        if self.has_maps {
+            row.iter_mut().try_for_each(|value| self.null_keys.apply(value))?;
+        }
+        let (style, members) = (self.style, self.members.iter().zip(&row));
+        let members = members.filter(|(_, value)| !(style.omits_null_fields && value.is_null()));
         self.text.clear();
-        self.style.json(&row, &self.row, &mut self.text);
+        write_list(['{', '}'], ",", members, &mut self.text, |((key, kind), value), out| {
+            *out += key;
+            style.json(value, kind, out);
+        });
         write_bytes(&self.text, out);
         Ok(())
     }
@@ -59,7 +76,8 @@ impl Encoder for JsonEncoder {
 
 /// Flink writes a character beyond U+FFFF, such as an emoji, as the escapes of its surrogates.
 fn write_bytes(json: &str, out: &mut Vec<u8>) {
-    if json.is_ascii() {
+    const FOUR_BYTE_START: u8 = 0xf0;
+    if json.bytes().fold(0, u8::max) < FOUR_BYTE_START {
         return out.extend_from_slice(json.as_bytes());
     }
     for character in json.chars() {

@@ -39,7 +39,7 @@ impl JsonFormat {
             ));
             return Err(options.at_value(&fail_on_missing, error));
         }
-        let encoder = JsonEncoder::new(&reading, Kind::Row(fields.clone()), options)?;
+        let encoder = JsonEncoder::new(&reading, &fields, options)?;
         Ok(Self { fields, reading, encoder })
     }
 }

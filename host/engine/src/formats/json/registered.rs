@@ -31,7 +31,7 @@ impl RegisteredJson {
     ) -> Result<Self> {
         let reading =
             Reading { takes_counts: true, as_tree: false, ..Reading::new(prefix, options)? };
-        let mut encoder = JsonEncoder::new(&reading, Kind::Row(fields.clone()), options)?;
+        let mut encoder = JsonEncoder::new(&reading, &fields, options)?;
         encoder.style.has_plain_decimals = true;
         Ok(Self { fields, reading, encoder, registry })
     }
