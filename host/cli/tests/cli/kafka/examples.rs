@@ -18,8 +18,11 @@ fn rentals_and_warehouse_give_on_topics_what_they_give_without() {
         let (expected, script) =
             (run(&example(name), &[]).success(), example(&format!("kafka/{name}")));
         for _ in 0..2 {
+            let tables = Outcome::with_input(&mut on(broker, &[]), script.as_bytes()).success();
+            // These two are in different partitions, so either may come first in an ARRAY_AGG.
+            let (load, unload) = ("(11, Load, 120.00)", "(12, Unload, 95.50)");
             assert_eq!(
-                Outcome::with_input(&mut on(broker, &[]), script.as_bytes()).success(),
+                tables.replace(&format!("{unload}, {load}"), &format!("{load}, {unload}")),
                 expected
             );
         }
