@@ -21,7 +21,7 @@ ROOT = Path(__file__).resolve().parent.parent
 WORK = ROOT / "target/bench"
 UDFKIT = str(ROOT / "target/release/udfkit")
 CORES = os.cpu_count() or 1
-# The sizes of a batch that librdkafka has by default. Java's are a sixtieth of that.
+# The size of a batch that librdkafka has by default. Java's is a sixtieth of that.
 LARGE_BATCHES = ", 'properties.batch.size' = '1000000'"
 
 
