@@ -32,21 +32,16 @@ enum Cause {
 
 impl Error {
     pub(crate) fn new(message: impl Into<String>) -> Self {
-        let message = message.into();
-        Self(Box::new(Details {
-            message,
-            notes: Vec::new(),
-            help: None,
-            place: None,
-            cause: Cause::Other,
-        }))
+        Self::caused_by(Cause::Other, message.into())
+    }
+
+    fn caused_by(cause: Cause, message: String) -> Self {
+        Self(Box::new(Details { message, notes: Vec::new(), help: None, place: None, cause }))
     }
 
     /// A column or table that is not in scope, where an enclosing query may know more.
     pub(crate) fn unknown_name(message: String) -> Self {
-        let mut error = Self::new(message);
-        error.0.cause = Cause::UnknownName;
-        error
+        Self::caused_by(Cause::UnknownName, message)
     }
 
     pub(crate) fn is_unknown_name(&self) -> bool {
@@ -55,9 +50,7 @@ impl Error {
 
     /// A service has failed. The record that needed it may be sound, and must not be skipped.
     pub(crate) fn of_service(message: String) -> Self {
-        let mut error = Self::new(message);
-        error.0.cause = Cause::Service;
-        error
+        Self::caused_by(Cause::Service, message)
     }
 
     pub(crate) fn is_of_service(&self) -> bool {

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::Write;
 use std::path::PathBuf;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use indexmap::IndexMap;
 
@@ -11,6 +11,7 @@ use crate::connectors::inert;
 use crate::error::{Error, Result};
 use crate::json::write_string;
 use crate::settings::{DEAD_LETTER_PATH, Settings};
+use crate::sync::locked;
 
 /// One call that returned an error, trapped or went over a limit.
 pub struct FailedCall {
@@ -63,10 +64,12 @@ impl Failures {
     }
 
     pub fn record(&self, FailedCall { function, arguments, error }: FailedCall) -> Result<()> {
-        let mut line = String::from("\"function\":");
-        write_string(&function, &mut line);
-        line.extend([",\"arguments\":", &arguments]);
-        self.write_dead_letter(&line, &error)?;
+        if self.keeps_dead_letters() {
+            let mut line = String::from("\"function\":");
+            write_string(&function, &mut line);
+            line.extend([",\"arguments\":", &arguments]);
+            self.write_dead_letter(&line, &error)?;
+        }
         if self.are_tolerated {
             self.count(Loss::Call { function }, error);
         }
@@ -105,7 +108,7 @@ impl Failures {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        locked(&self.state)
     }
 
     fn unwritable(&self, error: &std::io::Error) -> Error {

@@ -39,6 +39,7 @@ mod rows;
 mod script;
 mod session;
 mod settings;
+mod sync;
 mod syntax;
 mod tls;
 mod types;

@@ -5,7 +5,7 @@ mod store;
 use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use sha2::{Digest, Sha256};
 use udfkit_runtime::{Artifact, Environment, Limits, LoadError, Runtime};
@@ -14,6 +14,7 @@ use url::Url;
 pub use store::{ArtifactStore, StoredArtifact};
 
 use crate::error::{Error, Result};
+use crate::sync::locked;
 use crate::types::text::hex;
 
 /// Loads artifacts, and compiles one again only if it has changed. Clones share what is loaded.
@@ -43,7 +44,7 @@ impl Loader {
             }
         };
         let digest = digest(&bytes);
-        let loaded = || self.loaded.lock().unwrap_or_else(PoisonError::into_inner);
+        let loaded = || locked(&self.loaded);
         if let Some((_, artifact)) = loaded().get(uri).filter(|(known, _)| *known == digest) {
             return Ok(artifact.clone());
         }

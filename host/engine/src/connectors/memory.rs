@@ -3,7 +3,7 @@
 //! A reader gets the table as it is, and then, while an unbounded `INSERT` feeds it, each change.
 //! A slow reader slows the writer, so no change is lost or piles up.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use async_trait::async_trait;
 use bytesize::ByteSize;
@@ -21,6 +21,7 @@ use crate::error::{Error, Result};
 use crate::exec::parallel::received;
 use crate::exec::{Batches, batch_of};
 use crate::settings::{MEMORY_TABLE_SIZE, Settings};
+use crate::sync::locked;
 use crate::types::arrow_schema;
 
 /// How many batches a reader may be behind.
@@ -74,7 +75,7 @@ impl MemoryTable {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        self.0.state.lock().unwrap_or_else(PoisonError::into_inner)
+        locked(&self.0.state)
     }
 
     fn read(&self, follows: bool) -> Result<Batches> {

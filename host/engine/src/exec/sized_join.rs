@@ -4,7 +4,7 @@
 //! of rows would then overflow an array. So a join starts only when its values can be measured.
 
 use std::fmt;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
@@ -19,6 +19,7 @@ use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryFutureExt, TryStreamExt};
 
 use super::parts::{MAX_BYTES, widest_value};
+use crate::sync::locked;
 
 type Batches = BoxStream<'static, Result<RecordBatch>>;
 
@@ -95,7 +96,7 @@ impl PartitionStream for Leaf {
     }
 
     fn execute(&self, context: Arc<TaskContext>) -> SendableRecordBatchStream {
-        let start = self.start.lock().unwrap_or_else(PoisonError::into_inner).take();
+        let start = locked(&self.start).take();
         let batches = start.map_or_else(
             || datafusion::common::exec_err!("a join ran twice"),
             |start| start(context),

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::io;
 use std::path::PathBuf;
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
 
@@ -22,6 +22,7 @@ use crate::encoding::Charset;
 use crate::error::{Error, Result};
 use crate::formats::Encoder;
 use crate::settings::Settings;
+use crate::sync::locked;
 use crate::value::Value;
 
 const COMMIT_POLICY: &str = "sink.partition-commit.policy.kind";
@@ -140,7 +141,7 @@ impl FileSink {
     }
 
     fn append(&self, encoded: BTreeMap<PathBuf, Encoded>) -> io::Result<()> {
-        let Shared { files, failure } = &mut *lock(&self.shared);
+        let Shared { files, failure } = &mut *locked(&self.shared);
         failure.take().map_or(Ok(()), Err)?;
         let limit = self.table.sink.file_size;
         for (partition, Encoded { records, ends }) in encoded {
@@ -184,10 +185,6 @@ fn refuse_unwritable(table: &Table, settings: &Settings, input: Input) -> Result
     })
 }
 
-fn lock(shared: &Mutex<Shared>) -> MutexGuard<'_, Shared> {
-    shared.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 fn start_timer(table: Arc<Table>, shared: &Arc<Mutex<Shared>>) -> mpsc::Sender<()> {
     let ((sender, dropped), shared) = (mpsc::channel(), Arc::downgrade(shared));
     thread::spawn(move || {
@@ -195,7 +192,7 @@ fn start_timer(table: Arc<Table>, shared: &Arc<Mutex<Shared>>) -> mpsc::Sender<(
         while dropped.recv_timeout(check_interval) == Err(RecvTimeoutError::Timeout)
             && let Some(shared) = shared.upgrade()
         {
-            let Shared { files, failure } = &mut *lock(&shared);
+            let Shared { files, failure } = &mut *locked(&shared);
             files.close(|p| p.created.elapsed() >= rollover || p.written.elapsed() >= inactivity);
             *failure = failure.take().or_else(|| files.sync().and_then(|()| files.publish()).err());
         }
@@ -219,7 +216,7 @@ impl Sink for FileSink {
     }
 
     async fn finish(&mut self) -> Result<()> {
-        let Shared { files, failure } = &mut *lock(&self.shared);
+        let Shared { files, failure } = &mut *locked(&self.shared);
         // A second sync can succeed after the first has lost the data.
         failure.take().map_or(Ok(()), |error| Err(self.unwritable(error)))?;
         files.close(|_| true);
@@ -235,7 +232,7 @@ impl Drop for FileSink {
     /// An unbounded insert has no other end.
     fn drop(&mut self) {
         if self.input.is_endless
-            && let Err(error) = lock(&self.shared).files.publish_in_haste()
+            && let Err(error) = locked(&self.shared).files.publish_in_haste()
         {
             log::error!(target: "filesystem", "{}", self.unwritable(error));
         }

@@ -1,6 +1,5 @@
 //! Turns rows into records.
 
-use std::mem;
 use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
@@ -21,7 +20,7 @@ pub struct RecordEncoder {
     value: PartEncoder,
     /// What the columns after the physical ones hold.
     metadata: Vec<Metadata>,
-    next: Batch<Outgoing>,
+    batch: Batch<Outgoing>,
 }
 
 struct PartEncoder {
@@ -53,15 +52,15 @@ impl RecordEncoder {
             key,
             value: PartEncoder::new(&layout.value)?,
             metadata,
-            next: Batch::new(),
+            batch: Batch::new(),
         })
     }
 
     pub fn encode(&mut self, changes: &Changes) -> Result<Batch<Outgoing>> {
         let (rows, is_upsert) = (&changes.rows, self.table.layout.is_upsert);
-        let mut batch = mem::replace(&mut self.next, Batch::new());
         for row in 0..rows.num_rows() {
             let (change, mut record) = (changes.kind(row), self.with_metadata(rows, row)?);
+            let batch = &mut self.batch;
             if let Some(key) = &mut self.key {
                 record.key = key.encode(Change::Insert, rows, row, &mut batch.bytes)?;
             }
@@ -80,9 +79,7 @@ impl RecordEncoder {
             }
             batch.records.push(record);
         }
-        let encoded = batch.take();
-        self.next = batch;
-        Ok(encoded)
+        Ok(self.batch.take())
     }
 
     fn with_metadata(&self, rows: &RecordBatch, row: usize) -> Result<Outgoing> {

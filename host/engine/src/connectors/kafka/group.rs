@@ -8,7 +8,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::topics::Topics;
-use super::{Offsets, Table, locked};
+use super::{Offsets, Table};
+use crate::sync::locked;
 
 static SHARES: Mutex<BTreeMap<u64, Share>> = Mutex::new(BTreeMap::new());
 static NEXT_MEMBER: AtomicU64 = AtomicU64::new(0);

@@ -102,7 +102,16 @@ impl Layout {
 
     /// The physical columns, and then the metadata.
     pub fn stored_fields(&self) -> Vec<Field> {
-        let metadata = self.metadata.iter().map(|c| Field::new(&c.name, c.what.ty()));
+        self.fields_with(self.metadata.iter())
+    }
+
+    /// Those of them that an `INSERT` fills.
+    pub fn written_fields(&self) -> Vec<Field> {
+        self.fields_with(self.metadata.iter().filter(|column| column.is_written))
+    }
+
+    fn fields_with<'c>(&self, metadata: impl Iterator<Item = &'c metadata::Column>) -> Vec<Field> {
+        let metadata = metadata.map(|column| Field::new(&column.name, column.what.ty()));
         self.fields.iter().cloned().chain(metadata).collect()
     }
 }

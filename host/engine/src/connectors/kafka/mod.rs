@@ -24,7 +24,7 @@ mod topics;
 mod watcher;
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
 use udfkit_runtime::Environment;
 
@@ -112,8 +112,4 @@ impl Connector for Kafka {
         self.job.checkpoints.iter().for_each(|checkpoints| checkpoints.ask_for_clean_stop());
         Ok(Box::new(KafkaSink::new(&self.table, settings, input)?))
     }
-}
-
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

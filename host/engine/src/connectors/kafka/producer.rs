@@ -90,11 +90,7 @@ impl Worker {
                 Order::Flush(flushed) => self.flush().map(|()| _ = flushed.send(())),
             };
             if let Err(error) = done {
-                return self
-                    .client
-                    .context()
-                    .loss
-                    .send_modify(|first| _ = first.get_or_insert(error));
+                return self.client.context().note_loss(|| error);
             }
         }
     }

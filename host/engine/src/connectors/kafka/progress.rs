@@ -7,13 +7,14 @@ use std::time::{Duration, Instant};
 
 use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer};
 
+use super::Offsets;
 use super::cluster::PATIENCE;
 use super::faults::{failed, may_pass};
 use super::group::Member;
 use super::lookup::list_of;
 use super::watcher::Watcher;
-use super::{Offsets, locked};
 use crate::checkpoints::Resumable;
+use crate::sync::locked;
 
 /// Far more than can be on their way at once.
 const MAX_MARKS: usize = 1024;

@@ -96,13 +96,9 @@ impl KafkaSink {
             && !input.has_unique_keys
             && settings.materializes_upserts()
         {
-            let is_written = (layout.fields.iter().map(|_| true))
-                .chain(layout.metadata.iter().map(|c| c.is_written));
-            let fields = layout.stored_fields().into_iter().zip(is_written);
-            let fields: Vec<_> =
-                fields.filter_map(|(field, is_written)| is_written.then_some(field)).collect();
-            rows.insert(KeyedRows::new(&fields, layout.primary_key.clone())?).has_earlier_rows =
-                true;
+            let mut kept = KeyedRows::new(&layout.written_fields(), layout.primary_key.clone())?;
+            kept.has_earlier_rows = true;
+            rows = Some(kept);
         }
         Ok(Self {
             table: table.clone(),

@@ -8,11 +8,11 @@ use datafusion::arrow::array::RecordBatch;
 use futures::{StreamExt, TryStreamExt, future, stream};
 use tokio::sync::mpsc;
 
+use super::Table;
 use super::decode::RecordDecoder;
 use super::fetch::{Commits, Fetcher, Item};
 use super::group::Member;
 use super::progress::Progress;
-use super::{Table, locked};
 use crate::changes::Changes;
 use crate::connectors::Reader;
 use crate::connectors::final_rows::FinalRows;
@@ -21,6 +21,7 @@ use crate::error::Result;
 use crate::exec::{Batches, Mark, parallel};
 use crate::job::Job;
 use crate::settings::Settings;
+use crate::sync::locked;
 use crate::types::Field;
 
 pub struct Scan {

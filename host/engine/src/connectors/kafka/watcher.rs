@@ -13,9 +13,9 @@ use tokio::sync::watch;
 
 use super::cluster::PATIENCE;
 use super::faults::unwritable;
-use super::locked;
 use super::properties::{BROKERS_VARIABLE, PREFIX, Properties};
 use crate::error::Error;
+use crate::sync::locked;
 
 const BETWEEN_WARNINGS: Duration = Duration::from_secs(30);
 
@@ -48,6 +48,11 @@ impl Watcher {
 
     pub fn note_answer(&self) {
         locked(&self.state).has_connected = true;
+    }
+
+    /// Only the first is kept.
+    pub fn note_loss(&self, error: impl FnOnce() -> Error) {
+        self.loss.send_modify(|first| _ = first.get_or_insert_with(error));
     }
 
     pub fn last_reason(&self) -> Option<String> {
@@ -124,8 +129,7 @@ impl ProducerContext for Watcher {
 
     fn delivery(&self, result: &DeliveryResult<'_>, (): ()) {
         if let Err((error, message)) = result {
-            let error = || unwritable(message.topic(), message.payload_len(), error);
-            self.loss.send_modify(|first| _ = first.get_or_insert_with(error));
+            self.note_loss(|| unwritable(message.topic(), message.payload_len(), error));
         }
     }
 }

@@ -11,12 +11,13 @@ mod resolve;
 mod schema;
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::registry::{self, Registry};
 use super::{BadRecord, Decoded, Decoder, Encoder, Format, Layout, Projection, debezium};
 use crate::connectors::options::Options;
 use crate::error::{Error, Result};
+use crate::sync::locked;
 use crate::types::{Field, Kind, Type};
 use crate::value::Value;
 use derive::Timestamps;
@@ -43,6 +44,7 @@ enum Writers {
     Same(Plan),
     Registered {
         registry: Arc<Registry>,
+        /// By the ids of their schemas. An id that is unknown is asked for once too.
         plans: Mutex<HashMap<u32, Result<Arc<Plan>>>>,
     },
 }
@@ -89,7 +91,7 @@ impl Avro {
 
 impl Shared {
     fn plan_for(&self, id: u32, registry: &Registry) -> Result<Arc<Plan>> {
-        let found = registry.schema(id)?;
+        let found = registry.fetch(id)?;
         if found.language != "AVRO" {
             return Err(Error::new(format!(
                 "its schema, {id}, is {} and not Avro",
@@ -112,7 +114,7 @@ impl Shared {
             }),
             Writers::Registered { registry, plans } => {
                 let (id, body) = registry::unframed(message)?;
-                let mut plans = plans.lock().unwrap_or_else(PoisonError::into_inner);
+                let mut plans = locked(plans);
                 let plan = plans.entry(id).or_insert_with(|| self.plan_for(id, registry)).clone();
                 drop(plans);
                 decode::record(&*plan?, body)

@@ -2,8 +2,7 @@
 
 mod client;
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use serde::Deserialize;
 use serde_json::json;
@@ -24,8 +23,6 @@ pub struct Registry {
     subject: Option<String>,
     /// What the names of the format's options start with.
     prefix: String,
-    /// An id that is unknown is asked for once too.
-    schemas: Mutex<HashMap<u32, Result<Arc<Registered>>>>,
 }
 
 /// A schema as the registry has it.
@@ -63,16 +60,10 @@ impl Registry {
             client: Client::new(prefix, topic.variables, options)?,
             subject,
             prefix: prefix.to_owned(),
-            schemas: Mutex::default(),
         }))
     }
 
-    pub fn schema(&self, id: u32) -> Result<Arc<Registered>> {
-        let mut schemas = self.schemas.lock().unwrap_or_else(PoisonError::into_inner);
-        schemas.entry(id).or_insert_with(|| self.fetch(id).map(Arc::new)).clone()
-    }
-
-    fn fetch(&self, id: u32) -> Result<Registered> {
+    pub fn fetch(&self, id: u32) -> Result<Registered> {
         let unknown = |refusal: Refusal| match refusal.code {
             Some(SCHEMA_NOT_FOUND) => {
                 Error::new(format!("the schema registry at {} has no schema {id}", self.client))
