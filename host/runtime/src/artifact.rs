@@ -26,7 +26,17 @@ pub struct Runtime {
 impl Runtime {
     /// Sets up the WebAssembly compiler.
     pub fn new() -> Result<Self, LoadError> {
-        let engine = code::engine(Limits::default().of(Resource::Stack).as_usize());
+        Self::with_signals(true)
+    }
+
+    /// For a process that handles SIGSEGV itself, as a JVM does.
+    #[doc(hidden)]
+    pub fn without_signal_handlers() -> Result<Self, LoadError> {
+        Self::with_signals(false)
+    }
+
+    fn with_signals(uses_signals: bool) -> Result<Self, LoadError> {
+        let engine = code::engine(Limits::default().of(Resource::Stack).as_usize(), uses_signals);
         let engine = engine.map_err(|error| LoadError::Unavailable(format!("{error:#}")))?;
         Ok(Self { engine, cache: None })
     }

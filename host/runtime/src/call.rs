@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use arrow_array::{Array, UInt32Array, new_null_array};
 
-use crate::decode::{claimed_values, decode_chunk};
+use crate::decode::decode_chunk;
 use crate::encode::{encode_batch, encoded_size};
 use crate::limits::Resource;
 use crate::site::Worker;
@@ -102,11 +102,11 @@ impl Call {
     /// The next chunk, and its size as the guest wrote it.
     fn next_chunk(&mut self) -> Result<(Chunk, usize), CallError> {
         loop {
-            self.check_stopped()?;
+            self.site.check_stopped()?;
             let started = Instant::now();
             let mut worker = self.take_worker()?;
             let is_replacement = self.has_trapped && worker.windows == 0;
-            let result = self.enter(&mut worker).and_then(|chunk| self.within_output_limit(chunk));
+            let result = self.enter(&mut worker);
             // A replacement pays for set-up again.
             if is_replacement || result.is_err() {
                 self.site.0.failure_time.lose(started.elapsed());
@@ -118,10 +118,9 @@ impl Call {
                 }
                 Err(trap) => trap,
             };
-            self.check_stopped()?;
+            self.site.check_stopped()?;
             self.has_trapped = true;
-            // Earlier rows may have used the memory up, and this one deserves an instance of its own.
-            self.needs_new_worker = trap.is_over(Resource::Memory) && worker.windows > 1;
+            self.needs_new_worker = worker.may_blame_earlier_rows(&trap);
             if self.windows.is_alone(self.finished) && !self.needs_new_worker {
                 return Ok((self.fail_row(trap.to_string())?, 0));
             }
@@ -131,10 +130,6 @@ impl Call {
             self.windows.go_back_to(self.finished);
             self.to_discard = self.delivered_of_row;
         }
-    }
-
-    fn check_stopped(&self) -> Result<(), CallError> {
-        if self.site.0.grants.environment.is_stopped() { Err(CallError::Stopped) } else { Ok(()) }
     }
 
     fn take_worker(&mut self) -> Result<Worker, CallError> {
@@ -161,14 +156,6 @@ impl Call {
         let chunk = worker.instance.call(function.index, &worker.encoded, time)?;
         self.windows.returned_after(started.elapsed());
         Ok(chunk)
-    }
-
-    /// The limit is for one value. The SDK adds values to a chunk until it has a mebibyte.
-    fn within_output_limit(&self, chunk: Vec<u8>) -> Result<Vec<u8>, Trap> {
-        let limit = self.site.0.grants.limit(Resource::Output);
-        let allowed = limit.as_usize().saturating_mul(claimed_values(&chunk).max(1));
-        let allowed = allowed.min(limit.as_usize() + 2 * GATHERED_BYTES);
-        if chunk.len() > allowed { Err(Trap::Over(limit)) } else { Ok(chunk) }
     }
 
     /// Checks a chunk, and renumbers its rows from the window to the batch.

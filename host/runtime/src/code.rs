@@ -12,8 +12,11 @@ use crate::instance::{self, Linked};
 use crate::timer::TICK;
 
 /// An engine whose guests get this much stack, and look at the clock once in each tick.
-pub(crate) fn engine(stack: usize) -> wasmtime::Result<Engine> {
+///
+/// Without signals it checks each access to memory in code, which is slower.
+pub(crate) fn engine(stack: usize, uses_signals: bool) -> wasmtime::Result<Engine> {
     let mut config = Config::new();
+    config.signals_based_traps(uses_signals);
     config.epoch_interruption(true).max_wasm_stack(stack).async_stack_size(stack);
     // Artifacts are stripped, so a backtrace would cost each trap time and tell nothing.
     let engine = Engine::new(config.wasm_backtrace_max_frames(None))?;
@@ -42,7 +45,10 @@ impl Code {
         let mut by_stack = self.by_stack.lock().unwrap_or_else(PoisonError::into_inner);
         Ok(match by_stack.entry(stack) {
             Entry::Occupied(known) => known.get().clone(),
-            Entry::Vacant(new) => new.insert(instance::link(&self.copy(&engine(stack)?)?)?).clone(),
+            Entry::Vacant(new) => {
+                let engine = engine(stack, self.component.engine().get_signals_based_traps())?;
+                new.insert(instance::link(&self.copy(&engine)?)?).clone()
+            }
         })
     }
 

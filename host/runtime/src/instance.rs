@@ -5,6 +5,7 @@ use std::time::Duration;
 use wasmtime::component::{Component, HasSelf, Linker};
 use wasmtime::{Store, UpdateDeadline};
 
+use crate::check::claimed_values;
 use crate::code::Code;
 use crate::host::{Grants, Host};
 use crate::limits::Resource;
@@ -14,6 +15,8 @@ use crate::wasi;
 
 /// The stack that the host's functions may need on top of the guest's.
 const HOST_STACK: usize = 256 << 10;
+/// Room for what a chunk holds before its last value. The SDK adds values until it has a mebibyte.
+const EARLIER_VALUES: usize = 2 << 20;
 
 pub(crate) mod bindings {
     wasmtime::component::bindgen!({ world: "artifact" });
@@ -63,10 +66,20 @@ impl Instance {
         time: Duration,
     ) -> Result<Vec<u8>, Trap> {
         self.export(time, |functions, store| functions.call_call(store, function, arguments))
+            .and_then(|chunk| self.within_output_limit(chunk))
     }
 
     pub fn resume(&mut self, time: Duration) -> Result<Vec<u8>, Trap> {
         self.export(time, |functions, store| functions.call_resume(store))
+            .and_then(|chunk| self.within_output_limit(chunk))
+    }
+
+    /// The limit is for one value.
+    fn within_output_limit(&self, chunk: Vec<u8>) -> Result<Vec<u8>, Trap> {
+        let limit = self.store.data().grants.limit(Resource::Output);
+        let allowed = limit.as_usize().saturating_mul(claimed_values(&chunk).max(1));
+        let allowed = allowed.min(limit.as_usize() + EARLIER_VALUES);
+        if chunk.len() > allowed { Err(Trap::Over(limit)) } else { Ok(chunk) }
     }
 
     fn export<T>(

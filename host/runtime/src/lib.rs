@@ -26,6 +26,7 @@ mod argument;
 mod artifact;
 mod cache;
 mod call;
+mod check;
 mod chunk;
 mod code;
 mod data_type;
@@ -41,6 +42,8 @@ mod instance;
 mod limits;
 mod manifest;
 mod memory;
+#[doc(hidden)]
+pub mod row_by_row;
 mod site;
 mod timer;
 mod trap;

@@ -10,6 +10,7 @@ use crate::failure_time::FailureTime;
 use crate::host::Grants;
 use crate::instance::Instance;
 use crate::limits::Resource;
+use crate::trap::Trap;
 use crate::{Argument, Call, CallError, Function};
 
 /// One use of a function in a query.
@@ -34,6 +35,13 @@ pub(crate) struct Worker {
     pub encoded: Vec<u8>,
     /// How many windows it has been given.
     pub windows: u64,
+}
+
+impl Worker {
+    /// Earlier rows may have used the memory up, and then this one deserves an instance of its own.
+    pub fn may_blame_earlier_rows(&self, trap: &Trap) -> bool {
+        trap.is_over(Resource::Memory) && self.windows > 1
+    }
 }
 
 impl CallSite {
@@ -91,6 +99,10 @@ impl CallSite {
             Err(_) if self.0.grants.environment.is_stopped() => Err(CallError::Stopped),
             Err(trap) => Err(CallError::Start(trap.to_string())),
         }
+    }
+
+    pub(crate) fn check_stopped(&self) -> Result<(), CallError> {
+        if self.0.grants.environment.is_stopped() { Err(CallError::Stopped) } else { Ok(()) }
     }
 
     pub(crate) fn idle(&self) -> MutexGuard<'_, Vec<Worker>> {
