@@ -66,7 +66,7 @@ def engines() -> list[Engine]:
         for name in ["json", "pricing"]
     }
     flink, classes, jar = (
-        output_of("scripts/jars", "flink") + "/*",
+        output_of("scripts/jars", "flink,connectors") + "/*",
         WORK / "java",
         WORK / "udfs.jar",
     )

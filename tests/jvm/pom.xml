@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- The real servers that tests and benchmarks run against. scripts/jars fetches one profile. -->
+<!-- The real servers that tests and benchmarks run against. scripts/jars fetches its profiles. -->
 <project xmlns="http://maven.apache.org/POM/4.0.0">
   <modelVersion>4.0.0</modelVersion>
   <groupId>udfkit</groupId>
@@ -43,6 +43,12 @@
         <dependency><groupId>org.apache.flink</groupId><artifactId>flink-connector-files</artifactId><version>${flink.version}</version></dependency>
         <dependency><groupId>org.apache.flink</groupId><artifactId>flink-csv</artifactId><version>${flink.version}</version></dependency>
         <dependency><groupId>org.apache.flink</groupId><artifactId>flink-json</artifactId><version>${flink.version}</version></dependency>
+      </dependencies>
+    </profile>
+
+    <profile>
+      <id>connectors</id>
+      <dependencies>
         <dependency><groupId>org.apache.flink</groupId><artifactId>flink-sql-avro</artifactId><version>${flink.version}</version></dependency>
         <dependency><groupId>org.apache.flink</groupId><artifactId>flink-sql-avro-confluent-registry</artifactId><version>${flink.version}</version></dependency>
         <dependency>
@@ -50,6 +56,18 @@
           <!-- It holds its dependencies. -->
           <exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions>
         </dependency>
+      </dependencies>
+    </profile>
+
+    <profile>
+      <id>cluster</id>
+      <dependencies>
+        <dependency>
+          <groupId>org.apache.flink</groupId><artifactId>flink-sql-gateway</artifactId><version>${flink.version}</version>
+          <!-- It holds its dependencies. -->
+          <exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions>
+        </dependency>
+        <dependency><groupId>org.slf4j</groupId><artifactId>slf4j-simple</artifactId><version>1.7.36</version></dependency>
       </dependencies>
     </profile>
   </profiles>

@@ -15,7 +15,7 @@ static FLINK: LazyLock<Mutex<Child>> = LazyLock::new(|| {
     let log = std::fs::File::create(empty_folder("flink").join("log")).unwrap();
     let mut command = Command::new("java");
     command.args(["-XX:TieredStopAtLevel=1", "--add-opens=java.base/java.util=ALL-UNNAMED"]);
-    command.args(["-cp", &format!("{}/*", jars("flink"))]).arg(ROOT.join("tests/jvm/Oracle.java"));
+    command.args(["-cp", &format!("{}/*", jars("flink,connectors"))]).arg(ROOT.join("tests/jvm/Oracle.java"));
     Mutex::new(command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(log).spawn().unwrap())
 });
 
