@@ -120,7 +120,8 @@ fn output_of(cargo: &mut Command) -> Result<String> {
 }
 
 /// A run that starts meanwhile reads the old artifact or the new, and never a part of one.
-fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
+#[doc(hidden)]
+pub fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
     let folder = path.parent().unwrap_or(path);
     fs::create_dir_all(folder)?;
     // Unlike a temporary file, this gets the permissions of any other new file.

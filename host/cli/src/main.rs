@@ -1,8 +1,10 @@
 //! The `udfkit` command.
 
+mod bundle;
 mod commands;
 mod interrupt;
 mod output;
+mod package;
 mod progress;
 mod report;
 mod shell;
@@ -48,7 +50,7 @@ enum Command {
     },
     /// Build a crate, run its tests/*.sql, and compare them with their snapshots
     Test(test::Options),
-    /// Run a SQL script in the embedded engine
+    /// Run a SQL script in the embedded engine, or on Flink
     Run(run::Options),
     /// Type SQL at a prompt
     Shell(shell::Options),
@@ -57,6 +59,8 @@ enum Command {
         /// The artifact's path or URI
         file: String,
     },
+    /// Wrap an artifact in a JAR for Apache Flink, and print the statements that register it
+    Package(commands::package::Options),
     /// Manage the local store that confluent-artifact:// URIs resolve in
     #[command(subcommand)]
     Artifact(artifact::Command),
@@ -85,6 +89,7 @@ fn execute(command: Command) -> Result<()> {
         Command::Run(options) => run::run(&options, store()?),
         Command::Shell(options) => shell::run(&options, store()?),
         Command::Inspect { file } => print_line(inspect::describe(&file, &store()?)?),
+        Command::Package(options) => print_line(commands::package::package(&options, &store()?)?),
         Command::Artifact(command) => artifact::execute(command, &store()?),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -5,8 +5,9 @@ use std::path::Path;
 
 use anyhow::Result;
 use udfkit_engine::ArtifactStore;
-use udfkit_runtime::{Artifact, Function, FunctionKind};
+use udfkit_runtime::{Artifact, FunctionKind};
 
+use crate::package::{class_name, overload_sets};
 use crate::report::printable;
 
 pub fn summary(artifact: &Artifact) -> String {
@@ -43,32 +44,13 @@ pub fn describe(uri: &str, store: &ArtifactStore) -> Result<String> {
                 .lines()
                 .try_for_each(|line| write!(text, "\n--   {}", printable(line)))?;
         }
-        let name = printable(overloads[0].name());
-        let (quoted, class) = (name.replace('`', "``"), class_name(&name));
-        write!(
-            text,
-            "\nCREATE FUNCTION `{quoted}` AS '{}' USING JAR '{}';",
-            class.replace('\'', "''"),
-            absolute.replace('\'', "''")
-        )?;
+        let name = overloads[0].name();
+        write!(text, "\n{}", create_function(name, &class_name(name), &absolute))?;
     }
     Ok(text)
 }
 
-fn overload_sets(artifact: &Artifact) -> impl Iterator<Item = &[Function]> {
-    artifact.functions().chunk_by(|a, b| a.name() == b.name())
-}
-
-/// `price_with_tax` as `PriceWithTax`.
-fn class_name(name: &str) -> String {
-    let capitalized = |word: &str| {
-        let mut letters = word.chars();
-        letters
-            .next()
-            .map(|first| first.to_ascii_uppercase())
-            .into_iter()
-            .chain(letters)
-            .collect::<String>()
-    };
-    name.split('_').map(capitalized).collect()
+pub fn create_function(name: &str, class: &str, uri: &str) -> String {
+    let (name, class) = (printable(name).replace('`', "``"), printable(class).replace('\'', "''"));
+    format!("CREATE FUNCTION `{name}` AS '{class}' USING JAR '{}';", uri.replace('\'', "''"))
 }

@@ -4,6 +4,8 @@ pub mod artifact;
 pub mod build;
 pub mod inspect;
 pub mod new;
+mod on_flink;
+pub mod package;
 pub mod run;
 mod snapshot;
 pub mod test;

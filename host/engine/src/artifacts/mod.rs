@@ -36,6 +36,10 @@ impl Loader {
     }
 
     pub fn load(&self, uri: &str, environment: &Environment) -> Result<Artifact> {
+        Ok(self.load_with_bytes(uri, environment)?.0)
+    }
+
+    pub fn load_with_bytes(&self, uri: &str, environment: &Environment) -> Result<(Artifact, Vec<u8>)> {
         let (name, bytes) = match uri.strip_prefix("confluent-artifact://") {
             Some(reference) => (uri.to_owned(), self.store.read(reference)?),
             None => {
@@ -46,12 +50,12 @@ impl Loader {
         let digest = digest(&bytes);
         let loaded = || locked(&self.loaded);
         if let Some((_, artifact)) = loaded().get(uri).filter(|(known, _)| *known == digest) {
-            return Ok(artifact.clone());
+            return Ok((artifact.clone(), bytes));
         }
         let artifact =
             self.runtime.load_in(environment, &bytes).map_err(|error| unloadable(&name, &error))?;
         loaded().insert(uri.to_owned(), (digest, artifact.clone()));
-        Ok(artifact)
+        Ok((artifact, bytes))
     }
 }
 

@@ -62,8 +62,14 @@ impl ArtifactStore {
 
     /// Loads the artifact that a path or a URI names.
     pub fn load(&self, uri: &str) -> Result<Artifact> {
+        Ok(self.load_with_bytes(uri)?.0)
+    }
+
+    /// The same, with the file's content.
+    #[doc(hidden)]
+    pub fn load_with_bytes(&self, uri: &str) -> Result<(Artifact, Vec<u8>)> {
         let loader = Loader::new(self.clone())?;
-        loader.load(uri, &loader.environment())
+        loader.load_with_bytes(uri, &loader.environment())
     }
 
     /// Checks that a file is an artifact, and makes it the latest version of `name`.

@@ -1,0 +1,1 @@
+../../../../../host/flink/java/pom.xml

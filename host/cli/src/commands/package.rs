@@ -1,0 +1,56 @@
+//! `udfkit package`
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use udfkit_engine::ArtifactStore;
+
+use super::inspect;
+use crate::package::{self, Jar, class_name, overload_sets};
+use crate::report;
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// The artifact's path or URI
+    #[arg(value_name = "FILE.wasm")]
+    file: String,
+    /// The package of the functions' classes, such as com.acme.udf
+    #[arg(long, value_name = "PKG", value_parser = package::java_package)]
+    java_package: String,
+    /// The JAR to write
+    #[arg(short, long, value_name = "OUT.jar", value_parser = jar_path)]
+    output: PathBuf,
+    #[command(flatten)]
+    packaging: package::Options,
+}
+
+/// Writes the JAR, and gives the statements that register its functions.
+pub fn package(options: &Options, store: &ArtifactStore) -> Result<String> {
+    let Options { file, java_package, output, packaging } = options;
+    let (artifact, bytes) = store.load_with_bytes(file)?;
+    let unwritable = || format!("cannot write {}", output.display());
+    let path = std::path::absolute(output).with_context(unwritable)?;
+    let is_artifact = fs::read(&path).is_ok_and(|present| present == bytes);
+    ensure!(!is_artifact, "{} is the artifact itself: give the JAR another name", output.display());
+
+    let jar = Jar::new(&artifact, &bytes, java_package, packaging)?;
+    udfkit_build::replace(&path, &jar.to_bytes()?).with_context(unwritable)?;
+    let (summary, platforms) = (inspect::summary(&artifact), jar.platforms.join(" and "));
+    report::status("Packaged", format_args!("{summary} as {}, for {platforms}", output.display()));
+
+    let statement = |name: &str| {
+        let class = format!("{java_package}.{}", class_name(name));
+        inspect::create_function(name, &class, &path.display().to_string())
+    };
+    let statements = overload_sets(&artifact).map(|overloads| statement(overloads[0].name()));
+    Ok(statements.collect::<Vec<_>>().join("\n"))
+}
+
+fn jar_path(text: &str) -> Result<PathBuf> {
+    let path = Path::new(text);
+    let is_jar = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("jar"));
+    ensure!(is_jar, "Flink loads only a file whose name ends in .jar");
+    ensure!(!path.is_dir(), "that is a folder");
+    Ok(path.into())
+}

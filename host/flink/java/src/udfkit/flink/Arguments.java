@@ -1,0 +1,63 @@
+package udfkit.flink;
+
+import java.util.Arrays;
+import java.util.List;
+import java.util.function.IntFunction;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+
+/** The arguments of one call site, for the function and for people. */
+final class Arguments {
+    private final Parameter[] parameters;
+    private final Shape[] shapes;
+    private final boolean[] omitted;
+    /** The first row's value of each argument that feeds a set-up. */
+    private final byte[][] constants;
+
+    Arguments(List<Parameter> parameters, boolean[] omitted) {
+        this.parameters = parameters.toArray(new Parameter[0]);
+        this.shapes = parameters.stream().map(p -> new Shape(p.type)).toArray(Shape[]::new);
+        this.omitted = omitted;
+        this.constants = new byte[omitted.length][];
+    }
+
+    void encode(Object[] values, Encoder encoder) throws Native.Failure, Encoder.Unfit {
+        for (int position = 0; position < parameters.length; position++) {
+            int start = encoder.length();
+            if (omitted[position]) {
+                encoder.omitted();
+                continue;
+            }
+            encoder.column(shapes[position], values, position, position + 1);
+            if (parameters[position].isConstant) {
+                requireConstant(position, encoder.bytesFrom(start));
+            }
+        }
+    }
+
+    /** Flink's planner knows only literals for constants, so each row is checked. */
+    private void requireConstant(int position, byte[] value) throws Native.Failure {
+        if (constants[position] == null) {
+            constants[position] = value;
+        } else if (!Arrays.equals(constants[position], value)) {
+            throw new Native.Failure(
+                    "it sets itself up with `" + parameters[position].name
+                            + "`, so that must be a constant");
+        }
+    }
+
+    String toText(Object[] values) {
+        return "(" + each(", ", p -> parameters[p].name + " => " + Values.forMessage(values[p], shapes[p])) + ")";
+    }
+
+    String toJson(Object[] values) {
+        return "{" + each(",", p -> Values.quoted(parameters[p].name) + ":" + Values.json(values[p], shapes[p])) + "}";
+    }
+
+    private String each(String separator, IntFunction<String> show) {
+        return IntStream.range(0, parameters.length)
+                .filter(position -> !omitted[position])
+                .mapToObj(show)
+                .collect(Collectors.joining(separator));
+    }
+}

@@ -1,0 +1,236 @@
+package udfkit.flink;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import java.math.BigInteger;
+import java.math.RoundingMode;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.Function;
+import org.apache.flink.table.data.ArrayData;
+import org.apache.flink.table.data.DecimalData;
+import org.apache.flink.table.data.MapData;
+import org.apache.flink.table.data.TimestampData;
+import org.apache.flink.table.data.binary.BinaryStringData;
+
+/** Writes Flink's values as a batch of one row. docs/boundary.md defines the format. */
+final class Encoder {
+    static final byte HAS_NULLS = 1;
+    private static final byte OMITTED = 4;
+    private static final int WIDEST_VALUE = 16;
+
+    /** Gives a buffer of at least a length, with the same content. */
+    interface Growth {
+        ByteBuffer to(int length) throws Native.Failure;
+    }
+
+    /** A value that the format cannot hold. It fails its row alone. */
+    static final class Unfit extends Exception {
+        private static final long serialVersionUID = 1;
+
+        Unfit(String message) {
+            super(message, null, false, false);
+        }
+    }
+
+    private final Growth growth;
+    private ByteBuffer out;
+
+    Encoder(Growth growth) {
+        this.growth = growth;
+    }
+
+    void start(ByteBuffer buffer) {
+        out = buffer.clear().putInt(1);
+    }
+
+    int length() {
+        return out.position();
+    }
+
+    byte[] bytesFrom(int start) {
+        int end = out.position();
+        return Decoder.bytes(out.position(start), end - start);
+    }
+
+    void omitted() throws Native.Failure, Unfit {
+        makeRoom(1);
+        out.put(OMITTED);
+    }
+
+    /** Writes the values from `first` up to `end`. */
+    void column(Shape shape, Object[] values, int first, int end) throws Native.Failure, Unfit {
+        makeRoom((end - first + 1L) * (WIDEST_VALUE + 1));
+        boolean hasNulls = false;
+        for (int row = first; row < end; row++) {
+            hasNulls |= values[row] == null;
+        }
+        out.put(hasNulls ? HAS_NULLS : 0);
+        if (hasNulls) {
+            bitmap(values, first, end, false);
+        }
+        switch (shape.root) {
+            case BOOLEAN:
+                bitmap(values, first, end, true);
+                break;
+            case VARCHAR:
+            case VARBINARY:
+                byteStrings(values, first, end);
+                break;
+            case ARRAY:
+                offsets(values, first, end, array -> (ArrayData) array);
+                elements(shape.children[0], values, first, end, array -> (ArrayData) array);
+                break;
+            case MAP:
+                offsets(values, first, end, map -> ((MapData) map).keyArray());
+                elements(shape.children[0], values, first, end, map -> ((MapData) map).keyArray());
+                elements(shape.children[1], values, first, end, map -> ((MapData) map).valueArray());
+                break;
+            case ROW:
+                fields(shape, values, first, end);
+                break;
+            default:
+                for (int row = first; row < end; row++) {
+                    fixed(shape, values[row]);
+                }
+        }
+    }
+
+    /** A bit for each value: whether it is there, or with `mustBeTrue` whether it is TRUE. */
+    private void bitmap(Object[] values, int first, int end, boolean mustBeTrue) {
+        for (int start = first; start < end; start += Byte.SIZE) {
+            int bits = 0;
+            for (int row = start; row < Math.min(end, start + Byte.SIZE); row++) {
+                if (values[row] != null && (!mustBeTrue || (Boolean) values[row])) {
+                    bits |= 1 << (row - start);
+                }
+            }
+            out.put((byte) bits);
+        }
+    }
+
+    private void fixed(Shape shape, Object value) throws Unfit {
+        switch (shape.root) {
+            case TINYINT:
+                out.put(value == null ? 0 : (Byte) value);
+                break;
+            case SMALLINT:
+                out.putShort(value == null ? 0 : (Short) value);
+                break;
+            case BIGINT:
+                out.putLong(value == null ? 0 : (Long) value);
+                break;
+            case FLOAT:
+                out.putFloat(value == null ? 0 : (Float) value);
+                break;
+            case DOUBLE:
+                out.putDouble(value == null ? 0 : (Double) value);
+                break;
+            case DECIMAL:
+                decimal(shape, (DecimalData) value);
+                break;
+            case TIMESTAMP_WITHOUT_TIME_ZONE:
+            case TIMESTAMP_WITH_LOCAL_TIME_ZONE:
+                out.putLong(value == null ? 0 : timestamp(shape, (TimestampData) value));
+                break;
+            default:
+                out.putInt(value == null ? 0 : (Integer) value);
+        }
+    }
+
+    /** Some of Flink's functions give a decimal of another scale than their type says. */
+    private void decimal(Shape shape, DecimalData value) throws Unfit {
+        if (value == null || value.isCompact() && value.scale() == shape.scale) {
+            long unscaled = value == null ? 0 : value.toUnscaledLong();
+            out.putLong(unscaled).putLong(unscaled >> (Long.SIZE - 1));
+            return;
+        }
+        BigInteger unscaled = value.toBigDecimal().setScale(shape.scale, RoundingMode.HALF_UP).unscaledValue();
+        if (unscaled.bitLength() >= 2 * Long.SIZE) {
+            throw new Unfit(value + " does not fit " + shape.type);
+        }
+        out.putLong(unscaled.longValue()).putLong(unscaled.shiftRight(Long.SIZE).longValue());
+    }
+
+    private static long timestamp(Shape shape, TimestampData value) throws Unfit {
+        int units = shape.unitsPerMilli();
+        try {
+            long whole = Math.multiplyExact(value.getMillisecond(), units);
+            return Math.addExact(whole, value.getNanoOfMillisecond() / (1_000_000 / units));
+        } catch (ArithmeticException overflow) {
+            throw new Unfit(value + " is outside the years that a function's " + shape.type + " holds");
+        }
+    }
+
+    private void byteStrings(Object[] values, int first, int end) throws Native.Failure, Unfit {
+        int offsets = out.position();
+        int start = offsets + (end - first + 1) * Integer.BYTES;
+        out.putInt(0).position(start);
+        for (int row = first; row < end; row++) {
+            Object value = values[row];
+            if (value != null) {
+                byte[] bytes = value instanceof byte[] ? (byte[]) value : utf8((BinaryStringData) value);
+                makeRoom(bytes.length);
+                out.put(bytes);
+            }
+            out.putInt(offsets + (row - first + 1) * Integer.BYTES, out.position() - start);
+        }
+    }
+
+    /** Flink's strings may hold any bytes. Those that are no UTF-8 change as for a Java function. */
+    private static byte[] utf8(BinaryStringData text) {
+        if (text.getJavaObject() != null) {
+            return text.getJavaObject().getBytes(UTF_8);
+        }
+        byte[] bytes = text.toBytes();
+        int all = 0;
+        for (byte unit : bytes) {
+            all |= unit;
+        }
+        return all >= 0 ? bytes : new String(bytes, UTF_8).getBytes(UTF_8);
+    }
+
+    private void offsets(Object[] values, int first, int end, Function<Object, ArrayData> asArray) {
+        int offset = 0;
+        out.putInt(offset);
+        for (int row = first; row < end; row++) {
+            offset += values[row] == null ? 0 : asArray.apply(values[row]).size();
+            out.putInt(offset);
+        }
+    }
+
+    private void elements(
+            Shape element, Object[] values, int first, int end, Function<Object, ArrayData> asArray)
+            throws Native.Failure, Unfit {
+        List<Object> all = new ArrayList<>();
+        for (int row = first; row < end; row++) {
+            ArrayData array = values[row] == null ? null : asArray.apply(values[row]);
+            for (int position = 0; array != null && position < array.size(); position++) {
+                all.add(element.in(array, position));
+            }
+        }
+        column(element, all.toArray(), 0, all.size());
+    }
+
+    private void fields(Shape shape, Object[] values, int first, int end) throws Native.Failure, Unfit {
+        Object[] ofField = new Object[end - first];
+        for (int field = 0; field < shape.children.length; field++) {
+            for (int row = first; row < end; row++) {
+                ofField[row - first] = shape.field(values[row], field);
+            }
+            column(shape.children[field], ofField, 0, ofField.length);
+        }
+    }
+
+    private void makeRoom(long bytes) throws Native.Failure, Unfit {
+        if (bytes > out.remaining()) {
+            int position = out.position();
+            if (position + bytes > Integer.MAX_VALUE) {
+                throw new Unfit("its arguments are over 2 GiB");
+            }
+            long wanted = Math.max(position + bytes, out.capacity() * 2L);
+            out = growth.to((int) Math.min(wanted, Integer.MAX_VALUE)).position(position);
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! One call of a function in one task, and the buffer that it shares with Java.
+
+use std::collections::BTreeMap;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use udfkit_runtime::row_by_row::{Next, Part, RowByRow};
+use udfkit_runtime::{CallError, Environment, Limits, LoadError, SettingError};
+
+use crate::artifacts;
+
+/// Each message continues "the function NAME failed: ".
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("its artifact cannot be loaded: {0}")]
+    Load(#[from] LoadError),
+    #[error("its artifact does not have it: make the JAR again with `udfkit package`")]
+    Missing,
+    #[error(transparent)]
+    Setting(#[from] SettingError),
+    #[error(transparent)]
+    Call(#[from] CallError),
+    #[error(transparent)]
+    Jni(#[from] jni::errors::Error),
+}
+
+pub struct Request {
+    pub artifact: Vec<u8>,
+    /// Its name in the artifact.
+    pub function: String,
+    /// Its position among the functions of that name.
+    pub overload: usize,
+    pub sql_name: String,
+    pub limits: BTreeMap<String, String>,
+    pub job_parameters: BTreeMap<String, String>,
+}
+
+pub struct Site {
+    environment: Environment,
+    calls: Mutex<Calls>,
+}
+
+pub struct Calls {
+    rows: RowByRow,
+    /// Java writes a call's batch here, and reads the answer from here. It never shrinks.
+    buffer: Vec<u8>,
+}
+
+impl Site {
+    pub fn open(request: Request) -> Result<Self, Error> {
+        let mut limits = Limits::default();
+        request.limits.iter().try_for_each(|(key, value)| limits.set(key, value))?;
+        let (artifact, environment) = artifacts::load(&request.artifact, |environment| {
+            environment.with_limits(limits).with_job_parameters(request.job_parameters)
+        })?;
+        let function = artifact.find(&request.function).nth(request.overload);
+        let site = function.ok_or(Error::Missing)?.call_site(&request.sql_name, &environment);
+        let calls = Calls { rows: RowByRow::new(site)?, buffer: Vec::new() };
+        Ok(Self { environment, calls: Mutex::new(calls) })
+    }
+
+    /// Ends a running call, from any thread.
+    pub fn stop(&self) {
+        self.environment.stop();
+    }
+
+    pub fn calls(&self) -> MutexGuard<'_, Calls> {
+        self.calls.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Calls {
+    /// The buffer, with its content and at least this long.
+    pub fn reserve(&mut self, length: usize) -> &mut [u8] {
+        grown(&mut self.buffer, length)
+    }
+
+    /// Calls the function on the buffer's first bytes, and gives the length of the answer.
+    pub fn call(&mut self, length: usize) -> Result<usize, CallError> {
+        let part = self.rows.call(&self.buffer[..length])?;
+        Ok(answer(&part, &mut self.buffer))
+    }
+
+    pub fn resume(&mut self) -> Result<usize, CallError> {
+        Ok(answer(&self.rows.resume()?, &mut self.buffer))
+    }
+}
+
+fn grown(buffer: &mut Vec<u8>, length: usize) -> &mut [u8] {
+    buffer.resize(length.max(buffer.len()), 0);
+    buffer
+}
+
+/// Writes what Instance.java reads: how the call goes on, the number of values, their column and
+/// any message.
+fn answer(Part { len, column, next }: &Part<'_>, buffer: &mut Vec<u8>) -> usize {
+    let (state, message) = match next {
+        Next::More => (0, ""),
+        Next::End => (1, ""),
+        Next::Failure(message) => (2, message.as_str()),
+    };
+    let column = if *len == 0 { &[] } else { *column };
+    let pieces = [&[state][..], &(*len as u32).to_le_bytes(), column, message.as_bytes()];
+    let buffer = grown(buffer, pieces.iter().map(|piece| piece.len()).sum());
+    pieces.into_iter().fold(0, |start, piece| {
+        buffer[start..start + piece.len()].copy_from_slice(piece);
+        start + piece.len()
+    })
+}
