@@ -4,13 +4,16 @@ export CARGO_TARGET_DIR := $(CURDIR)/target
 GUESTS := -p udfkit -p json-udfs -p pricing-udfs -p test-udfs
 UDFKIT := target/debug/udfkit
 
-.PHONY: demo kafka bench test lint artifacts wasm-target python-tools
+.PHONY: demo kafka flink bench test lint artifacts wasm-target python-tools
 
 demo: artifacts
 	$(UDFKIT) run examples/emails.sql --max-rows 60
 
 kafka:
 	@scripts/kafka
+
+flink:
+	@scripts/flink
 
 bench: wasm-target
 	cargo build --workspace --release --locked
@@ -24,7 +27,7 @@ lint: wasm-target python-tools
 	target/python/bin/ruff check --no-cache
 	target/python/bin/ruff format --no-cache --check
 	target/python/bin/mypy --strict --cache-dir target/python/cache examples/python benches
-	javac -Xlint:all,-path -Werror -proc:none -cp "$$(scripts/jars flink)/*" -d target/java $$(find tests/jvm -name '*.java')
+	javac -Xlint:all,-path -Werror -proc:none -cp "$$(scripts/jars flink)/*" -d target/java $$(find host/flink/java/src tests/jvm -name '*.java')
 	cargo fmt --all --check
 	rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
 	cargo clippy --workspace --all-targets --locked -- -D warnings

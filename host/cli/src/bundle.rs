@@ -34,7 +34,8 @@ pub fn crates(names: &[&str]) -> Result<Sources> {
     let mut sources = Vec::new();
     for name in names {
         let (home, code) = (Path::new(name), folder(&format!("{name}/src"))?);
-        let manifest = standalone(file(&format!("{name}/{MANIFEST}"))?.parse()?, &root["workspace"]);
+        let manifest =
+            standalone(file(&format!("{name}/{MANIFEST}"))?.parse()?, &root["workspace"]);
         sources.push((home.join("Cargo.toml"), manifest.to_string()));
         if code.iter().any(|(_, text)| text.contains(r#"world: "artifact""#)) {
             sources.extend(within(&home.join("wit"), folder("wit")?));

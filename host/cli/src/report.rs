@@ -9,8 +9,16 @@ use annotate_snippets::renderer::{AnsiColor, Style};
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
 pub fn error(error: &anyhow::Error) {
+    write_diagnostic(Level::ERROR, error);
+}
+
+pub fn warning(error: &anyhow::Error) {
+    write_diagnostic(Level::WARNING, error);
+}
+
+fn write_diagnostic(level: Level<'_>, error: &anyhow::Error) {
     let message = format!("{error:#}");
-    let mut group = Group::with_title(Level::ERROR.primary_title(printable(&message)));
+    let mut group = Group::with_title(level.primary_title(printable(&message)));
     if let Some(error) = error.downcast_ref::<udfkit_engine::Error>() {
         if let Some(excerpt) = error.excerpt() {
             // The renderer replaces the controls of ASCII. These have two bytes, as has their stand-in.

@@ -27,6 +27,8 @@ struct Details {
 enum Cause {
     UnknownName,
     Service,
+    /// A line and a column of a statement that was sent to Flink.
+    Position(u64, u64),
     Other,
 }
 
@@ -55,6 +57,16 @@ impl Error {
 
     pub(crate) fn is_of_service(&self) -> bool {
         self.0.cause == Cause::Service
+    }
+
+    pub(crate) fn at_position(mut self, line: u64, column: u64) -> Self {
+        self.0.cause = Cause::Position(line, column);
+        self
+    }
+
+    pub(crate) fn position(&self) -> Option<(u64, u64)> {
+        let Cause::Position(line, column) = self.0.cause else { return None };
+        Some((line, column))
     }
 
     /// Refuses something that Flink can do.

@@ -10,6 +10,7 @@ use crate::connectors::Printer;
 use crate::failures::Failures;
 
 /// Looks up the variables that give connectors their defaults.
+/// A variable that is empty counts as unset.
 pub type Variables = Arc<dyn Fn(&str) -> Option<String> + Send + Sync>;
 
 #[derive(Clone)]

@@ -33,6 +33,8 @@ mod exec;
 mod failures;
 mod formats;
 mod functions;
+#[doc(hidden)]
+pub mod gateway;
 mod job;
 mod json;
 mod rows;

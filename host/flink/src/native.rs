@@ -115,8 +115,9 @@ fn map_of(
     texts: &JObjectArray<'_, JString<'_>>,
 ) -> Result<BTreeMap<String, String>> {
     let pairs = texts.len(env)? / 2;
-    let mut text =
-        |position| env.with_local_frame(1, |env| texts.get_element(env, position)?.try_to_string(env));
+    let mut text = |position| {
+        env.with_local_frame(1, |env| texts.get_element(env, position)?.try_to_string(env))
+    };
     (0..pairs).map(|pair| Ok((text(2 * pair)?, text(2 * pair + 1)?))).collect()
 }
 
@@ -138,7 +139,11 @@ struct Throw;
 impl<T: Default> ErrorPolicy<T, Error> for Throw {
     type Captures<'l: 'm, 'm> = ();
 
-    fn on_error<'l: 'm, 'm>(env: &mut Env<'l>, (): &mut (), error: Error) -> jni::errors::Result<T> {
+    fn on_error<'l: 'm, 'm>(
+        env: &mut Env<'l>,
+        (): &mut (),
+        error: Error,
+    ) -> jni::errors::Result<T> {
         if !env.exception_check() {
             let message = JNIString::new(error.to_string());
             _ = env.throw_new(jni_str!("udfkit/flink/Native$Failure"), message);

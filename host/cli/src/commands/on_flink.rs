@@ -1,1 +1,151 @@
-//! x
+//! `udfkit run --on-flink`
+
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use udfkit_engine::ArtifactStore;
+use udfkit_engine::gateway::{self, Gateway, JobEvent, Packaged, Step};
+use udfkit_runtime::Artifact;
+
+use super::variables::Variables;
+use crate::interrupt::{Interrupt, PATIENCE};
+use crate::output::{self, Stdout};
+use crate::package::{self, Jar, class_name};
+use crate::report;
+
+#[derive(clap::Args)]
+#[group(id = "flink", requires = "on_flink", args = ["jar_folder", "jar_url", "detach", "native_lib"])]
+#[command(next_help_heading = "On Flink")]
+pub struct Options {
+    /// Run on the cluster whose SQL Gateway is at this host:port or URL
+    #[arg(long, value_name = "ADDRESS")]
+    pub on_flink: Option<String>,
+    /// Where to put the JARs, for the gateway to read [default: $UDFKIT_HOME/jars]
+    #[arg(long, value_name = "DIR")]
+    jar_folder: Option<PathBuf>,
+    /// The path or URL that the gateway knows that folder by, if it is another
+    #[arg(long, value_name = "URL")]
+    jar_url: Option<String>,
+    /// End once the unbounded inserts are submitted, and do not watch them
+    #[arg(long)]
+    detach: bool,
+    #[command(flatten)]
+    packaging: package::Options,
+}
+
+pub struct Script {
+    pub name: String,
+    pub text: String,
+    pub variables: Variables,
+}
+
+pub fn run(
+    address: &str,
+    Script { name, text, variables }: &Script,
+    options: &Options,
+    output: &output::Options,
+    store: ArtifactStore,
+) -> Result<()> {
+    let gateway = Gateway::find(address, tell)?;
+    let (runtime, stdout) = (crate::tokio_runtime()?, Stdout::default());
+    let session = variables.session(store, &stdout)?.dry_run();
+    let mut jars = Jars { options, uris: HashMap::new() };
+    let mut package = |artifact: &_, bytes: &_, function: &_| {
+        jars.package(artifact, bytes, function).map_err(|error| format!("{error:#}"))
+    };
+    let steps = gateway::plan(session, name, text, |name| variables.get(name), &mut package);
+    let steps = runtime.block_on(steps)?;
+
+    let closing = gateway.clone();
+    let interrupt = Interrupt::that_ends_the_process(move || {
+        closing.close();
+        true
+    })?;
+    let script = async {
+        let ends_in_query = execute(&gateway, &steps, output, &stdout).await?;
+        if !ends_in_query && !options.detach {
+            interrupt.expect();
+            gateway.wait_for_inserts().await?;
+        }
+        Ok(())
+    };
+    let result: Result<()> = runtime.block_on(interrupt.or(&stdout, script)).unwrap_or(Ok(()));
+    gateway.close();
+    runtime.shutdown_timeout(PATIENCE / 2);
+    result.and(stdout.status())
+}
+
+/// Tells whether the last statement had rows.
+async fn execute(
+    gateway: &Gateway,
+    steps: &[Step],
+    options: &output::Options,
+    stdout: &Stdout,
+) -> Result<bool> {
+    let mut has_rows = false;
+    for step in steps {
+        let rows = gateway.execute(step).await?;
+        has_rows = rows.is_some();
+        if let Some(rows) = rows {
+            output::write(rows, options, stdout).await?;
+        }
+    }
+    Ok(has_rows)
+}
+
+fn tell(event: JobEvent<'_>) {
+    match event {
+        JobEvent::Submitted(id) => report::status("Submitted", format_args!("job {id}")),
+        JobEvent::Finished(id) => report::status("Finished", format_args!("job {id}")),
+        JobEvent::Restarting(id, why) => {
+            report::warning(&anyhow::Error::new(why).context(format!("Flink restarts job {id}")));
+        }
+        JobEvent::LeftRunning(id) => {
+            report::status("Running", format_args!("job {id}, until STOP JOB '{id}' ends it"));
+        }
+    }
+}
+
+/// The JARs of one script.
+struct Jars<'a> {
+    options: &'a Options,
+    /// By their Java packages.
+    uris: HashMap<String, String>,
+}
+
+impl Jars<'_> {
+    fn package(&mut self, artifact: &Artifact, bytes: &[u8], function: &str) -> Result<Packaged> {
+        // Two artifacts may each have a function of one name.
+        let package = format!("udfkit.a{}", package::digest([bytes]));
+        let class = format!("{package}.{}", class_name(function));
+        let uri = match self.uris.entry(package) {
+            Entry::Occupied(known) => known.get().clone(),
+            Entry::Vacant(new) => {
+                let jar = Jar::new(artifact, bytes, new.key(), &self.options.packaging)?;
+                new.insert(publish(&jar, self.options)?).clone()
+            }
+        };
+        Ok(Packaged { class, uri })
+    }
+}
+
+/// A JAR is named by its content, so a gateway never reads one that is being replaced.
+fn publish(jar: &Jar, options: &Options) -> Result<String> {
+    let folder = match &options.jar_folder {
+        Some(folder) => std::path::absolute(folder)?,
+        None => crate::home()?.join("jars"),
+    };
+    let name = format!("udfkit-{}.jar", jar.digest());
+    let path = folder.join(&name);
+    if !path.exists() {
+        udfkit_build::replace(&path, &jar.to_bytes()?)
+            .with_context(|| format!("cannot write {}", path.display()))?;
+        report::status("Packaged", path.display());
+    }
+    Ok(match &options.jar_url {
+        Some(url) => format!("{}/{name}", url.trim_end_matches('/')),
+        None => path.display().to_string(),
+    })
+}

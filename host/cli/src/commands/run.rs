@@ -8,7 +8,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use udfkit_engine::{ArtifactStore, Session, Statement, read_text};
 
-use super::variables::{self, Variables};
+use super::{on_flink, variables};
 use crate::interrupt::{Interrupt, PATIENCE};
 use crate::output::{self, Stdout};
 use crate::{progress, report};
@@ -19,8 +19,10 @@ pub struct Options {
     #[arg(value_name = "FILE.sql")]
     file: PathBuf,
     /// Check every statement, without reading or writing a table
-    #[arg(long)]
+    #[arg(long, conflicts_with = "on_flink")]
     dry_run: bool,
+    #[command(flatten)]
+    flink: on_flink::Options,
     #[command(flatten)]
     output: output::Options,
     #[command(flatten)]
@@ -29,7 +31,12 @@ pub struct Options {
 
 pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
     let variables = options.variables.read()?;
-    let statements = read_script(&options.file, &variables)?;
+    let (name, text) = read_script(&options.file)?;
+    if let Some(address) = &options.flink.on_flink {
+        let script = on_flink::Script { name, text, variables };
+        return on_flink::run(address, &script, &options.flink, &options.output, store);
+    }
+    let statements = udfkit_engine::parse(&name, &text, |name| variables.get(name))?;
     let (runtime, stdout) = (crate::tokio_runtime()?, Stdout::default());
     let mut session = variables.session(store, &stdout)?;
     if options.dry_run {
@@ -86,10 +93,10 @@ async fn check(session: &mut Session, statements: &[Statement]) -> Result<()> {
     Ok(())
 }
 
-fn read_script(file: &Path, variables: &Variables) -> Result<Vec<Statement>> {
-    let (name, text) = match file.display().to_string() {
+/// Its name for messages, and its text.
+fn read_script(file: &Path) -> Result<(String, String)> {
+    Ok(match file.display().to_string() {
         dash if dash == "-" => ("<stdin>".to_owned(), read_text("<stdin>", Ok(io::stdin()))?),
         path => (path.clone(), read_text(&path, File::open(file))?),
-    };
-    Ok(udfkit_engine::parse(&name, &text, |name| variables.get(name))?)
+    })
 }

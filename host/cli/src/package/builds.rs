@@ -56,7 +56,8 @@ pub fn java_classes() -> Result<Files> {
         let entry = entry?;
         Ok((format!("udfkit/flink/{}", entry.file_name().display()), fs::read(entry.path())?))
     };
-    let classes: io::Result<Files> = fs::read_dir(&folder).and_then(|files| files.map(class).collect());
+    let classes: io::Result<Files> =
+        fs::read_dir(&folder).and_then(|files| files.map(class).collect());
     classes.with_context(|| format!("cannot read {}: delete it, and try again", folder.display()))
 }
 
@@ -79,7 +80,9 @@ pub fn native_library() -> Result<PathBuf> {
 /// The path of what the build makes. One that was interrupted goes on where it was.
 fn cached(build: &Build) -> Result<PathBuf> {
     let Build { what, name, duration, sources, product, .. } = build;
-    let contents = sources.iter().flat_map(|(path, text)| [path.as_os_str().as_encoded_bytes(), text.as_bytes()]);
+    let contents = sources
+        .iter()
+        .flat_map(|(path, text)| [path.as_os_str().as_encoded_bytes(), text.as_bytes()]);
     let folder = crate::home()?.join("flink").join(format!("{name}-{}", digest(contents)));
     let kept = folder.join(product.file_name().unwrap_or_default());
     if kept.exists() {
@@ -95,7 +98,8 @@ fn cached(build: &Build) -> Result<PathBuf> {
     if !kept.exists() {
         report::status("Building", format_args!("{what}, once: this takes {duration}"));
         let workshop = folder.join("build");
-        run(build, &workshop).with_context(|| format!("cannot build {what} in {}", workshop.display()))?;
+        run(build, &workshop)
+            .with_context(|| format!("cannot build {what} in {}", workshop.display()))?;
         fs::rename(workshop.join(product), &kept).with_context(|| format!("cannot keep {what}"))?;
         _ = fs::remove_dir_all(workshop);
         report::status("Kept", kept.display());

@@ -30,7 +30,10 @@ pub fn class_name(name: &str) -> String {
 /// Checks the value of `--java-package`.
 pub fn java_package(name: &str) -> Result<String> {
     let is_part = |part: &str| is_word(part) && !part.starts_with(char::is_numeric);
-    ensure!(name.split('.').all(is_part), "write names with dots between them, such as com.acme.udf");
+    ensure!(
+        name.split('.').all(is_part),
+        "write names with dots between them, such as com.acme.udf"
+    );
     let is_within = |package| format!("{name}.").starts_with(package);
     ensure!(!["java.", "udfkit.flink."].into_iter().any(is_within), "that package is taken");
     Ok(name.into())
@@ -67,7 +70,8 @@ pub fn files(
 fn definition(name: &str, artifact: &Artifact, artifact_path: &str) -> String {
     let mut text = String::new();
     let mut set = |key: &str, value: &dyn Display| {
-        let value = value.to_string().replace('\\', r"\\").replace('\n', r"\n").replace('\r', r"\r");
+        let value =
+            value.to_string().replace('\\', r"\\").replace('\n', r"\n").replace('\r', r"\r");
         _ = writeln!(text, "{key}={value}");
     };
     set("format", &FORMAT);
@@ -90,27 +94,28 @@ fn definition(name: &str, artifact: &Artifact, artifact_path: &str) -> String {
 /// What javac makes of `public final class Name extends Parent {}`, by chapter 4 of the JVM's
 /// specification. Writing it here spares each packaging a JDK.
 fn empty_subclass(name: &str, parent: &str) -> Vec<u8> {
-    let words = |words: &[u16]| words.iter().flat_map(|word| word.to_be_bytes()).collect::<Vec<_>>();
+    let words =
+        |words: &[u16]| words.iter().flat_map(|word| word.to_be_bytes()).collect::<Vec<_>>();
     let constant = |tag: u8, indices: &[u16]| [vec![tag], words(indices)].concat();
     let text = |text: &str| [constant(1, &[text.len() as u16]), text.into()].concat();
     [
         words(&[0xcafe, 0xbabe, 0, JAVA_11, 10]),
-        text(name),             // #1
-        constant(7, &[1]),      // #2: this class
-        text(parent),           // #3
-        constant(7, &[3]),      // #4: its parent
-        text("<init>"),         // #5
-        text("()V"),            // #6
-        constant(12, &[5, 6]),  // #7
-        constant(10, &[4, 7]),  // #8: the parent's constructor
-        text("Code"),           // #9
-        words(&[0x31, 2, 4]),   // public final
-        words(&[0, 0, 1]),      // no interfaces, no fields, one method
-        words(&[0x1, 5, 6, 1]), // a public constructor with one attribute,
-        words(&[9, 0, 17]),     // which is its code, in 17 bytes:
-        words(&[1, 1, 0, 5]),   // a stack of one, one local, and five bytes of
+        text(name),                   // #1
+        constant(7, &[1]),            // #2: this class
+        text(parent),                 // #3
+        constant(7, &[3]),            // #4: its parent
+        text("<init>"),               // #5
+        text("()V"),                  // #6
+        constant(12, &[5, 6]),        // #7
+        constant(10, &[4, 7]),        // #8: the parent's constructor
+        text("Code"),                 // #9
+        words(&[0x31, 2, 4]),         // public final
+        words(&[0, 0, 1]),            // no interfaces, no fields, one method
+        words(&[0x1, 5, 6, 1]),       // a public constructor with one attribute,
+        words(&[9, 0, 17]),           // which is its code, in 17 bytes:
+        words(&[1, 1, 0, 5]),         // a stack of one, one local, and five bytes of
         vec![0x2a, 0xb7, 0, 8, 0xb1], // aload_0, invokespecial #8, return
-        words(&[0, 0, 0]),      // no handlers, and no further attributes of the code or the class
+        words(&[0, 0, 0]), // no handlers, and no further attributes of the code or the class
     ]
     .concat()
 }

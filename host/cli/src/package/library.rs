@@ -38,13 +38,19 @@ impl Library {
                 let machines = [elf::header::EM_X86_64, elf::header::EM_AARCH64];
                 ("linux", "libudfkit_flink.so", machines.map(|m| m == file.header.e_machine))
             }
-            Ok(Object::Mach(Mach::Binary(file))) if file.header.filetype == mach::header::MH_DYLIB => {
+            Ok(Object::Mach(Mach::Binary(file)))
+                if file.header.filetype == mach::header::MH_DYLIB =>
+            {
                 let machines = [mach::cputype::CPU_TYPE_X86_64, mach::cputype::CPU_TYPE_ARM64];
                 ("macos", "libudfkit_flink.dylib", machines.map(|m| m == file.header.cputype))
             }
             Ok(Object::PE(file)) if file.is_lib => {
                 let machines = [pe::header::COFF_MACHINE_X86_64, pe::header::COFF_MACHINE_ARM64];
-                ("windows", "udfkit_flink.dll", machines.map(|m| m == file.header.coff_header.machine))
+                (
+                    "windows",
+                    "udfkit_flink.dll",
+                    machines.map(|m| m == file.header.coff_header.machine),
+                )
             }
             _ => bail!("it is no whole shared library for Linux, macOS or Windows: {HELP}"),
         };

@@ -36,7 +36,12 @@ pub struct Jar {
 
 impl Jar {
     /// The first on a machine builds the native library and the Java classes.
-    pub fn new(artifact: &Artifact, bytes: &[u8], package: &str, options: &Options) -> Result<Self> {
+    pub fn new(
+        artifact: &Artifact,
+        bytes: &[u8],
+        package: &str,
+        options: &Options,
+    ) -> Result<Self> {
         let artifact_path = format!("udfkit/artifacts/{}.wasm", digest([bytes]));
         let mut files = Files::new();
         for overloads in overload_sets(artifact) {
@@ -58,7 +63,8 @@ impl Jar {
             files.insert(path, bytes);
         }
         files.insert("udfkit/flink/libraries.txt".into(), index.into());
-        let manifest = concat!("Manifest-Version: 1.0\nCreated-By: udfkit ", env!("CARGO_PKG_VERSION"), "\n");
+        let manifest =
+            concat!("Manifest-Version: 1.0\nCreated-By: udfkit ", env!("CARGO_PKG_VERSION"), "\n");
         files.insert("META-INF/MANIFEST.MF".into(), manifest.into());
         Ok(Self { files, platforms })
     }
@@ -84,7 +90,8 @@ fn given_libraries(paths: &[PathBuf]) -> Result<BTreeMap<String, Library>> {
     let mut libraries = BTreeMap::new();
     for path in paths {
         let library = Library::read(path)?;
-        if let Some(Library { platform, .. }) = libraries.insert(library.platform.clone(), library) {
+        if let Some(Library { platform, .. }) = libraries.insert(library.platform.clone(), library)
+        {
             bail!("{} is a second library for {platform}: give one for each", path.display());
         }
     }

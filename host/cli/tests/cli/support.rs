@@ -76,6 +76,12 @@ pub fn rows(script: &str) -> Vec<Value> {
     json(script).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
 }
 
+pub fn sorted_lines(text: &str) -> String {
+    let mut lines: Vec<_> = text.lines().collect();
+    lines.sort_unstable();
+    lines.join("\n")
+}
+
 /// The message of a script that fails.
 pub fn error(script: &str) -> String {
     run(script, &["--format", "json"]).failure()

@@ -39,7 +39,11 @@ impl Loader {
         Ok(self.load_with_bytes(uri, environment)?.0)
     }
 
-    pub fn load_with_bytes(&self, uri: &str, environment: &Environment) -> Result<(Artifact, Vec<u8>)> {
+    pub fn load_with_bytes(
+        &self,
+        uri: &str,
+        environment: &Environment,
+    ) -> Result<(Artifact, Vec<u8>)> {
         let (name, bytes) = match uri.strip_prefix("confluent-artifact://") {
             Some(reference) => (uri.to_owned(), self.store.read(reference)?),
             None => {

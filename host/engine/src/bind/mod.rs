@@ -54,6 +54,7 @@ use relation::Relation;
 use subquery::Subquery;
 use temporal_join::Versioned;
 use times::Times;
+pub use window_spec::sort_options;
 
 /// How deep expressions, subqueries and views may lie in each other. `a + b + c` is two deep.
 const MAX_DEPTH: usize = 1000;
@@ -114,6 +115,10 @@ impl Query {
     /// Whether it reads the table without end.
     pub fn follows(&self, table: &Path) -> bool {
         self.tables.contains(&(table.clone(), true))
+    }
+
+    pub fn reads_only_bounded_tables(&self) -> bool {
+        self.tables.iter().all(|(_, is_endless)| !is_endless)
     }
 
     /// Runs in a task of its own, so that the caller can give up on it at any time.

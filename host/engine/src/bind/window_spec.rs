@@ -1,5 +1,6 @@
 //! Binds what stands in the brackets after `OVER`: its order and its frame.
 
+use datafusion::arrow::compute::SortOptions;
 use datafusion::logical_expr::SortExpr;
 use sqlparser::ast::{
     self, NamedWindowDefinition, NamedWindowExpr, OrderBySort, WindowFrameBound, WindowFrameUnits,
@@ -62,10 +63,15 @@ impl Expressions<'_, '_> {
     }
 }
 
-/// NULL is the lowest value.
 pub fn sort_key(key: &Typed, written: &ast::OrderByExpr) -> SortExpr {
-    let ascending = written.options.sort != Some(OrderBySort::Desc);
-    key.expr.clone().sort(ascending, written.options.nulls_first.unwrap_or(ascending))
+    let SortOptions { descending, nulls_first } = sort_options(written);
+    key.expr.clone().sort(!descending, nulls_first)
+}
+
+/// NULL is the lowest value.
+pub fn sort_options(written: &ast::OrderByExpr) -> SortOptions {
+    let descending = written.options.sort == Some(OrderBySort::Desc);
+    SortOptions { descending, nulls_first: written.options.nulls_first.unwrap_or(!descending) }
 }
 
 /// A window with the parts of those that it names. One of `WINDOW` sees only those before it.

@@ -17,6 +17,8 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use udfkit_runtime::Environment;
 
+pub use final_rows::FinalRows;
+pub use kafka::for_java as kafka_for_java;
 pub use sinks::{Printer, inert};
 
 use crate::changes::Changes;

@@ -7,7 +7,7 @@ mod debezium_metadata;
 mod json;
 mod message;
 mod raw;
-mod registry;
+pub mod registry;
 mod rows;
 pub mod scalar;
 pub mod write;

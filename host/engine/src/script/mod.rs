@@ -10,7 +10,7 @@ pub use place::Excerpt;
 pub(crate) use place::{Place, Source};
 
 use crate::error::{Error, Result};
-use crate::syntax::{self, Command};
+use crate::syntax::{self, Command, Piece};
 
 /// One parsed statement.
 #[derive(Debug)]
@@ -39,7 +39,16 @@ pub fn parse(
     text: &str,
     variable: impl Fn(&str) -> Option<String>,
 ) -> Result<Vec<Statement>> {
+    let statement = |piece: Piece| piece.statement.map_err(Error::without_suspects);
+    split(name, text, variable)?.into_iter().map(statement).collect()
+}
+
+pub(crate) fn split(
+    name: &str,
+    text: &str,
+    variable: impl Fn(&str) -> Option<String>,
+) -> Result<Vec<Piece>> {
     variables::expand(name, text, variable)
-        .and_then(|source| syntax::parse_script(&Arc::new(source)))
+        .and_then(|source| syntax::split_script(&Arc::new(source)))
         .map_err(Error::without_suspects)
 }

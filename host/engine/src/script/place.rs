@@ -55,6 +55,11 @@ impl Source {
         Place { source: self.clone(), span }
     }
 
+    /// In the expanded text.
+    pub fn range(&self, span: Span) -> Range<usize> {
+        self.expanded_offset(span.start)..self.expanded_offset(span.end)
+    }
+
     fn expanded_offset(&self, location: Location) -> usize {
         let lines =
             self.expanded.split_inclusive('\n').take((location.line as usize).saturating_sub(1));
@@ -88,6 +93,20 @@ impl Place {
         Arc::new(source).place(self.span)
     }
 
+    pub fn with_secrets(&self, secrets: impl Iterator<Item = String>) -> Self {
+        let mut source = self.source.clone();
+        secrets.for_each(|secret| Arc::make_mut(&mut source).secrets.push(secret));
+        source.place(self.span)
+    }
+
+    /// The options of each hint after a name that lies here.
+    pub fn options_hints(&self) -> impl Iterator<Item = &[Property]> {
+        let hints = self.source.hints.get().into_iter().flatten();
+        hints
+            .filter(|(end, _)| (self.span.start..=self.span.end).contains(end))
+            .map(|(_, options)| &options[..])
+    }
+
     /// The options of the hint after this name of a table.
     pub fn options_hint(&self, table: &Name) -> &[Property] {
         let mut hints = self.source.hints.get().into_iter().flatten();
@@ -101,6 +120,10 @@ impl Place {
 
     pub fn with_span(&self, span: Span) -> Self {
         self.source.place(span)
+    }
+
+    pub fn expanded(&self) -> &str {
+        &self.source.expanded[self.source.range(self.span)]
     }
 
     pub fn written(&self) -> &str {

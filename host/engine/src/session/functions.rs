@@ -93,7 +93,7 @@ impl Session {
 }
 
 /// Scripts for Flink say JAVA, since there the artifact is inside a JAR.
-fn language(definition: &FunctionDefinition, place: &Place) -> Result<String> {
+pub(super) fn language(definition: &FunctionDefinition, place: &Place) -> Result<String> {
     let Some(written) = &definition.language else { return Ok("JAVA".into()) };
     match written.value.to_uppercase() {
         language if matches!(language.as_str(), "JAVA" | "SCALA" | "RUST" | "WASM") => Ok(language),
@@ -109,11 +109,15 @@ fn find(artifacts: &[Artifact], class: &str, sql_name: &str) -> Result<UserFunct
             return Ok(function);
         }
     }
+    Err(not_found(artifacts, class))
+}
+
+pub(super) fn not_found(artifacts: &[Artifact], class: &str) -> Error {
     let error = Error::new(format!("the artifact has no function '{class}'")).with_help(
         "the part after the last dot must be a function's name, apart from case and underscores",
     );
     let functions = artifacts.iter().flat_map(Artifact::functions);
-    Err(functions.fold(error, |error, function| {
+    functions.fold(error, |error, function| {
         error.with_note(format!("it has {}", function.signature(function.name())))
-    }))
+    })
 }

@@ -3,6 +3,7 @@
 mod background;
 mod create_table;
 mod describe;
+mod foresight;
 mod functions;
 mod insert;
 mod like;
@@ -58,7 +59,7 @@ impl Session {
             settings: Settings::default(),
             loader: Loader::new(store)?,
             printer: Arc::new(|lines| io::stdout().write_all(lines.as_bytes()).is_ok()),
-            variables: Arc::new(|name| std::env::var(name).ok()),
+            variables: Arc::new(|name| std::env::var(name).ok().filter(|value| !value.is_empty())),
             background: Background::default(),
             seed: None,
             dry_run: None,
@@ -87,7 +88,10 @@ impl Session {
         self,
         variable: impl Fn(&str) -> Option<String> + Send + Sync + 'static,
     ) -> Self {
-        Self { variables: Arc::new(variable), ..self }
+        Self {
+            variables: Arc::new(move |name| variable(name).filter(|value| !value.is_empty())),
+            ..self
+        }
     }
 
     /// Holds the clock still and seeds all randomness, and lets `faker` ignore its rate.

@@ -25,15 +25,24 @@ use dialect::Flink;
 pub use dialect::TABLE_ARGUMENT;
 pub use hints::OptionsHint;
 pub use show::{Pattern, Show};
+use tokens::Tokens;
 pub use written::{Written, literal};
 
 use crate::error::{Error, Result};
-use crate::script::{Source, Statement};
+use crate::script::{Place, Source, Statement};
 
 /// Each parenthesis, subquery or function call takes one or two of these levels.
 const MAX_NESTING: usize = 200;
 
-pub fn parse_script(source: &Arc<Source>) -> Result<Vec<Statement>> {
+/// What stands between two semicolons of a script.
+pub struct Piece {
+    pub tokens: Vec<TokenWithSpan>,
+    /// With any hint that follows the last token.
+    pub place: Place,
+    pub statement: Result<Statement>,
+}
+
+pub fn split_script(source: &Arc<Source>) -> Result<Vec<Piece>> {
     let tokens =
         Tokenizer::new(&Flink, &source.expanded).tokenize_with_location().map_err(|error| {
             Error::new(lowercased(&error.message))
@@ -48,11 +57,30 @@ pub fn parse_script(source: &Arc<Source>) -> Result<Vec<Statement>> {
     }
     let hints = hints::find(&tokens).map_err(|(error, span)| error.at(&source.place(span)))?;
     source.hints.get_or_init(|| hints);
-    split_statements(&significant(tokens))
-        .0
-        .into_iter()
-        .map(|tokens| parse_statement(source, tokens))
-        .collect()
+    let piece = |tokens: &[TokenWithSpan]| {
+        let place = source.place(Span::union_iter(tokens.iter().map(|token| token.span)));
+        let hints = place.options_hints().flatten().map(|option| option.key.span);
+        let whole = place.with_span(Span::union_iter(hints.chain([place.span])));
+        Piece { tokens: tokens.to_vec(), statement: parse_statement(place, tokens), place: whole }
+    };
+    Ok(split_statements(&significant(tokens)).0.into_iter().map(piece).collect())
+}
+
+/// The options after each `WITH` or `SET` of a statement, whether or not the rest of it parses.
+pub fn property_lists(tokens: &[TokenWithSpan]) -> impl Iterator<Item = Vec<Property>> {
+    let starts =
+        (0..tokens.len()).filter(|&at| is_word(&tokens[at], "WITH") || is_word(&tokens[at], "SET"));
+    starts.filter_map(|at| {
+        let mut parser = parser(&tokens[at + 1..]);
+        match parser.peek_token_ref().token {
+            Token::LParen => parser.list(Tokens::property).ok(),
+            _ => Some(vec![parser.property().ok()?]),
+        }
+    })
+}
+
+pub fn is_word(token: &TokenWithSpan, wanted: &str) -> bool {
+    matches!(&token.token, Token::Word(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case(wanted))
 }
 
 /// Text that cannot be split into tokens ends inside a quote or a comment.
@@ -79,16 +107,18 @@ fn significant(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
 
 /// Splits at semicolons, apart from those in a statement set. Also says whether the last is closed.
 fn split_statements(mut tokens: &[TokenWithSpan]) -> (Vec<&[TokenWithSpan]>, bool) {
-    let is = |token: &TokenWithSpan, wanted: &str| matches!(&token.token, Token::Word(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case(wanted));
     let mut statements = Vec::new();
     while !tokens.is_empty() {
         let head = tokens.split(|token| token.token == Token::SemiColon).next().unwrap_or_default();
-        let is_set =
-            head.windows(2).take(8).any(|pair| is(&pair[0], "STATEMENT") && is(&pair[1], "SET"));
+        let is_set = head
+            .windows(2)
+            .take(8)
+            .any(|pair| is_word(&pair[0], "STATEMENT") && is_word(&pair[1], "SET"));
         let closes = |&end: &usize| {
             tokens[end].token == Token::SemiColon
                 && (!is_set
-                    || is(&tokens[end - 1], "END") && tokens[end - 2].token == Token::SemiColon)
+                    || is_word(&tokens[end - 1], "END")
+                        && tokens[end - 2].token == Token::SemiColon)
         };
         let Some(end) = (head.len()..tokens.len()).find(closes) else {
             statements.push(tokens);
@@ -115,11 +145,11 @@ pub fn built_in_expression(text: &str) -> Option<Written<sqlparser::ast::Expr>> 
     Some(Written { tree: parse_alone(text, Parser::parse_expr)?.into(), text: text.into() })
 }
 
-fn parse_statement(source: &Arc<Source>, tokens: &[TokenWithSpan]) -> Result<Statement> {
-    let span = Span::union_iter(tokens.iter().map(|token| token.span));
+fn parse_statement(place: Place, tokens: &[TokenWithSpan]) -> Result<Statement> {
+    let (source, span) = (&place.source, place.span);
     length::check(tokens).map_err(|error| error.at(&source.place(tokens[0].span)))?;
     match statement::parse(&mut parser(tokens)) {
-        Ok(command) => Ok(Statement { command, place: source.place(span) }),
+        Ok(command) => Ok(Statement { command, place }),
         Err(error) => {
             let (message, location) = furthest_error(error, tokens);
             let token = tokens.iter().find(|token| Some(token.span.start) == location);

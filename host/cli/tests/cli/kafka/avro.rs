@@ -6,9 +6,10 @@ use std::net::TcpListener;
 use insta::assert_snapshot;
 use serde_json::{Value, json};
 
-use super::servers::{http, new_port, registry};
+use super::servers::registry;
 use super::topic::{Record, Topic};
 use super::{complaint, flink, sorted};
+use crate::servers::{http, new_port};
 use crate::support::{Outcome, run, runner};
 
 const QUERY: &str = "SELECT * FROM t";

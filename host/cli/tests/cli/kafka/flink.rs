@@ -6,8 +6,8 @@ use std::sync::{LazyLock, Mutex, PoisonError};
 
 use serde_json::Value;
 
-use super::servers::{empty_folder, jars};
 use super::{sorted, sorted_lines};
+use crate::servers::{empty_folder, jars};
 use crate::support::ROOT;
 
 /// It ends when its input does.
@@ -15,7 +15,9 @@ static FLINK: LazyLock<Mutex<Child>> = LazyLock::new(|| {
     let log = std::fs::File::create(empty_folder("flink").join("log")).unwrap();
     let mut command = Command::new("java");
     command.args(["-XX:TieredStopAtLevel=1", "--add-opens=java.base/java.util=ALL-UNNAMED"]);
-    command.args(["-cp", &format!("{}/*", jars("flink,connectors"))]).arg(ROOT.join("tests/jvm/Oracle.java"));
+    command
+        .args(["-cp", &format!("{}/*", jars("flink,connectors"))])
+        .arg(ROOT.join("tests/jvm/Oracle.java"));
     Mutex::new(command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(log).spawn().unwrap())
 });
 

@@ -19,25 +19,18 @@ mod flink;
 mod options;
 mod reading;
 mod security;
-mod servers;
-mod topic;
+pub mod servers;
+pub mod topic;
 mod upserts;
 mod writing;
 
-use std::time::{Duration, Instant};
-
-use crate::support::{Outcome, run};
+use crate::servers::{wait_until, without_places};
+use crate::support::{Outcome, run, sorted_lines};
 
 /// The rows of a script that succeeds, as sorted JSON Lines.
 #[track_caller]
 fn sorted(script: &str) -> String {
     sorted_lines(&crate::support::json(script))
-}
-
-fn sorted_lines(text: &str) -> String {
-    let mut lines: Vec<_> = text.lines().collect();
-    lines.sort_unstable();
-    lines.join("\n")
 }
 
 /// The first lines of a failure: its message, notes and help, without the script or the ports.
@@ -46,28 +39,7 @@ fn complaint(script: &str) -> String {
     without_places(&run(script, &["--format", "json"]).failure())
 }
 
-fn without_places(message: &str) -> String {
-    let is_words =
-        |line: &&str| ["error", "warning", "="].iter().any(|s| line.trim().starts_with(s));
-    let lines = message.lines().filter(is_words).map(|line| format!("{}\n", line.trim()));
-    let mut text: String = lines.collect();
-    for port in servers::ports() {
-        text = text.replace(&format!(":{port}"), ":PORT");
-    }
-    text
-}
-
 fn warnings(outcome: &Outcome) -> String {
     assert_eq!(outcome.status, Some(0), "{}", outcome.stderr);
     without_places(&outcome.stderr)
-}
-
-/// The limit only keeps a broken build from hanging.
-#[track_caller]
-fn wait_until(what: &str, mut is_so: impl FnMut() -> bool) {
-    let deadline = Instant::now() + Duration::from_secs(180);
-    while !is_so() {
-        assert!(Instant::now() < deadline, "gave up waiting until {what}");
-        std::thread::sleep(Duration::from_millis(50));
-    }
 }

@@ -4,9 +4,10 @@ use std::fs;
 
 use insta::assert_snapshot;
 
-use super::servers::{Broker, PASSWORD, STORE_PASSWORD, USER, new_port};
+use super::servers::{Broker, PASSWORD, STORE_PASSWORD, USER};
 use super::topic::{BOUNDED, numbers};
 use super::{complaint, without_places};
+use crate::servers::new_port;
 use crate::support::{Outcome, runner};
 
 /// Writes a record and reads it.

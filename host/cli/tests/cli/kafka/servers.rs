@@ -1,92 +1,15 @@
-//! Starts the servers on loopback. They end with the tests, however those end.
+//! Kafka's broker, and the schema registry.
 
-use std::fs::{self, File};
-use std::io::Write;
-use std::net::{TcpListener, TcpStream};
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
-use std::sync::{LazyLock, Mutex};
+use std::process::Command;
+use std::sync::LazyLock;
 
-use super::wait_until;
-use crate::support::{Outcome, ROOT};
+use crate::servers::{Server, empty_folder, has_jdk, http, jars, new_port, wait_until};
+use crate::support::Outcome;
 
 pub const USER: &str = "alice";
 pub const PASSWORD: &str = "open-sesame";
 pub const STORE_PASSWORD: &str = "store-secret";
-
-static PORTS: Mutex<Vec<u16>> = Mutex::new(Vec::new());
-
-/// One that is free, and that no other test was given.
-pub fn new_port() -> u16 {
-    let mut given = PORTS.lock().unwrap();
-    // Below those that clients are given, so that a server that restarts finds its own free.
-    let first = 20_000 + (std::process::id() % 100) as u16 * 100;
-    let is_free =
-        |port: &u16| !given.contains(port) && TcpListener::bind(("127.0.0.1", *port)).is_ok();
-    let port = (first..).find(is_free).unwrap();
-    given.push(port);
-    port
-}
-
-pub fn ports() -> Vec<u16> {
-    PORTS.lock().unwrap().clone()
-}
-
-fn has_jdk() -> bool {
-    static IS_THERE: LazyLock<bool> = LazyLock::new(|| {
-        let runs =
-            |tool| Command::new(tool).arg("--version").output().is_ok_and(|o| o.status.success());
-        runs("javac") && runs("mvn")
-    });
-    if !*IS_THERE {
-        assert!(std::env::var_os("CI").is_none(), "the Kafka tests need a JDK and Maven");
-        let test = std::thread::current().name().unwrap_or_default().to_owned();
-        // Unlike `eprintln!`, this is not captured.
-        _ = writeln!(std::io::stderr(), "skipped {test}: it needs a JDK and Maven");
-    }
-    *IS_THERE
-}
-
-pub fn jars(profile: &str) -> String {
-    Outcome::of(Command::new(ROOT.join("scripts/jars")).arg(profile)).success().trim().to_owned()
-}
-
-pub fn empty_folder(name: &str) -> PathBuf {
-    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("kafka").join(name);
-    _ = fs::remove_dir_all(&folder);
-    fs::create_dir_all(&folder).unwrap();
-    folder
-}
-
-/// Dropping it sends SIGKILL.
-struct Server(Child);
-
-impl Server {
-    fn start(arguments: &[String], port: u16, folder: &Path) -> Self {
-        const UNTIL_INPUT_ENDS: &str = r#"exec 3<&0; scripts/kafka "$@" & server=$!; (read -r _ <&3; kill -9 $server) & wait $server"#;
-        let log = folder.join("log");
-        let output = File::options().create(true).append(true).open(&log).unwrap();
-        let mut command = Command::new("bash");
-        command.current_dir(&*ROOT).args(["-c", UNTIL_INPUT_ENDS, "bash"]).args(arguments);
-        command.stdin(Stdio::piped()).stdout(output.try_clone().unwrap()).stderr(output);
-        let mut server = Self(command.spawn().unwrap());
-        wait_until("the server listens", || {
-            assert!(
-                server.0.try_wait().unwrap().is_none(),
-                "{}",
-                fs::read_to_string(&log).unwrap()
-            );
-            TcpStream::connect(("127.0.0.1", port)).is_ok()
-        });
-        server
-    }
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        _ = self.0.wait();
-    }
-}
 
 pub struct Broker {
     pub address: String,
@@ -144,9 +67,18 @@ impl Broker {
     }
 
     pub fn revive(&mut self) {
-        self.server = Some(Server::start(&self.arguments, self.listeners[0].1, &self.folder));
+        self.server = Some(
+            Server::start(&mut kafka(&self.arguments), &self.folder.join("log"))
+                .on(self.listeners[0].1),
+        );
         self.wait_for_groups();
     }
+}
+
+fn kafka(arguments: &[String]) -> Command {
+    let mut command = Server::script("scripts/kafka");
+    command.args(arguments);
+    command
 }
 
 fn secure_settings(folder: &Path) -> Vec<String> {
@@ -192,15 +124,14 @@ pub fn registry() -> &'static str {
     static REGISTRY: LazyLock<(Server, String)> = LazyLock::new(|| {
         jars("registry");
         let port = new_port();
-        let server =
-            Server::start(&["registry".into(), port.to_string()], port, &empty_folder("registry"));
+        let server = Server::start(
+            &mut kafka(&["registry".into(), port.to_string()]),
+            &empty_folder("registry").join("log"),
+        )
+        .on(port);
         let url = format!("http://127.0.0.1:{port}/apis/ccompat/v7");
         wait_until("the registry answers", || http().get(format!("{url}/subjects")).call().is_ok());
         (server, url)
     });
     &REGISTRY.1
-}
-
-pub fn http() -> ureq::Agent {
-    ureq::Agent::config_builder().proxy(None).build().into()
 }

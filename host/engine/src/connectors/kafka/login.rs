@@ -97,7 +97,7 @@ pub fn properties(
 
 impl Sources<'_> {
     fn variable(&self, name: &str) -> Option<String> {
-        (self.variables)(name).filter(|value| !value.is_empty())
+        (self.variables)(name)
     }
 
     fn option(&mut self, name: &str) -> Option<String> {

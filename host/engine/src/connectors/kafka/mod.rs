@@ -7,6 +7,7 @@ mod decode;
 mod encode;
 mod faults;
 mod fetch;
+pub mod for_java;
 mod group;
 mod layout;
 mod login;

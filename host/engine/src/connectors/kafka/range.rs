@@ -9,7 +9,7 @@ use crate::connectors::WATERMARK_OPTIONS;
 use crate::connectors::options::Options;
 use crate::error::{Error, Result};
 
-const START: &str = "scan.startup.mode";
+pub const START: &str = "scan.startup.mode";
 pub const RESET: &str = "properties.auto.offset.reset";
 const DEFAULT_DISCOVERY: Duration = Duration::from_secs(300);
 

@@ -48,9 +48,8 @@ struct ErrorReply {
 
 impl Client {
     pub fn new(prefix: &str, variables: &Variables, options: &mut Options) -> Result<Self> {
-        let variable = |name: &str| variables(name).filter(|value| !value.is_empty());
         let key = format!("{prefix}.url");
-        let Some(list) = super::option(prefix, "url", options).or_else(|| variable(URL_VARIABLE))
+        let Some(list) = super::option(prefix, "url", options).or_else(|| variables(URL_VARIABLE))
         else {
             let error = Error::new("the format needs a schema registry")
                 .with_help(format!("set {URL_VARIABLE}, or add '{key}' = 'http://localhost:8081'"));
@@ -63,14 +62,11 @@ impl Client {
             options.at_value(&key, Error::new(format!("{source} must be an http or https URL")))
         })?;
         let in_url = urls.iter_mut().filter_map(take_user).last();
-        let in_variables = variable("SCHEMA_REGISTRY_USER").map(|user| {
-            format!("{user}:{}", variable("SCHEMA_REGISTRY_PASSWORD").unwrap_or_default())
-        });
 
         let option = |name: &str| format!("{prefix}.{name}");
         options.choice(&option("basic-auth.credentials-source"), &["USER_INFO", "URL"])?;
         options.choice(&option("bearer-auth.credentials-source"), &["STATIC_TOKEN"])?;
-        let user = options.get(&option("basic-auth.user-info")).or(in_url).or(in_variables);
+        let user = options.get(&option("basic-auth.user-info")).or(in_url).or(user_of(variables));
         let basic = user.map(|user| format!("Basic {}", BASE64_STANDARD.encode(user)));
         let bearer = options.get(&option("bearer-auth.token")).map(|t| format!("Bearer {t}"));
         let config = Agent::config_builder()
@@ -168,6 +164,28 @@ impl fmt::Display for Client {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.urls[self.last_asked.load(Relaxed)].as_str().trim_end_matches('/'))
     }
+}
+
+/// The options that stand for the variables, where Flink is to read a table.
+pub fn from_variables(
+    prefix: &str,
+    variables: &Variables,
+    options: &mut Options,
+) -> Vec<(String, String)> {
+    let given = super::option(prefix, "url", options);
+    let url = variables(URL_VARIABLE).filter(|_| given.is_none());
+    let in_url = given.as_ref().or(url.as_ref()).and_then(|url| take_user(&mut url.parse().ok()?));
+    let is_bearer = options.is_given(&format!("{prefix}.bearer-auth.token"));
+    let user = in_url.or(user_of(variables)).filter(|_| !is_bearer);
+    let source = user.as_ref().map(|_| "USER_INFO".to_owned());
+    let all =
+        [("url", url), ("basic-auth.credentials-source", source), ("basic-auth.user-info", user)];
+    all.into_iter().filter_map(|(name, value)| Some((format!("{prefix}.{name}"), value?))).collect()
+}
+
+fn user_of(variables: &Variables) -> Option<String> {
+    let password = variables("SCHEMA_REGISTRY_PASSWORD").unwrap_or_default();
+    Some(format!("{}:{password}", variables("SCHEMA_REGISTRY_USER")?))
 }
 
 /// Takes `user:password` out of a URL.

@@ -12,6 +12,7 @@ use crate::changes::Change;
 use crate::connectors::options::Options;
 use crate::error::{Error, Result};
 use crate::value::Value;
+pub use client::from_variables;
 use client::{Client, Refusal};
 
 const MAGIC_BYTE: u8 = 0;

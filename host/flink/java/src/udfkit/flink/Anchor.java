@@ -1,6 +1,7 @@
 package udfkit.flink;
 
 import java.util.function.Consumer;
+
 import javax.management.StandardMBean;
 
 /**

@@ -11,6 +11,7 @@ final class Arguments {
     private final Parameter[] parameters;
     private final Shape[] shapes;
     private final boolean[] omitted;
+
     /** The first row's value of each argument that feeds a set-up. */
     private final byte[][] constants;
 
@@ -41,17 +42,29 @@ final class Arguments {
             constants[position] = value;
         } else if (!Arrays.equals(constants[position], value)) {
             throw new Native.Failure(
-                    "it sets itself up with `" + parameters[position].name
+                    "it sets itself up with `"
+                            + parameters[position].name
                             + "`, so that must be a constant");
         }
     }
 
     String toText(Object[] values) {
-        return "(" + each(", ", p -> parameters[p].name + " => " + Values.forMessage(values[p], shapes[p])) + ")";
+        return "("
+                + each(
+                        ", ",
+                        p -> parameters[p].name + " => " + Values.forMessage(values[p], shapes[p]))
+                + ")";
     }
 
     String toJson(Object[] values) {
-        return "{" + each(",", p -> Values.quoted(parameters[p].name) + ":" + Values.json(values[p], shapes[p])) + "}";
+        return "{"
+                + each(
+                        ",",
+                        p ->
+                                Values.quoted(parameters[p].name)
+                                        + ":"
+                                        + Values.json(values[p], shapes[p]))
+                + "}";
     }
 
     private String each(String separator, IntFunction<String> show) {

@@ -1,11 +1,12 @@
 package udfkit.flink;
 
-import java.io.IOException;
-import java.io.Serializable;
-import java.util.UUID;
 import org.apache.flink.table.functions.FunctionContext;
 import org.apache.flink.table.functions.SpecializedFunction.SpecializedContext;
 import org.apache.flink.table.types.inference.CallContext;
+
+import java.io.IOException;
+import java.io.Serializable;
+import java.util.UUID;
 
 /** One place in a query that calls a function. The planner makes it, and each task gets a copy. */
 final class CallSite implements Serializable {
@@ -13,11 +14,14 @@ final class CallSite implements Serializable {
 
     /** Flink gives equal functions one copy, and two calls must never share a set-up. */
     private final UUID identity = UUID.randomUUID();
+
     final Definition definition;
     final Signature signature;
     final Settings settings;
+
     /** The function's name in SQL. */
     private final String name;
+
     private final boolean[] omitted;
 
     private transient Arguments arguments;
@@ -34,7 +38,8 @@ final class CallSite implements Serializable {
         this.omitted = new boolean[signature.parameters.size()];
         for (int position = 0; position < omitted.length; position++) {
             omitted[position] =
-                    signature.parameters.get(position).hasDefault() && Planner.omits(call, position);
+                    signature.parameters.get(position).hasDefault()
+                            && Planner.omits(call, position);
         }
     }
 
@@ -97,7 +102,8 @@ final class CallSite implements Serializable {
             throw new FunctionException(name, why + "\n" + error.getMessage());
         }
         if (!settings.toleratesFailures) {
-            throw new FunctionException(name, why + "\nthe call was " + name + arguments.toText(values));
+            throw new FunctionException(
+                    name, why + "\nthe call was " + name + arguments.toText(values));
         }
         metrics.warnOfFirstError(name, why);
     }

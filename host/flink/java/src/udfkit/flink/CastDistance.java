@@ -7,14 +7,15 @@ import static org.apache.flink.table.types.logical.LogicalTypeFamily.TIMESTAMP;
 import static org.apache.flink.table.types.logical.utils.LogicalTypeChecks.getPrecision;
 import static org.apache.flink.table.types.logical.utils.LogicalTypeChecks.getScale;
 
-import java.util.List;
-import java.util.stream.IntStream;
 import org.apache.flink.table.types.logical.LogicalType;
 import org.apache.flink.table.types.logical.LogicalTypeRoot;
 
+import java.util.List;
+import java.util.stream.IntStream;
+
 /**
- * How much an implicit cast changes. The planner has no native library, so this repeats the embedded
- * engine's {@code cast_distance}, and a test holds the two together.
+ * How much an implicit cast changes. The planner has no native library, so this repeats the
+ * embedded engine's {@code cast_distance}, and a test holds the two together.
  */
 final class CastDistance {
     private static final int LOSSY = 1000;
@@ -38,7 +39,9 @@ final class CastDistance {
         } else if (from.is(APPROXIMATE_NUMERIC)) {
             return target == LogicalTypeRoot.DOUBLE ? 1 : 2 * LOSSY;
         } else if (target == LogicalTypeRoot.DECIMAL) {
-            return 20 + spare(wholeDigits(from), wholeDigits(to)) + spare(getScale(from), getScale(to));
+            return 20
+                    + spare(wholeDigits(from), wholeDigits(to))
+                    + spare(getScale(from), getScale(to));
         } else if (to.is(APPROXIMATE_NUMERIC)) {
             return target == LogicalTypeRoot.DOUBLE ? 200 : 300;
         } else if (from.is(target)) {

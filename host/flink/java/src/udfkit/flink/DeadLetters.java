@@ -27,9 +27,13 @@ final class DeadLetters {
             return;
         }
         String line =
-                "{\"function\":" + Values.quoted(function)
-                        + ",\"arguments\":" + arguments.get()
-                        + ",\"error\":" + Values.quoted(why) + "}\n";
+                "{\"function\":"
+                        + Values.quoted(function)
+                        + ",\"arguments\":"
+                        + arguments.get()
+                        + ",\"error\":"
+                        + Values.quoted(why)
+                        + "}\n";
         try {
             // One write, so that the lines of several tasks do not mix.
             file.write(line.getBytes(UTF_8));
@@ -50,7 +54,11 @@ final class DeadLetters {
 
     private IOException unwritable(IOException cause) {
         return new IOException(
-                "cannot write the dead-letter file " + path + ": " + cause.getMessage() + ". '"
+                "cannot write the dead-letter file "
+                        + path
+                        + ": "
+                        + cause.getMessage()
+                        + ". '"
                         + Settings.DEAD_LETTER_PATH
                         + "' must name a file in a folder that every TaskManager has");
     }

@@ -1,11 +1,5 @@
 package udfkit.flink;
 
-import java.lang.reflect.Array;
-import java.math.BigDecimal;
-import java.math.BigInteger;
-import java.nio.ByteBuffer;
-import java.util.LinkedHashMap;
-import java.util.Map;
 import org.apache.flink.table.data.DecimalData;
 import org.apache.flink.table.data.GenericArrayData;
 import org.apache.flink.table.data.GenericMapData;
@@ -13,6 +7,13 @@ import org.apache.flink.table.data.GenericRowData;
 import org.apache.flink.table.data.StringData;
 import org.apache.flink.table.data.TimestampData;
 import org.apache.flink.table.types.logical.LogicalTypeRoot;
+
+import java.lang.reflect.Array;
+import java.math.BigDecimal;
+import java.math.BigInteger;
+import java.nio.ByteBuffer;
+import java.util.LinkedHashMap;
+import java.util.Map;
 
 /** Reads a column that the native library has checked, as Flink's internal data structures. */
 final class Decoder {
@@ -122,7 +123,9 @@ final class Decoder {
         Object[] mapped = column(in, shape.children[1], keys.length);
         for (int row = 0; row < values.length; row++) {
             Map<Object, Object> map = new LinkedHashMap<>();
-            for (int entry = offset(in, offsets, row); entry < offset(in, offsets, row + 1); entry++) {
+            for (int entry = offset(in, offsets, row);
+                    entry < offset(in, offsets, row + 1);
+                    entry++) {
                 map.put(keys[entry], mapped[entry]);
             }
             values[row] = new GenericMapData(map);

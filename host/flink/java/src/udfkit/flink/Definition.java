@@ -2,6 +2,9 @@ package udfkit.flink;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import org.apache.flink.table.api.ValidationException;
+import org.apache.flink.table.types.inference.TypeInference;
+
 import java.io.IOException;
 import java.io.Serializable;
 import java.io.StringReader;
@@ -11,8 +14,6 @@ import java.util.List;
 import java.util.Optional;
 import java.util.Properties;
 import java.util.stream.Collectors;
-import org.apache.flink.table.api.ValidationException;
-import org.apache.flink.table.types.inference.TypeInference;
 
 /** A function with all its overloads, from the file that lies beside its class. */
 final class Definition implements Serializable {
@@ -28,9 +29,12 @@ final class Definition implements Serializable {
 
     /** The class that stands for it, whose loader finds the artifact. */
     private final Class<?> owner;
+
     private final String artifact;
+
     /** Its name in the artifact. */
     final String name;
+
     final boolean isDeterministic;
     final ArrayList<Signature> signatures = new ArrayList<>();
 
@@ -44,7 +48,8 @@ final class Definition implements Serializable {
         }
         if (!FORMAT.equals(file.getProperty("format"))) {
             throw new ValidationException(
-                    owner.getName() + " is from another release of udfkit than an earlier JAR of"
+                    owner.getName()
+                            + " is from another release of udfkit than an earlier JAR of"
                             + " this job: package all the job's artifacts with one release");
         }
         this.owner = owner;
@@ -78,7 +83,8 @@ final class Definition implements Serializable {
         if (signatures.size() == 1 && (Planner.SHOWS_DEFAULTS || !optional.contains(true))) {
             inference
                     .typedArguments(signatures.get(0).inputTypes())
-                    .namedArguments(parameters.stream().map(p -> p.name).collect(Collectors.toList()))
+                    .namedArguments(
+                            parameters.stream().map(p -> p.name).collect(Collectors.toList()))
                     .optionalArguments(optional);
         }
         return inference.build();

@@ -2,17 +2,18 @@ package udfkit.flink;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import org.apache.flink.table.data.ArrayData;
+import org.apache.flink.table.data.DecimalData;
+import org.apache.flink.table.data.MapData;
+import org.apache.flink.table.data.TimestampData;
+import org.apache.flink.table.data.binary.BinaryStringData;
+
 import java.math.BigInteger;
 import java.math.RoundingMode;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Function;
-import org.apache.flink.table.data.ArrayData;
-import org.apache.flink.table.data.DecimalData;
-import org.apache.flink.table.data.MapData;
-import org.apache.flink.table.data.TimestampData;
-import org.apache.flink.table.data.binary.BinaryStringData;
 
 /** Writes Flink's values as a batch of one row. docs/boundary.md defines the format. */
 final class Encoder {
@@ -85,7 +86,8 @@ final class Encoder {
             case MAP:
                 offsets(values, first, end, map -> ((MapData) map).keyArray());
                 elements(shape.children[0], values, first, end, map -> ((MapData) map).keyArray());
-                elements(shape.children[1], values, first, end, map -> ((MapData) map).valueArray());
+                elements(
+                        shape.children[1], values, first, end, map -> ((MapData) map).valueArray());
                 break;
             case ROW:
                 fields(shape, values, first, end);
@@ -146,7 +148,8 @@ final class Encoder {
             out.putLong(unscaled).putLong(unscaled >> (Long.SIZE - 1));
             return;
         }
-        BigInteger unscaled = value.toBigDecimal().setScale(shape.scale, RoundingMode.HALF_UP).unscaledValue();
+        BigInteger unscaled =
+                value.toBigDecimal().setScale(shape.scale, RoundingMode.HALF_UP).unscaledValue();
         if (unscaled.bitLength() >= 2 * Long.SIZE) {
             throw new Unfit(value + " does not fit " + shape.type);
         }
@@ -159,7 +162,8 @@ final class Encoder {
             long whole = Math.multiplyExact(value.getMillisecond(), units);
             return Math.addExact(whole, value.getNanoOfMillisecond() / (1_000_000 / units));
         } catch (ArithmeticException overflow) {
-            throw new Unfit(value + " is outside the years that a function's " + shape.type + " holds");
+            throw new Unfit(
+                    value + " is outside the years that a function's " + shape.type + " holds");
         }
     }
 
@@ -170,7 +174,8 @@ final class Encoder {
         for (int row = first; row < end; row++) {
             Object value = values[row];
             if (value != null) {
-                byte[] bytes = value instanceof byte[] ? (byte[]) value : utf8((BinaryStringData) value);
+                byte[] bytes =
+                        value instanceof byte[] ? (byte[]) value : utf8((BinaryStringData) value);
                 makeRoom(bytes.length);
                 out.put(bytes);
             }
@@ -178,7 +183,9 @@ final class Encoder {
         }
     }
 
-    /** Flink's strings may hold any bytes. Those that are no UTF-8 change as for a Java function. */
+    /**
+     * Flink's strings may hold any bytes. Those that are no UTF-8 change as for a Java function.
+     */
     private static byte[] utf8(BinaryStringData text) {
         if (text.getJavaObject() != null) {
             return text.getJavaObject().getBytes(UTF_8);
@@ -213,7 +220,8 @@ final class Encoder {
         column(element, all.toArray(), 0, all.size());
     }
 
-    private void fields(Shape shape, Object[] values, int first, int end) throws Native.Failure, Unfit {
+    private void fields(Shape shape, Object[] values, int first, int end)
+            throws Native.Failure, Unfit {
         Object[] ofField = new Object[end - first];
         for (int field = 0; field < shape.children.length; field++) {
             for (int row = first; row < end; row++) {

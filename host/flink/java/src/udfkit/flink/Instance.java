@@ -13,6 +13,7 @@ import java.util.concurrent.atomic.AtomicReference;
 final class Instance {
     /** The first byte of an answer, as site.rs writes it. */
     private static final byte MORE = 0;
+
     private static final byte FAILURE = 2;
     private static final Object[] NO_VALUES = {};
     private static final int FIRST_BUFFER_BYTES = 4096;
@@ -24,6 +25,7 @@ final class Instance {
     private final AtomicReference<Thread> caller = new AtomicReference<>();
     private final Future<?> watch;
     private volatile long site;
+
     /** Null whenever the buffer may have moved. */
     private ByteBuffer buffer;
 

@@ -15,6 +15,7 @@ import java.util.Locale;
 import java.util.Map;
 import java.util.TreeMap;
 import java.util.stream.Stream;
+
 import javax.management.JMException;
 import javax.management.JMRuntimeException;
 import javax.management.MBeanServer;
@@ -28,8 +29,11 @@ import javax.management.ObjectName;
  * So the library belongs to an {@link Anchor}, which later jobs find among the JVM's MBeans.
  */
 final class Library {
-    /** A line for each library of a JAR: its platform, a space, and its path, which has its digest. */
+    /**
+     * A line for each library of a JAR: its platform, a space, and its path, which has its digest.
+     */
     private static final String INDEX = "udfkit/flink/libraries.txt";
+
     private static final String ANCHOR = "udfkit/flink/Anchor.class";
 
     private static boolean isBound;
@@ -50,13 +54,19 @@ final class Library {
                     server.registerMBean(load(library), name);
                 }
             }
-            server.invoke(name, "accept", new Object[] {Native.class}, new String[] {Object.class.getName()});
+            server.invoke(
+                    name,
+                    "accept",
+                    new Object[] {Native.class},
+                    new String[] {Object.class.getName()});
         } catch (JMException | JMRuntimeException | ReflectiveOperationException error) {
             throw new IOException(
-                    "its native library for " + platform() + " cannot be loaded: "
+                    "its native library for "
+                            + platform()
+                            + " cannot be loaded: "
                             + (error.getCause() == null ? error : error.getCause())
-                            + ". It must be from the same release of udfkit as the JAR, and built on a"
-                            + " system no newer than this one. The folder "
+                            + ". It must be from the same release of udfkit as the JAR, and built"
+                            + " on a system no newer than this one. The folder "
                             + System.getProperty("java.io.tmpdir")
                             + " (java.io.tmpdir) must allow programs to run",
                     error);
@@ -64,7 +74,9 @@ final class Library {
         isBound = true;
     }
 
-    /** Of several JARs in one job, the first that has a library wins, as it does for the classes. */
+    /**
+     * Of several JARs in one job, the first that has a library wins, as it does for the classes.
+     */
     private static String forThisPlatform() throws IOException {
         Map<String, String> libraries = new TreeMap<>();
         for (URL index : Collections.list(Library.class.getClassLoader().getResources(INDEX))) {
@@ -75,8 +87,10 @@ final class Library {
         }
         if (!libraries.containsKey(platform())) {
             throw new IOException(
-                    "its JAR was packaged for " + String.join(" and ", libraries.keySet())
-                            + ", and this TaskManager runs on " + platform()
+                    "its JAR was packaged for "
+                            + String.join(" and ", libraries.keySet())
+                            + ", and this TaskManager runs on "
+                            + platform()
                             + ": package it there, or add a library for it with"
                             + " `udfkit package --native-lib`");
         }
@@ -89,16 +103,20 @@ final class Library {
         String architecture = System.getProperty("os.arch");
         return (system.equals("mac") ? "macos" : system)
                 + "-"
-                + Map.of("amd64", "x86_64", "arm64", "aarch64").getOrDefault(architecture, architecture);
+                + Map.of("amd64", "x86_64", "arm64", "aarch64")
+                        .getOrDefault(architecture, architecture);
     }
 
     private static Object load(String library) throws IOException, ReflectiveOperationException {
         Path folder = Files.createTempDirectory("udfkit-");
         URL[] classes = {folder.toUri().toURL()};
-        try (URLClassLoader loader = new URLClassLoader(classes, ClassLoader.getPlatformClassLoader())) {
+        try (URLClassLoader loader =
+                new URLClassLoader(classes, ClassLoader.getPlatformClassLoader())) {
             extract(ANCHOR, folder);
             String path = extract(library, folder).toAbsolutePath().toString();
-            return loader.loadClass(Anchor.class.getName()).getConstructor(String.class).newInstance(path);
+            return loader.loadClass(Anchor.class.getName())
+                    .getConstructor(String.class)
+                    .newInstance(path);
         } finally {
             try (Stream<Path> files = Files.walk(folder)) {
                 files.sorted(Comparator.reverseOrder()).map(Path::toFile).forEach(File::delete);

@@ -1,9 +1,10 @@
 package udfkit.flink;
 
-import java.util.Map;
-import java.util.WeakHashMap;
 import org.apache.flink.metrics.Counter;
 import org.apache.flink.metrics.MetricGroup;
+
+import java.util.Map;
+import java.util.WeakHashMap;
 
 /** The counters of one function in one operator. */
 final class Metrics {
@@ -19,13 +20,17 @@ final class Metrics {
     }
 
     static synchronized Metrics of(MetricGroup operator, String function) {
-        return REGISTERED.computeIfAbsent(operator.addGroup("udfkit").addGroup("function", function), Metrics::new);
+        return REGISTERED.computeIfAbsent(
+                operator.addGroup("udfkit").addGroup("function", function), Metrics::new);
     }
 
     /** A job may never end, so a tolerated failure cannot wait for the end to be told. */
     void warnOfFirstError(String function, String why) {
         if (errors.getCount() == 1) {
-            Native.log(function, Native.WARN, "a call failed, and the metric `errors` counts any more: " + why);
+            Native.log(
+                    function,
+                    Native.WARN,
+                    "a call failed, and the metric `errors` counts any more: " + why);
         }
     }
 }

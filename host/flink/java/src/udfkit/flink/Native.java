@@ -1,10 +1,11 @@
 package udfkit.flink;
 
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
 import java.nio.ByteBuffer;
 import java.util.Map;
 import java.util.stream.Stream;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /** The methods of native.rs, which work once {@link Library#bind} has run. */
 final class Native {

@@ -2,13 +2,6 @@ package udfkit.flink;
 
 import static org.apache.flink.table.types.logical.utils.LogicalTypeCasts.supportsImplicitCast;
 
-import java.util.List;
-import java.util.Map;
-import java.util.Optional;
-import java.util.stream.Collectors;
-import java.util.stream.IntStream;
-import java.util.TreeMap;
-import java.util.ArrayList;
 import org.apache.flink.table.api.ValidationException;
 import org.apache.flink.table.functions.FunctionDefinition;
 import org.apache.flink.table.types.DataType;
@@ -19,6 +12,14 @@ import org.apache.flink.table.types.inference.InputTypeStrategy;
 import org.apache.flink.table.types.inference.Signature.Argument;
 import org.apache.flink.table.types.logical.LogicalType;
 
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.TreeMap;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+
 /** Picks the signature that needs the mildest casts, as the embedded engine does. */
 final class Overloads implements InputTypeStrategy {
     private final List<Signature> signatures;
@@ -28,14 +29,18 @@ final class Overloads implements InputTypeStrategy {
     }
 
     Signature resolve(CallContext call) {
-        if (signatures.size() == 1 && takes(signatures.get(0), call.getArgumentDataTypes().size())) {
+        if (signatures.size() == 1
+                && takes(signatures.get(0), call.getArgumentDataTypes().size())) {
             // Flink checks the casts, with a message that names the argument.
             return signatures.get(0);
         }
         TreeMap<Long, List<Signature>> fitting = new TreeMap<>();
         for (Signature signature : signatures) {
             cost(signature, call.getArgumentDataTypes())
-                    .ifPresent(c -> fitting.computeIfAbsent(c, key -> new ArrayList<>()).add(signature));
+                    .ifPresent(
+                            c ->
+                                    fitting.computeIfAbsent(c, key -> new ArrayList<>())
+                                            .add(signature));
         }
         String types =
                 call.getArgumentDataTypes().stream()
@@ -47,7 +52,10 @@ final class Overloads implements InputTypeStrategy {
         }
         if (best.getValue().size() > 1) {
             throw new ValidationException(
-                    "several signatures of " + call.getName() + " fit " + types
+                    "several signatures of "
+                            + call.getName()
+                            + " fit "
+                            + types
                             + " equally well: CAST the arguments to the types of one");
         }
         return best.getValue().get(0);
@@ -66,7 +74,8 @@ final class Overloads implements InputTypeStrategy {
         long distance = 0;
         for (int position = 0; position < given.size(); position++) {
             LogicalType from = given.get(position).getLogicalType();
-            LogicalType to = Types.internal(signature.parameters.get(position).type).getLogicalType();
+            LogicalType to =
+                    Types.internal(signature.parameters.get(position).type).getLogicalType();
             if (!supportsImplicitCast(from, to)) {
                 return Optional.empty();
             }
@@ -92,7 +101,8 @@ final class Overloads implements InputTypeStrategy {
     public ArgumentCount getArgumentCount() {
         int most = signatures.stream().mapToInt(s -> s.parameters.size()).max().orElse(0);
         IntStream counts = IntStream.rangeClosed(0, most);
-        int least = counts.filter(n -> signatures.stream().anyMatch(s -> takes(s, n))).min().orElse(0);
+        int least =
+                counts.filter(n -> signatures.stream().anyMatch(s -> takes(s, n))).min().orElse(0);
         return ConstantArgumentCount.between(least, most);
     }
 

@@ -1,18 +1,22 @@
 package udfkit.flink;
 
+import org.apache.flink.table.types.logical.LogicalType;
+
 import java.io.Serializable;
 import java.util.Properties;
-import org.apache.flink.table.types.logical.LogicalType;
 
 /** An argument that a function takes. */
 final class Parameter implements Serializable {
     private static final long serialVersionUID = 1;
 
     final String name;
+
     /** It admits NULL at every level. The function itself decides what a NULL means. */
     final LogicalType type;
+
     /** Whether the function sets itself up with it. */
     final boolean isConstant;
+
     private final boolean hasDefault;
 
     Parameter(Properties file, String prefix) {

@@ -4,9 +4,12 @@ package udfkit.flink;
 final class Part {
     /** In Flink's internal data structures. */
     final Object[] values;
+
     /** Their size as the function wrote them. */
     final int bytes;
+
     final boolean hasMore;
+
     /** Why the call ends in failure after these values, or null. */
     final String failure;
 

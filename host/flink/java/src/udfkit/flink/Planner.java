@@ -7,6 +7,7 @@ import org.apache.flink.table.types.inference.CallContext;
 final class Planner {
     /** Before this, an argument that a named call leaves out looks like a column of NULLs. */
     static final boolean SHOWS_DEFAULTS = isAtLeast(2, 0);
+
     /** Before this, every TIME is a TIME(0) that holds milliseconds. */
     static final boolean KEEPS_TIME_PRECISION = isAtLeast(2, 2);
 
@@ -20,6 +21,7 @@ final class Planner {
 
     private static boolean isAtLeast(int major, int minor) {
         String[] version = FlinkVersion.current().toString().split("\\.");
-        return Integer.parseInt(version[0]) * 100 + Integer.parseInt(version[1]) >= major * 100 + minor;
+        return Integer.parseInt(version[0]) * 100 + Integer.parseInt(version[1])
+                >= major * 100 + minor;
     }
 }

@@ -1,15 +1,16 @@
 package udfkit.flink;
 
-import java.io.Serializable;
-import java.lang.reflect.Field;
-import java.util.Locale;
-import java.util.Map;
-import java.util.TreeMap;
 import org.apache.flink.api.common.functions.RuntimeContext;
 import org.apache.flink.configuration.PipelineOptions;
 import org.apache.flink.configuration.ReadableConfig;
 import org.apache.flink.table.api.ValidationException;
 import org.apache.flink.table.functions.FunctionContext;
+
+import java.io.Serializable;
+import java.lang.reflect.Field;
+import java.util.Locale;
+import java.util.Map;
+import java.util.TreeMap;
 
 /** What {@code SET} had said when a query was planned. */
 final class Settings implements Serializable {
@@ -20,9 +21,12 @@ final class Settings implements Serializable {
 
     /** The native library checks them. */
     final TreeMap<String, String> limits = new TreeMap<>();
+
     final boolean toleratesFailures;
+
     /** Empty if there is none. */
     final String deadLetterPath;
+
     private final TreeMap<String, String> plannedParameters = new TreeMap<>();
 
     Settings(ReadableConfig configuration) {
@@ -36,12 +40,14 @@ final class Settings implements Serializable {
         }
         toleratesFailures = onError.equalsIgnoreCase("null");
         deadLetterPath = all.getOrDefault(DEAD_LETTER_PATH, "");
-        configuration.getOptional(PipelineOptions.GLOBAL_JOB_PARAMETERS).ifPresent(plannedParameters::putAll);
+        configuration
+                .getOptional(PipelineOptions.GLOBAL_JOB_PARAMETERS)
+                .ifPresent(plannedParameters::putAll);
     }
 
     /**
-     * A guest cannot call Java, so it needs them all up front, and FunctionContext gives them only by
-     * key. The planner's lack just those that a program sets after making its table environment.
+     * A guest cannot call Java, so it needs them all up front, and FunctionContext gives them only
+     * by key. The planner's lack just those that a program sets after making its table environment.
      */
     Map<String, String> jobParameters(FunctionContext context) {
         try {

@@ -1,6 +1,5 @@
 package udfkit.flink;
 
-import java.util.stream.IntStream;
 import org.apache.flink.table.data.ArrayData;
 import org.apache.flink.table.data.RowData;
 import org.apache.flink.table.types.logical.LogicalType;
@@ -8,16 +7,21 @@ import org.apache.flink.table.types.logical.LogicalTypeFamily;
 import org.apache.flink.table.types.logical.LogicalTypeRoot;
 import org.apache.flink.table.types.logical.utils.LogicalTypeChecks;
 
+import java.util.stream.IntStream;
+
 /** A type, with all that a call needs of it worked out once. */
 final class Shape {
     final LogicalType type;
     final LogicalTypeRoot root;
     final int precision;
     final int scale;
+
     /** An array's element, a map's key and value, or a row's fields. */
     final Shape[] children;
+
     /** The class of its values. */
     final Class<?> internalClass;
+
     private final ArrayData.ElementGetter asElement;
     private final RowData.FieldGetter[] fields;
 

@@ -1,13 +1,14 @@
 package udfkit.flink;
 
+import org.apache.flink.table.types.DataType;
+import org.apache.flink.table.types.logical.LogicalType;
+import org.apache.flink.table.types.logical.RowType;
+
 import java.io.Serializable;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Properties;
 import java.util.stream.Collectors;
-import org.apache.flink.table.types.DataType;
-import org.apache.flink.table.types.logical.LogicalType;
-import org.apache.flink.table.types.logical.RowType;
 
 /** One overload of a function. */
 final class Signature implements Serializable {
@@ -15,9 +16,12 @@ final class Signature implements Serializable {
 
     /** Its position among the function's overloads. */
     final int position;
+
     final ArrayList<Parameter> parameters = new ArrayList<>();
+
     /** The type of its value, or of each value of a table function. */
     final LogicalType result;
+
     private final boolean isTable;
 
     Signature(Properties file, int position, boolean isTable) {

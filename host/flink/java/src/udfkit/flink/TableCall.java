@@ -1,7 +1,5 @@
 package udfkit.flink;
 
-import java.util.ArrayList;
-import java.util.List;
 import org.apache.flink.table.catalog.DataTypeFactory;
 import org.apache.flink.table.data.GenericRowData;
 import org.apache.flink.table.data.RowData;
@@ -10,14 +8,22 @@ import org.apache.flink.table.functions.TableFunction;
 import org.apache.flink.table.types.inference.TypeInference;
 import org.apache.flink.table.types.logical.RowType;
 
+import java.util.ArrayList;
+import java.util.List;
+
 /** One call of a table function in a query, as a task runs it. */
 public final class TableCall extends TableFunction<RowData> {
     private static final long serialVersionUID = 1;
-    /** A call may have no end, so beyond either of these its rows leave and cannot be taken back. */
+
+    /**
+     * A call may have no end, so beyond either of these its rows leave and cannot be taken back.
+     */
     private static final int MAX_HELD_ROWS = 8192;
+
     private static final int MAX_HELD_BYTES = 8 << 20;
 
     private final CallSite site;
+
     /** 0 if the function gives values that are no rows. */
     private final int fieldCount;
 

@@ -24,7 +24,9 @@ final class Types {
                 new LogicalTypeDuplicator() {
                     @Override
                     public LogicalType visit(TimeType time) {
-                        return Planner.KEEPS_TIME_PRECISION ? time : new TimeType(time.isNullable(), 0);
+                        return Planner.KEEPS_TIME_PRECISION
+                                ? time
+                                : new TimeType(time.isNullable(), 0);
                     }
                 };
         return DataTypes.of(type.accept(asPlanned)).toInternal();

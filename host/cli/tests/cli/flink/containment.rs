@@ -1,0 +1,88 @@
+//! A function that misbehaves fails its task, and no more than that.
+
+use super::cluster::Cluster;
+use crate::servers::{wait_until, without_places};
+use crate::support::{Running, create_functions, error};
+
+#[test]
+fn a_function_that_misbehaves_fails_with_the_embedded_message_and_the_task_manager_lives() {
+    // The smallest stack that Flink runs on, which is less than a guest may use.
+    let Some(cluster) = Cluster::own("flink-faults", "", 1, &["-Xss256k"]) else { return };
+    for (function, call, reason) in [
+        ("spin", "spin(1)", "udfkit.limit.time"),
+        ("recurse", "recurse(100000000)", "stack"),
+        ("recurse_with_buffers", "recurse_with_buffers(100000)", "stack"),
+        ("allocate", "allocate(2000)", "udfkit.limit.memory"),
+        ("panic_at", "panic_at(3, 3)", "found 3"),
+    ] {
+        let script = format!(
+            "{}SET 'udfkit.limit.time' = '1 s'; SELECT {call};",
+            create_functions(&[function])
+        );
+        let (message, embedded) = (cluster.complaint(&script), without_places(&error(&script)));
+        assert_eq!(
+            message.lines().take(2).collect::<Vec<_>>(),
+            embedded.lines().take(2).collect::<Vec<_>>()
+        );
+        assert!(message.contains(reason), "{message}");
+    }
+    assert_eq!(
+        cluster.agreed(&(create_functions(&["recurse"]) + "SELECT recurse(1001) AS n;")),
+        r#"{"n":1}"#
+    );
+}
+
+#[test]
+fn cancelling_a_job_ends_a_call_that_would_go_on() {
+    let cluster = cluster!();
+    let script = create_functions(&["spin"])
+        + "SET 'pipeline.name' = 'spinning'; SET 'udfkit.limit.time' = '1 h'; SELECT spin(1);";
+    let running = Running::of(&mut cluster.runner(), &script);
+    let job = cluster.job("spinning", "RUNNING");
+    wait_until("the task runs", || {
+        cluster.get(&format!("jobs/{job}"))["vertices"][0]["status"] == "RUNNING"
+    });
+    running.interrupt().success();
+    cluster.job("spinning", "CANCELED");
+    assert_eq!(cluster.get("overview")["taskmanagers"], 2);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn twenty_jobs_leave_native_memory_flat() {
+    // With a heap of a fixed size, all growth is native.
+    let options = ["-Xms512m", "-XX:+AlwaysPreTouch"];
+    let Some(cluster) = Cluster::own("flink-memory", "", 1, &options) else { return };
+    let read = |file| {
+        std::fs::read_to_string(format!("/proc/{}/{file}", cluster.task_managers[0].pid())).unwrap()
+    };
+    let mebibytes_after = |jobs: usize| {
+        let script = create_functions(&["filler", "byte_count"])
+            + &"SELECT byte_count(filler(12000000)) AS n;".repeat(jobs);
+        assert_eq!(cluster.run(&script).success(), "{\"n\":12000000}\n".repeat(jobs));
+        let status = read("status");
+        let resident = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).unwrap();
+        resident.trim_end_matches("kB").trim().parse::<i64>().unwrap() / 1024
+    };
+    let (before, after) = (mebibytes_after(4), mebibytes_after(20));
+    // Each job has had over 50 MiB in its two instances and their buffers.
+    assert!(after - before < 50, "from {before} MiB to {after} MiB");
+
+    let maps = read("maps");
+    let copies =
+        maps.lines().filter(|line| line.contains("r-xp") && line.contains("libudfkit_flink"));
+    assert_eq!(copies.count(), 1);
+}
+
+#[test]
+fn a_task_manager_on_another_platform_names_both() {
+    let Some(cluster) = Cluster::own("flink-platform", "", 1, &["-Dos.arch=riscv64"]) else {
+        return;
+    };
+    let message = cluster.complaint(&(create_functions(&["answer"]) + "SELECT answer();"));
+    let (system, architecture) = (std::env::consts::OS, std::env::consts::ARCH);
+    let both = format!(
+        "packaged for {system}-{architecture}, and this TaskManager runs on {system}-riscv64"
+    );
+    assert!(message.contains(&both) && message.contains("--native-lib"), "{message}");
+}

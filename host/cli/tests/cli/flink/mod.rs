@@ -1,0 +1,18 @@
+//! Packaged artifacts and `--on-flink`, on clusters of Apache Flink.
+
+/// The shared cluster. Without a JDK, the test is skipped.
+macro_rules! cluster {
+    () => {
+        match crate::flink::cluster::Cluster::shared() {
+            Some(cluster) => cluster,
+            None => return,
+        }
+    };
+}
+
+mod cluster;
+mod containment;
+mod functions;
+mod package;
+mod recovery;
+mod scripts;

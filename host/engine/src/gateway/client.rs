@@ -1,0 +1,271 @@
+//! Speaks the REST API of Flink's SQL Gateway.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use futures::{Stream, StreamExt, TryStreamExt, stream};
+use serde::Deserialize;
+use serde::de::{DeserializeOwned, IgnoredAny};
+use serde_json::json;
+use ureq::Agent;
+use ureq::http::{Method, Request};
+use ureq::tls::{RootCerts, TlsConfig, TlsProvider};
+use url::Url;
+
+use super::{DEFAULTS, results, stack_trace};
+use crate::error::{Error, Result};
+use crate::exec::parallel::on_thread;
+use crate::sync::locked;
+
+const DEFAULT_PORT: u16 = 8083;
+/// The gateway answers at once, and works in the background.
+const TIMEOUT: Duration = Duration::from_secs(30);
+const CLOSING_TIMEOUT: Duration = Duration::from_secs(5);
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+const ADDRESS_HELP: &str =
+    "give the address of Flink's SQL Gateway, which bin/sql-gateway.sh starts on port 8083";
+
+pub struct Client {
+    agent: Agent,
+    /// It may hold a password.
+    root: Url,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    /// It opens with the first statement, since the gateway ends a session that waits for a build.
+    session: Option<String>,
+    /// The path of the operation whose rows were last handed out.
+    results: Option<String>,
+    is_closed: bool,
+}
+
+/// A statement that the gateway has taken.
+pub struct Operation {
+    client: Arc<Client>,
+    path: String,
+}
+
+/// Some rows of a result.
+pub struct Page {
+    pub job: Option<String>,
+    pub is_query: bool,
+    /// False if all that it says is OK.
+    pub has_content: bool,
+    pub body: String,
+    next: Option<u64>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Envelope {
+    result_type: String,
+    result_kind: Option<String>,
+    #[serde(rename = "jobID")]
+    job: Option<String>,
+    is_query_result: Option<bool>,
+    results: Option<Data>,
+}
+
+#[derive(Deserialize)]
+struct Data {
+    data: Vec<IgnoredAny>,
+}
+
+#[derive(Deserialize)]
+struct Handle {
+    #[serde(alias = "sessionHandle", alias = "operationHandle")]
+    handle: String,
+}
+
+#[derive(Deserialize)]
+struct Refusal {
+    errors: Vec<String>,
+}
+
+impl Client {
+    pub fn find(address: &str) -> Result<Self> {
+        let tls = TlsConfig::builder().provider(TlsProvider::NativeTls);
+        let config = Agent::config_builder()
+            .tls_config(tls.root_certs(RootCerts::PlatformVerifier).build())
+            .http_status_as_error(false)
+            // Flink's own client does not look at HTTP_PROXY either.
+            .proxy(None);
+        let client =
+            Self { agent: config.build().into(), root: root(address)?, state: Mutex::default() };
+        let (is_success, text) =
+            client.exchange(Method::GET, client.url("v1/info"), "", TIMEOUT)?;
+        if !is_success || !text.contains("Apache Flink") {
+            let error =
+                Error::new(format!("what answers at {} is no SQL Gateway", client.address()));
+            return Err(error.with_help(ADDRESS_HELP));
+        }
+        Ok(client)
+    }
+
+    pub fn host(&self) -> &str {
+        self.root.host_str().unwrap_or_default()
+    }
+
+    /// Gives the first page, once the statement is planned and any job of it is submitted.
+    pub async fn execute(self: &Arc<Self>, sql: &str) -> Result<(Operation, Page)> {
+        let operation = self.submit(sql).await?;
+        locked(&self.state).results = Some(operation.path.clone());
+        let first = operation.page(0).await?;
+        Ok((operation, first))
+    }
+
+    /// The rows of a statement whose result is short.
+    pub async fn texts(self: &Arc<Self>, sql: &str) -> Result<Vec<Vec<String>>> {
+        let operation = self.submit(sql).await?;
+        let (path, first) = (operation.path.clone(), operation.page(0).await?);
+        let pages = operation.pages(first).map(|page| results::texts(&page?));
+        let rows = pages.try_concat().await;
+        self.close_operation(path).await;
+        rows
+    }
+
+    /// Cancels the last query, if it still runs.
+    pub async fn close_results(self: &Arc<Self>) {
+        let path = locked(&self.state).results.take();
+        if let Some(path) = path {
+            self.close_operation(path).await;
+        }
+    }
+
+    /// A session that cannot be closed expires.
+    pub fn close(&self) {
+        let mut state = locked(&self.state);
+        state.is_closed = true;
+        if let Some(session) = state.session.take() {
+            _ = self.exchange(Method::DELETE, self.url(&session), "", CLOSING_TIMEOUT);
+        }
+    }
+
+    /// Asks another server of the cluster, which this machine may be unable to reach.
+    pub async fn try_get<T: DeserializeOwned>(self: &Arc<Self>, url: String) -> Option<T> {
+        let client = self.clone();
+        let reply = on_thread(move || client.exchange(Method::GET, url, "", CLOSING_TIMEOUT));
+        serde_json::from_str(&reply.await.ok()?.ok()?.1).ok()
+    }
+
+    async fn submit(self: &Arc<Self>, sql: &str) -> Result<Operation> {
+        let (session, body) = (self.session().await?, json!({ "statement": sql }));
+        let reply =
+            self.ask(Method::POST, format!("{session}/statements"), body.to_string()).await?;
+        let Handle { handle } = parsed(&reply)?;
+        Ok(Operation { client: self.clone(), path: format!("{session}/operations/{handle}") })
+    }
+
+    async fn session(self: &Arc<Self>) -> Result<String> {
+        if let Some(session) = locked(&self.state).session.clone() {
+            return Ok(session);
+        }
+        let body = json!({ "sessionName": "udfkit", "properties": BTreeMap::from(DEFAULTS) });
+        let reply = self.ask(Method::POST, "v2/sessions".into(), body.to_string()).await?;
+        let Handle { handle } = parsed(&reply)?;
+        Ok(locked(&self.state).session.insert(format!("v2/sessions/{handle}")).clone())
+    }
+
+    async fn close_operation(self: &Arc<Self>, path: String) {
+        _ = self.ask(Method::DELETE, format!("{path}/close"), String::new()).await;
+    }
+
+    async fn ask(self: &Arc<Self>, method: Method, path: String, body: String) -> Result<String> {
+        let client = self.clone();
+        let reply = on_thread(move || client.exchange(method, client.url(&path), &body, TIMEOUT));
+        let reply = reply.await?;
+        // Whoever closed the session is ending the script, and what that breaks is no news.
+        if locked(&self.state).is_closed {
+            return std::future::pending().await;
+        }
+        match reply? {
+            (true, text) => Ok(text),
+            (false, text) => Err(stack_trace::error(&parsed::<Refusal>(&text)?.errors.join("\n"))),
+        }
+    }
+
+    /// Whether the status is one of success, and the body.
+    fn exchange(
+        &self,
+        method: Method,
+        url: String,
+        body: &str,
+        timeout: Duration,
+    ) -> Result<(bool, String)> {
+        let exchange = || -> Result<_, ureq::Error> {
+            let request = Request::builder().method(method).uri(url);
+            let request = request.header("Content-Type", "application/json").body(body)?;
+            let request = self.agent.configure_request(request).timeout_global(Some(timeout));
+            let mut response = self.agent.run(request.force_send_body().build())?;
+            let text = response.body_mut().with_config().limit(u64::MAX).read_to_string()?;
+            Ok((response.status().is_success(), text))
+        };
+        exchange().map_err(|error| {
+            Error::new(format!("cannot reach the SQL Gateway at {}: {error}", self.address()))
+                .with_help(ADDRESS_HELP)
+        })
+    }
+
+    fn url(&self, path: &str) -> String {
+        format!("{}/{path}", self.root.as_str().trim_end_matches('/'))
+    }
+
+    fn address(&self) -> String {
+        format!("{}:{}", self.host(), self.root.port_or_known_default().unwrap_or_default())
+    }
+}
+
+impl Operation {
+    pub fn pages(self, first: Page) -> impl Stream<Item = Result<Page>> {
+        let later = stream::try_unfold((self, first.next), async |(operation, next)| {
+            let Some(token) = next else { return Ok(None) };
+            let page = operation.page(token).await?;
+            let next = page.next;
+            Ok(Some((page, (operation, next))))
+        });
+        stream::iter([Ok(first)]).chain(later)
+    }
+
+    async fn page(&self, token: u64) -> Result<Page> {
+        loop {
+            let path = format!("{}/result/{token}?rowFormat=JSON", self.path);
+            let body = self.client.ask(Method::GET, path, String::new()).await?;
+            let Envelope { result_type, result_kind, job, is_query_result, results } =
+                parsed(&body)?;
+            let is_last = result_type == "EOS";
+            if !is_last && results.is_none_or(|results| results.data.is_empty()) {
+                tokio::time::sleep(POLL_INTERVAL).await;
+            }
+            if result_type != "NOT_READY" {
+                return Ok(Page {
+                    job,
+                    is_query: is_query_result == Some(true),
+                    has_content: result_kind.as_deref() == Some("SUCCESS_WITH_CONTENT"),
+                    body,
+                    next: (!is_last).then_some(token + 1),
+                });
+            }
+        }
+    }
+}
+
+pub fn parsed<T: DeserializeOwned>(text: &str) -> Result<T> {
+    serde_json::from_str(text).map_err(|_| results::unexpected(text))
+}
+
+fn root(address: &str) -> Result<Url> {
+    let is_url = address.contains("://");
+    let has_port = address.rsplit_once(':').is_some_and(|(_, port)| !port.contains(']'));
+    let url = match (is_url, has_port) {
+        (true, _) => address.to_owned(),
+        (false, true) => format!("http://{address}"),
+        (false, false) => format!("http://{address}:{DEFAULT_PORT}"),
+    };
+    Url::parse(&url).ok().filter(|url| matches!(url.scheme(), "http" | "https")).ok_or_else(|| {
+        Error::new("the address is neither host:port nor an http or https URL")
+            .with_help(ADDRESS_HELP)
+    })
+}

@@ -1,0 +1,181 @@
+//! Follows the jobs that a script has started.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use serde::Deserialize;
+use tokio::sync::OnceCell;
+
+use super::client::Client;
+use super::stack_trace;
+use crate::error::{Error, Result};
+use crate::script::Place;
+use crate::sync::locked;
+
+const FIRST_PAUSE: Duration = Duration::from_millis(250);
+const LONGEST_PAUSE: Duration = Duration::from_secs(2);
+
+/// What has become of the job with an id.
+pub enum JobEvent<'a> {
+    /// Flink has taken an insert.
+    Submitted(&'a str),
+    /// It has failed, and Flink tries it again.
+    Restarting(&'a str, Error),
+    /// An insert has read all its input.
+    Finished(&'a str),
+    /// The script is over, and an insert goes on.
+    LeftRunning(&'a str),
+}
+
+pub struct Jobs {
+    client: Arc<Client>,
+    tell: Box<dyn Fn(JobEvent<'_>) + Send + Sync>,
+    running: Mutex<Vec<Job>>,
+    /// The URL of the JobManager, which alone knows why a job has failed.
+    dashboard: OnceCell<String>,
+}
+
+#[derive(Clone)]
+struct Job {
+    id: String,
+    place: Place,
+    is_query: bool,
+    /// Why it last restarted. It is told once, however often it recurs.
+    trouble: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Exceptions {
+    exception_history: History,
+}
+
+/// The latest first.
+#[derive(Deserialize)]
+struct History {
+    entries: Vec<Exception>,
+}
+
+#[derive(Deserialize)]
+struct Exception {
+    stacktrace: String,
+}
+
+impl Jobs {
+    pub fn new(client: Arc<Client>, tell: impl Fn(JobEvent<'_>) + Send + Sync + 'static) -> Self {
+        Self { client, tell: Box::new(tell), running: Mutex::default(), dashboard: OnceCell::new() }
+    }
+
+    pub fn add_insert(&self, id: &str, place: &Place) {
+        (self.tell)(JobEvent::Submitted(id));
+        locked(&self.running).push(Job::new(id, place, false));
+    }
+
+    /// In place of the last query. The gateway tells of a query's failure, but not of a restart.
+    pub fn follow_query(&self, id: Option<&str>, place: &Place) {
+        let mut running = locked(&self.running);
+        running.retain(|job| !job.is_query);
+        running.extend(id.map(|id| Job::new(id, place, true)));
+    }
+
+    /// Waits for one insert, or for all. The failure of any ends the wait.
+    pub async fn wait(&self, id: Option<&str>) -> Result<()> {
+        let is_awaited = |job: &Job| !job.is_query && id.is_none_or(|id| id == job.id);
+        let mut pause = FIRST_PAUSE;
+        while locked(&self.running).iter().any(is_awaited) {
+            tokio::time::sleep(pause).await;
+            pause = LONGEST_PAUSE.min(pause + FIRST_PAUSE / 5);
+            self.refresh().await?;
+        }
+        Ok(())
+    }
+
+    /// Resolves if an insert fails.
+    pub async fn failure(&self) -> Error {
+        loop {
+            tokio::time::sleep(LONGEST_PAUSE).await;
+            if let Err(error) = self.refresh().await {
+                return error;
+            }
+        }
+    }
+
+    pub fn leave(&self) {
+        let mut running = locked(&self.running);
+        let inserts = running.drain(..).filter(|job| !job.is_query);
+        inserts.for_each(|job| (self.tell)(JobEvent::LeftRunning(&job.id)));
+    }
+
+    async fn refresh(&self) -> Result<()> {
+        let jobs = locked(&self.running).clone();
+        if jobs.is_empty() {
+            return Ok(());
+        }
+        let listed = self.client.texts("SHOW JOBS").await?;
+        for job in jobs {
+            let row = listed.iter().find(|row| row.first() == Some(&job.id));
+            let status = row.and_then(|row| row.get(2)).map_or("GONE", String::as_str);
+            if !matches!(status, "FINISHED" | "FAILED" | "CANCELED" | "GONE") {
+                self.tell_of_restart(&job, status).await;
+                continue;
+            }
+            locked(&self.running).retain(|other| other.id != job.id);
+            let Job { id, place, is_query, .. } = &job;
+            let error = match status {
+                _ if *is_query => continue,
+                "FINISHED" => {
+                    (self.tell)(JobEvent::Finished(id));
+                    continue;
+                }
+                "FAILED" => self.latest_failure(id).await.unwrap_or_else(|| {
+                    Error::new("the job has failed").with_help("Flink's dashboard tells why")
+                }),
+                "CANCELED" => Error::new("the job was cancelled"),
+                _ => Error::new("the cluster no longer knows the job"),
+            };
+            return Err(error.with_note(format!("the job is {id}")).at(place));
+        }
+        Ok(())
+    }
+
+    /// A restart may be over between two looks at the status, so this goes by the exceptions.
+    async fn tell_of_restart(&self, job: &Job, status: &str) {
+        if status == "FAILING" {
+            return;
+        }
+        let Some(error) = self.latest_failure(&job.id).await else { return };
+        let trouble = Some(error.to_string());
+        let mut running = locked(&self.running);
+        if let Some(job) = running.iter_mut().find(|j| j.id == job.id && j.trouble != trouble) {
+            job.trouble = trouble;
+            (self.tell)(JobEvent::Restarting(&job.id, error.at(&job.place)));
+        }
+    }
+
+    async fn latest_failure(&self, id: &str) -> Option<Error> {
+        let dashboard = self.dashboard.get_or_try_init(|| self.find_dashboard()).await.ok()?;
+        let url = format!("{dashboard}/jobs/{id}/exceptions?maxExceptions=1");
+        let Exceptions { exception_history } = self.client.try_get(url).await?;
+        Some(stack_trace::error(&exception_history.entries.first()?.stacktrace))
+    }
+
+    async fn find_dashboard(&self) -> Result<String> {
+        let settings = self.client.texts("SET").await?;
+        let setting = |key: &str| {
+            settings.iter().find_map(|row| row.get(1).filter(|_| row[0] == key).map(String::as_str))
+        };
+        let host = setting("rest.address").or(setting("jobmanager.rpc.address"));
+        // To the gateway, these mean its own machine.
+        let host = host.filter(|host| !matches!(*host, "localhost" | "127.0.0.1" | "0.0.0.0"));
+        let scheme =
+            if setting("security.ssl.rest.enabled") == Some("true") { "https" } else { "http" };
+        let port = setting("rest.port").unwrap_or("8081");
+        Ok(format!("{scheme}://{}:{port}", host.unwrap_or(self.client.host())))
+    }
+}
+
+impl Job {
+    fn new(id: &str, place: &Place, is_query: bool) -> Self {
+        Self { id: id.to_owned(), place: place.clone(), is_query, trouble: None }
+    }
+}

@@ -1,0 +1,123 @@
+//! Runs a script on a Flink cluster, through its SQL Gateway.
+
+mod client;
+mod jobs;
+mod order;
+mod plan;
+mod results;
+mod rewrite;
+mod stack_trace;
+
+use std::sync::Arc;
+
+use futures::{StreamExt, TryStreamExt, stream};
+
+pub use jobs::JobEvent;
+pub use plan::{Packaged, Packager, Step, plan};
+
+use crate::changes::Changes;
+use crate::connectors::FinalRows;
+use crate::error::Result;
+use crate::rows::Rows;
+use crate::syntax::literal;
+use client::{Client, Operation, Page};
+use jobs::Jobs;
+
+/// What the embedded engine does unasked, and Flink does only when told.
+const DEFAULTS: [(&str, &str); 2] =
+    [("table.local-time-zone", "UTC"), ("table.exec.sink.require-on-conflict", "false")];
+
+/// A session of a SQL Gateway. Clones share it.
+#[derive(Clone)]
+pub struct Gateway {
+    client: Arc<Client>,
+    jobs: Arc<Jobs>,
+}
+
+impl Gateway {
+    /// Checks that a gateway answers at `host:port` or a URL. `tell` hears what the inserts do.
+    pub fn find(
+        address: &str,
+        tell: impl Fn(JobEvent<'_>) + Send + Sync + 'static,
+    ) -> Result<Self> {
+        let client = Arc::new(Client::find(address)?);
+        Ok(Self { jobs: Arc::new(Jobs::new(client.clone(), tell)), client })
+    }
+
+    /// As [`Session::execute`](crate::Session::execute).
+    pub async fn execute(&self, step: &Step) -> Result<Option<Rows>> {
+        self.run(step).await.map_err(|error| error.at(&step.place))
+    }
+
+    /// Waits for the unbounded inserts, which is for ever unless they fail or someone stops them.
+    pub async fn wait_for_inserts(&self) -> Result<()> {
+        self.jobs.wait(None).await
+    }
+
+    /// Ends the session and its query, and leaves its inserts running. It blocks.
+    pub fn close(&self) {
+        self.client.close();
+        self.jobs.leave();
+    }
+
+    async fn run(&self, step: &Step) -> Result<Option<Rows>> {
+        self.client.close_results().await;
+        let (operation, first) =
+            self.client.execute(&step.sql).await.map_err(|e| step.locate(e))?;
+        for (key, value) in DEFAULTS.into_iter().filter(|(key, _)| step.resets(key)) {
+            self.client.texts(&format!("SET {} = {}", literal(key), literal(value))).await?;
+        }
+        match &first.job {
+            Some(job) if !first.is_query => {
+                self.jobs.add_insert(job, &step.place);
+                if !step.is_endless {
+                    self.jobs.wait(Some(job)).await?;
+                }
+                Ok(None)
+            }
+            _ if first.has_content => self.rows(step, operation, first).await.map(Some),
+            _ => Ok(None),
+        }
+    }
+
+    async fn rows(&self, step: &Step, operation: Operation, first: Page) -> Result<Rows> {
+        let columns = results::columns(&first)?;
+        let (is_query, is_unbounded) = (first.is_query, first.is_query && step.is_endless);
+        let is_updating = is_unbounded && self.updates(step).await?;
+        self.jobs.follow_query(first.job.as_deref(), &step.place);
+
+        let fields = columns.clone();
+        let pages = operation.pages(first);
+        let mut batches = pages.map(move |page| results::batch(&page?, &fields)).boxed();
+        if is_query && !is_unbounded {
+            batches = FinalRows::of(batches, columns.clone(), Vec::new(), false);
+            batches = order::sorted(batches, step.order.clone());
+        } else if !is_updating {
+            batches = results::first_rows(batches, step.limit.unwrap_or(usize::MAX));
+        }
+
+        // An insert that fails ends the query, which might otherwise wait for its rows for ever.
+        let (jobs, place) = (self.jobs.clone(), step.place.clone());
+        let failure = stream::once(async move { Some(Err(jobs.failure().await)) });
+        let batches = stream::select(batches.map(Some).chain(stream::iter([None])), failure)
+            .scan((), |(), batch| std::future::ready(batch))
+            .map_ok(move |batch| Changes::from_plan(batch, is_updating))
+            .map_err(move |error| error.at(&place));
+        Ok(Rows {
+            is_document: !is_query && matches!(&columns[..], [only] if only.name == "result"),
+            columns: columns.into(),
+            is_unbounded,
+            is_updating,
+            zone: step.zone,
+            batches: batches.boxed(),
+        })
+    }
+
+    /// The output must know before the first row, and only the plan tells.
+    async fn updates(&self, query: &Step) -> Result<bool> {
+        let explained = self.client.texts(&format!("EXPLAIN CHANGELOG_MODE {}", query.sql)).await?;
+        let plan = explained.concat().concat();
+        let mode_of_result = plan.split("changelogMode=[").nth(1);
+        Ok(mode_of_result.is_some_and(|mode| !mode.starts_with("I]")))
+    }
+}

@@ -1,0 +1,140 @@
+//! Writes out in a statement what the embedded engine takes for granted.
+
+use std::ops::Range;
+
+use sqlparser::tokenizer::{Span, Token, TokenWithSpan};
+
+use super::Packaged;
+use crate::connectors::kafka_for_java;
+use crate::connectors::options::Options;
+use crate::error::{Error, Result};
+use crate::job::Variables;
+use crate::script::Place;
+use crate::settings::DEAD_LETTER_PATH;
+use crate::syntax::{self, FunctionDefinition, Property, Text, is_word, literal};
+
+pub struct Rewrite<'a> {
+    tokens: &'a [TokenWithSpan],
+    place: &'a Place,
+    /// Stretches of the script that do not overlap, each with what takes its place.
+    edits: Vec<(Range<usize>, String)>,
+}
+
+impl<'a> Rewrite<'a> {
+    pub fn new(tokens: &'a [TokenWithSpan], place: &'a Place) -> Self {
+        Self { tokens, place, edits: Vec::new() }
+    }
+
+    /// The gateway takes a statement set only in its form of one statement.
+    pub fn statement_set(&mut self) {
+        if let [begin, statement, _set, semicolon, ..] = self.tokens
+            && is_word(begin, "BEGIN")
+            && is_word(statement, "STATEMENT")
+            && semicolon.token == Token::SemiColon
+        {
+            self.replace(begin.span.union(&semicolon.span), "EXECUTE STATEMENT SET BEGIN".into());
+        }
+    }
+
+    pub fn function(&mut self, definition: &FunctionDefinition, packaged: &Packaged) {
+        let uris = definition.uris.iter().map(|uri| uri.span);
+        let text = format!("{} USING JAR {}", literal(&packaged.class), literal(&packaged.uri));
+        self.replace(Span::union_iter(uris.chain([definition.class.span])), text);
+    }
+
+    /// Takes out the outermost `ORDER BY`, which must be the query's last clause.
+    pub fn drop_order(&mut self) {
+        let mut depth = 0;
+        let starts_order = |pair: &&[TokenWithSpan]| {
+            depth += i32::from(pair[0].token == Token::LParen)
+                - i32::from(pair[0].token == Token::RParen);
+            depth == 0 && is_word(&pair[0], "ORDER") && is_word(&pair[1], "BY")
+        };
+        if let Some(pair) = self.tokens.windows(2).find(starts_order) {
+            let clause = self
+                .place
+                .source
+                .range(pair[0].span.union(&Span::new(self.place.span.end, self.place.span.end)));
+            self.edits.retain(|(edit, _)| edit.end <= clause.start);
+            self.edits.push((clause, String::new()));
+        }
+    }
+
+    /// The cluster has another current folder, and none of this process's variables.
+    ///
+    /// `implies_start` tells whether any table so far was given a start-up mode.
+    pub fn options(&mut self, variables: &Variables, implies_start: &mut bool) -> Result<()> {
+        for list in syntax::property_lists(self.tokens) {
+            let Some(last) = list.last() else { continue };
+            for Property { value, .. } in list.iter().filter(|option| is_path(option, &list)) {
+                self.absolute(value)?;
+            }
+            let mut options = Options::new(&list, self.place.clone());
+            let implied = kafka_for_java::implied(&mut options, variables, implies_start)?;
+            let added = implied.iter().map(|(key, value)| format!(", {}", option(key, value)));
+            self.replace(Span::new(last.value.span.end, last.value.span.end), added.collect());
+        }
+        for hint in self.place.options_hints() {
+            kafka_for_java::implied(
+                &mut Options::new(hint, self.place.clone()),
+                variables,
+                implies_start,
+            )?;
+            let written = |property: &Property| {
+                let Property { key, value } = property;
+                let path = is_path(property, hint).then(|| self.path(value)).transpose()?;
+                Ok(option(&key.value, path.as_ref().unwrap_or(&value.value)))
+            };
+            if let Some(path) = hint.iter().find(|option| is_path(option, hint)) {
+                let options = hint.iter().map(written).collect::<Result<Vec<_>>>()?.join(", ");
+                self.replace(path.value.span, format!("/*+ OPTIONS({options}) */"));
+            }
+        }
+        Ok(())
+    }
+
+    pub fn absolute(&mut self, path: &Text) -> Result<()> {
+        self.replace(path.span, literal(&self.path(path)?));
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> String {
+        let (source, mut sql) = (&self.place.source, String::new());
+        let Range { start: mut copied, end } = source.range(self.place.span);
+        self.edits.sort_by_key(|(edit, _)| (edit.start, edit.end));
+        for (edit, text) in &self.edits {
+            sql.extend([&source.expanded[copied..edit.start], text]);
+            copied = edit.end;
+        }
+        sql + &source.expanded[copied..end]
+    }
+
+    fn path(&self, path: &Text) -> Result<String> {
+        let Text { value, span } = path;
+        if value.is_empty() || value.starts_with('/') || value.contains(":/") {
+            return Ok(value.clone());
+        }
+        let absolute =
+            std::path::absolute(value.strip_prefix("file:").unwrap_or(value)).map_err(|error| {
+                Error::new(format!("cannot tell where {value} is: {error}"))
+                    .at(&self.place.with_span(*span))
+            })?;
+        Ok(format!("file://{}", absolute.display()))
+    }
+
+    fn replace(&mut self, span: Span, text: String) {
+        self.edits.push((self.place.source.range(span), text));
+    }
+}
+
+fn option(key: &str, value: &str) -> String {
+    format!("{} = {}", literal(key), literal(value))
+}
+
+/// A list that names no connector adds to the options of another table.
+fn is_path(option: &Property, list: &[Property]) -> bool {
+    let is_elsewhere =
+        |other: &Property| other.key.value == "connector" && other.value.value != "filesystem";
+    option.key.value == DEAD_LETTER_PATH
+        || option.key.value == "path" && !list.iter().any(is_elsewhere)
+}
