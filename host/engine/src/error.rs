@@ -163,8 +163,11 @@ pub(crate) fn near_matches<'a>(
 
 /// Shortens data for a message.
 pub(crate) fn abbreviated(text: &str) -> String {
-    const MAX_CHARS: usize = 200;
-    match text.char_indices().nth(MAX_CHARS) {
+    shortened(text, 200)
+}
+
+pub(crate) fn shortened(text: &str, max_chars: usize) -> String {
+    match text.char_indices().nth(max_chars) {
         Some((end, _)) => format!("{}… ({} bytes)", &text[..end], text.len()),
         None => text.to_owned(),
     }

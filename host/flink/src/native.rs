@@ -115,7 +115,7 @@ fn map_of(
     texts: &JObjectArray<'_, JString<'_>>,
 ) -> Result<BTreeMap<String, String>> {
     let pairs = texts.len(env)? / 2;
-    let mut text = |position| {
+    let text = |position| {
         env.with_local_frame(1, |env| texts.get_element(env, position)?.try_to_string(env))
     };
     (0..pairs).map(|pair| Ok((text(2 * pair)?, text(2 * pair + 1)?))).collect()

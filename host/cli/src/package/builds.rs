@@ -43,13 +43,16 @@ struct Build {
 }
 
 pub fn java_classes() -> Result<Files> {
+    let mut sources = bundle::folder("udfkit-flink/java")?;
+    // Otherwise Maven ends with an escape sequence, even where there is no terminal.
+    sources.push((".mvn/jvm.config".into(), "-Djansi.noreset=true\n".into()));
     let folder = cached(&Build {
         what: "the Java classes".into(),
         name: "classes".into(),
         duration: "under a minute",
         tools: &[("javac", "a JDK, 11 or later"), ("mvn", "Maven")],
         command: &["mvn", "--batch-mode", "--quiet", "-Dstyle.color=never", "compile"],
-        sources: bundle::folder("udfkit-flink/java")?,
+        sources,
         product: "target/classes/udfkit/flink".into(),
     })?;
     let class = |entry: io::Result<fs::DirEntry>| {

@@ -197,9 +197,12 @@ impl Client {
     ) -> Result<(bool, String)> {
         let exchange = || -> Result<_, ureq::Error> {
             let request = Request::builder().method(method).uri(url);
-            let request = request.header("Content-Type", "application/json").body(body)?;
-            let request = self.agent.configure_request(request).timeout_global(Some(timeout));
-            let mut response = self.agent.run(request.force_send_body().build())?;
+            let request = request.header("Content-Type", "application/json").body(())?;
+            let request = self.agent.configure_request(request).timeout_global(Some(timeout)).build();
+            let mut response = match body {
+                "" => self.agent.run(request)?,
+                _ => self.agent.run(request.map(|()| body))?,
+            };
             let text = response.body_mut().with_config().limit(u64::MAX).read_to_string()?;
             Ok((response.status().is_success(), text))
         };

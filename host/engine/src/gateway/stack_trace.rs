@@ -4,14 +4,16 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use crate::error::Error;
+use crate::error::{Error, shortened};
 
-const MAX_NOTES: usize = 12;
+/// Room for the signatures of a function, or the options of a connector.
+const MAX_NOTE_CHARS: usize = 1000;
 
 /// An exception's class, and its message up to its first frame.
 static EXCEPTION: LazyLock<Regex> = LazyLock::new(|| {
-    let start = r"(?:^|^Caused by: )(?:[a-z]\w*\.)+([A-Z][\w$]*)";
-    Regex::new(&format!(r"(?ms){start}(?:: (.*?))?\n\t(?:at |\.\.\. \d)")).expect("a valid pattern")
+    let start = r"^(?:Caused by: )?(?:org\.apache\.flink\.util\.SerializedThrowable: )?";
+    let words = r"(?<class>(?:[a-z]\w*\.)+[A-Z][\w$]*)(?:: (?<message>.*?))?";
+    Regex::new(&format!(r"(?ms){start}{words}\n\t(?:at |\.\.\. \d)")).expect("a valid pattern")
 });
 
 /// Flink's words for what only the embedded engine has, and what to do about each.
@@ -24,10 +26,10 @@ const ADVICE: [(&str, &str); 5] = [
         "Could not find any factory for identifier",
         "put the JAR of that connector or format in Flink's lib/ folder",
     ),
-    ("Jar resource [", "the gateway must be able to read the JARs: see --jar-folder and --jar-url"),
+    ("resource [", "the gateway must be able to read the JARs: see --jar-folder and --jar-url"),
     (
-        "JSON format doesn't support non-string as key",
-        "the gateway cannot send such a map: CAST the column to STRING",
+        "Could not map response to JSON",
+        "the gateway cannot send a map whose keys are no strings: CAST the column to STRING",
     ),
     (
         "Sort on a non-time-attribute",
@@ -35,28 +37,24 @@ const ADVICE: [(&str, &str); 5] = [
     ),
 ];
 
-/// The innermost cause. Its further lines are notes.
+/// The innermost cause. Its further lines are a note.
 pub fn error(trace: &str) -> Error {
     // What was suppressed is indented, so its causes do not match.
-    let causes: Vec<_> = EXCEPTION.captures_iter(trace).collect();
-    let said =
-        |cause: &regex::Captures<'_>| cause.get(2).map(|text| text.as_str().trim().to_owned());
-    let text = match causes.last() {
-        Some(cause) if cause[1].ends_with("FunctionException") => said(cause).unwrap_or_default(),
-        Some(cause) => {
-            // Only Java's own exceptions, such as for a missing file, say little without their class.
-            let class = &cause[1];
-            match said(cause) {
-                Some(message) if !cause[0].contains("java.") => format!("Flink says: {message}"),
-                Some(message) => format!("Flink says: {class}: {message}"),
-                None => format!("Flink says: {class}"),
-            }
-        }
-        None => format!("Flink says: {}", trace.trim()),
+    let cause = EXCEPTION.captures_iter(trace).last();
+    let part = |name| Some(cause.as_ref()?.name(name)?.as_str());
+    // An exception that comes from another process has its class in its message too.
+    let without_class = |message| str::strip_prefix(message, part("class")?)?.strip_prefix(": ");
+    let message = part("message").map(|message| without_class(message).unwrap_or(message));
+    let text = match (part("class"), message) {
+        (Some("udfkit.flink.FunctionException"), Some(message)) => message.to_owned(),
+        // Java's own exceptions, such as for a missing file, say little without their class.
+        (Some(class), Some(message)) if class.starts_with("java.") => format!("Flink says: {class}: {message}"),
+        (class, message) => format!("Flink says: {}", message.or(class).unwrap_or(trace)),
     };
     let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
     let error = Error::new(lines.next().unwrap_or_default());
-    let error = lines.take(MAX_NOTES).fold(error, Error::with_note);
+    let rest = lines.map(|line| line.trim_end_matches(" ...")).collect::<Vec<_>>().join(" ");
+    let error = if rest.is_empty() { error } else { error.with_note(shortened(&rest, MAX_NOTE_CHARS)) };
     let advice = ADVICE.iter().find(|(words, _)| trace.contains(words));
     let error = advice.into_iter().fold(error, |error, (_, help)| error.with_help(*help));
     position(trace).into_iter().fold(error, |error, (line, column)| error.at_position(line, column))

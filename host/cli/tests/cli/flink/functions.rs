@@ -20,7 +20,7 @@ const VALUES: [&str; 4] = [
 
 fn every_type(cluster: &Cluster) {
     let path = cluster.folder.join("every-type.jsonl");
-    let line = |value| {
+    let line = |value: &str| {
         let nested = format!(
             r#"{{"rows":[{}],"grid":[[true,null],[],null],"by_name":{{"k":["AQ==",null]}}}}"#,
             VALUES.join(",")

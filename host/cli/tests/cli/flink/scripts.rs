@@ -59,7 +59,7 @@ fn a_bounded_insert_finishes_before_the_next_statement() {
 #[test]
 fn an_unbounded_query_streams_and_stops_at_its_limit() {
     let cluster = cluster!();
-    let script = format!("{ENDLESS}SET 'pipeline.name' = 'limited'; SELECT n FROM t LIMIT 2;");
+    let script = format!("{ENDLESS}SET 'pipeline.name' = 'limited'; SELECT n FROM t WHERE n > 0 LIMIT 2;");
     assert_eq!(cluster.run(&script).success(), "{\"n\":1}\n".repeat(2));
     cluster.job("limited", "CANCELED");
 

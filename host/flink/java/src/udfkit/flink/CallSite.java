@@ -34,7 +34,7 @@ final class CallSite implements Serializable {
         this.definition = definition;
         this.signature = new Overloads(definition.signatures).resolve(call);
         this.settings = new Settings(context.getConfiguration());
-        this.name = call.getName().substring(call.getName().lastIndexOf('.') + 1);
+        this.name = Planner.nameIn(call);
         this.omitted = new boolean[signature.parameters.size()];
         for (int position = 0; position < omitted.length; position++) {
             omitted[position] =

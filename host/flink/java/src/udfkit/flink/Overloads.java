@@ -48,12 +48,12 @@ final class Overloads implements InputTypeStrategy {
                         .collect(Collectors.joining(", ", "(", ")"));
         Map.Entry<Long, List<Signature>> best = fitting.firstEntry();
         if (best == null) {
-            throw new ValidationException("no signature of " + call.getName() + " takes " + types);
+            throw new ValidationException("no signature of " + Planner.nameIn(call) + " takes " + types);
         }
         if (best.getValue().size() > 1) {
             throw new ValidationException(
                     "several signatures of "
-                            + call.getName()
+                            + Planner.nameIn(call)
                             + " fit "
                             + types
                             + " equally well: CAST the arguments to the types of one");

@@ -19,6 +19,11 @@ final class Planner {
                 || call.isArgumentNull(position) && !call.isArgumentLiteral(position);
     }
 
+    /** The function's name in SQL, without its catalog and database. */
+    static String nameIn(CallContext call) {
+        return call.getName().substring(call.getName().lastIndexOf('.') + 1);
+    }
+
     private static boolean isAtLeast(int major, int minor) {
         String[] version = FlinkVersion.current().toString().split("\\.");
         return Integer.parseInt(version[0]) * 100 + Integer.parseInt(version[1])
