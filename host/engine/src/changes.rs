@@ -5,8 +5,10 @@ use std::fmt;
 use datafusion::arrow::array::{AsArray, BooleanArray, Int8Array, RecordBatch};
 use datafusion::arrow::compute::{filter, filter_record_batch};
 use datafusion::arrow::datatypes::Int8Type;
+use futures::{StreamExt, TryStreamExt, stream};
 
 use crate::error::Result;
+use crate::exec::Batches;
 use crate::types::{Field, Kind};
 
 /// What a row of an updating result does to it. It displays as Flink's `+I`, `-U`, `+U` or `-D`.
@@ -69,4 +71,23 @@ impl Changes {
             kinds: kinds.map(|k| k.as_primitive().clone()),
         })
     }
+}
+
+/// Passes changes on until the result holds `rows` rows. A `-U` or `-D` takes one out again.
+pub(crate) fn until_holding(batches: Batches, rows: i64) -> Batches {
+    let next = async |(mut batches, mut missing): (Batches, i64)| {
+        let Some(batch) = (if missing > 0 { batches.try_next().await? } else { None }) else {
+            return Ok(None);
+        };
+        let changes = Changes::from_plan(batch.clone(), true);
+        let last = (0..batch.num_rows()).position(|row| {
+            missing += if changes.kind(row).adds() { -1 } else { 1 };
+            missing == 0
+        });
+        Ok(Some((
+            batch.slice(0, last.map_or(batch.num_rows(), |last| last + 1)),
+            (batches, missing),
+        )))
+    };
+    stream::try_unfold((batches, rows), next).boxed()
 }

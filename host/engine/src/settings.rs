@@ -16,8 +16,8 @@ pub const ON_ERROR: &str = "udfkit.on-error";
 pub const MEMORY_TABLE_SIZE: &str = "udfkit.memory-table.max-size";
 pub const NOT_NULL_ENFORCER: &str = "table.exec.sink.not-null-enforcer";
 const JOB_PARAMETERS: &str = "pipeline.global-job-parameters";
-const TIME_ZONE: &str = "table.local-time-zone";
-const CHECKPOINT_INTERVAL: &str = "execution.checkpointing.interval";
+pub const TIME_ZONE: &str = "table.local-time-zone";
+pub const CHECKPOINT_INTERVAL: &str = "execution.checkpointing.interval";
 pub const UPSERT_MATERIALIZE: &str = "table.exec.sink.upsert-materialize";
 const RUNTIME_MODE: &str = "execution.runtime-mode";
 
@@ -79,6 +79,10 @@ impl Settings {
     /// Without a key, resets everything.
     pub fn reset(&mut self, key: Option<&str>) {
         self.0.retain(|known, _| key.is_some_and(|key| key != known));
+    }
+
+    pub fn get(&self, key: &str) -> Option<&str> {
+        self.0.get(key).map(String::as_str)
     }
 
     fn is(&self, key: &str, value: &str) -> bool {

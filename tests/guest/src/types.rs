@@ -62,3 +62,8 @@ fn divide(
 fn add_days(at: Precision<NaiveDateTime, 3>, days: i64) -> Precision<NaiveDateTime, 1> {
     Precision(*at + TimeDelta::days(days))
 }
+
+#[udfkit::scalar]
+fn length_by_bytes(text: &str) -> BTreeMap<&[u8], i32> {
+    [(text.as_bytes(), text.len() as i32)].into()
+}

@@ -123,6 +123,7 @@ fn lock(folder: &Path) -> io::Result<File> {
 fn run(Build { command, sources, .. }: &Build, workshop: &Path) -> Result<()> {
     bundle::write_all(workshop, sources)?;
     let mut tool = Command::new(command[0]);
+    tool.env_remove("CARGO_BUILD_TARGET");
     tool.args(&command[1..]).current_dir(workshop).stdin(Stdio::null()).stdout(io::stderr());
     ensure!(tool.status()?.success(), "{} failed, for the reason above", command[0]);
     Ok(())

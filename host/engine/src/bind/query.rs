@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use datafusion::logical_expr::LogicalPlanBuilder;
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::StreamExt;
 use sqlparser::ast::{self, LimitClause, OrderByExpr, OrderByKind, SetExpr, Spanned};
 
 use super::Binder;
@@ -11,10 +11,10 @@ use super::expression::unsupported;
 use super::relation::Relation;
 use super::select_list::Item;
 use super::window_spec::sort_key;
-use crate::changes::Changes;
+use crate::changes::until_holding;
 use crate::connectors::Reader;
 use crate::error::{Error, Result};
-use crate::exec::{self, Batches};
+use crate::exec;
 use crate::functions::Typed;
 use crate::functions::comparison::compared_as;
 use crate::types::Field;
@@ -113,7 +113,6 @@ impl Binder<'_> {
         self.located(count.span(), number.ok_or_else(error))
     }
 
-    /// Passes changes on until the result holds `rows` rows. A `-U` or `-D` takes one out again.
     fn limit_changes(&mut self, input: Relation, rows: usize) -> Result<Relation> {
         let fields: Vec<_> =
             input.columns.iter().map(|c| Field::new(&c.name, c.value.ty.clone())).collect();
@@ -131,22 +130,4 @@ impl Binder<'_> {
             Reader { source, is_endless: true, is_updating: true },
         )
     }
-}
-
-fn until_holding(batches: Batches, rows: i64) -> Batches {
-    let next = async |(mut batches, mut missing): (Batches, i64)| {
-        let Some(batch) = (if missing > 0 { batches.try_next().await? } else { None }) else {
-            return Ok(None);
-        };
-        let changes = Changes::from_plan(batch.clone(), true);
-        let last = (0..batch.num_rows()).position(|row| {
-            missing += if changes.kind(row).adds() { -1 } else { 1 };
-            missing == 0
-        });
-        Ok(Some((
-            batch.slice(0, last.map_or(batch.num_rows(), |last| last + 1)),
-            (batches, missing),
-        )))
-    };
-    stream::try_unfold((batches, rows), next).boxed()
 }

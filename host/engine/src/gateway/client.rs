@@ -16,6 +16,7 @@ use url::Url;
 use super::{DEFAULTS, results, stack_trace};
 use crate::error::{Error, Result};
 use crate::exec::parallel::on_thread;
+use crate::settings::TIME_ZONE;
 use crate::sync::locked;
 
 const DEFAULT_PORT: u16 = 8083;
@@ -110,8 +111,12 @@ impl Client {
     }
 
     /// Gives the first page, once the statement is planned and any job of it is submitted.
-    pub async fn execute(self: &Arc<Self>, sql: &str) -> Result<(Operation, Page)> {
-        let operation = self.submit(sql).await?;
+    pub async fn execute(
+        self: &Arc<Self>,
+        sql: &str,
+        zone: Option<&str>,
+    ) -> Result<(Operation, Page)> {
+        let operation = self.submit(sql, zone).await?;
         locked(&self.state).results = Some(operation.path.clone());
         let first = operation.page(0).await?;
         Ok((operation, first))
@@ -119,12 +124,18 @@ impl Client {
 
     /// The rows of a statement whose result is short.
     pub async fn texts(self: &Arc<Self>, sql: &str) -> Result<Vec<Vec<String>>> {
-        let operation = self.submit(sql).await?;
+        let operation = self.submit(sql, None).await?;
         let (path, first) = (operation.path.clone(), operation.page(0).await?);
         let pages = operation.pages(first).map(|page| results::texts(&page?));
         let rows = pages.try_concat().await;
         self.close_operation(path).await;
         rows
+    }
+
+    /// Those of the cluster, and of the session so far.
+    pub async fn settings(self: &Arc<Self>) -> Result<BTreeMap<String, String>> {
+        let rows = self.texts("SET").await?.into_iter();
+        Ok(rows.flat_map(<[String; 2]>::try_from).map(|[key, value]| (key, value)).collect())
     }
 
     /// Cancels the last query, if it still runs.
@@ -151,8 +162,10 @@ impl Client {
         serde_json::from_str(&reply.await.ok()?.ok()?.1).ok()
     }
 
-    async fn submit(self: &Arc<Self>, sql: &str) -> Result<Operation> {
-        let (session, body) = (self.session().await?, json!({ "statement": sql }));
+    async fn submit(self: &Arc<Self>, sql: &str, zone: Option<&str>) -> Result<Operation> {
+        let settings = BTreeMap::from_iter(zone.map(|zone| (TIME_ZONE, zone)));
+        let body = json!({ "statement": sql, "executionConfig": settings });
+        let session = self.session().await?;
         let reply =
             self.ask(Method::POST, format!("{session}/statements"), body.to_string()).await?;
         let Handle { handle } = parsed(&reply)?;
@@ -198,7 +211,8 @@ impl Client {
         let exchange = || -> Result<_, ureq::Error> {
             let request = Request::builder().method(method).uri(url);
             let request = request.header("Content-Type", "application/json").body(())?;
-            let request = self.agent.configure_request(request).timeout_global(Some(timeout)).build();
+            let request =
+                self.agent.configure_request(request).timeout_global(Some(timeout)).build();
             let mut response = match body {
                 "" => self.agent.run(request)?,
                 _ => self.agent.run(request.map(|()| body))?,

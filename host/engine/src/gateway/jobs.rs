@@ -1,7 +1,7 @@
 //! Follows the jobs that a script has started.
 
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde::Deserialize;
 use tokio::sync::OnceCell;
@@ -14,6 +14,8 @@ use crate::sync::locked;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(2);
+/// How long the cluster may be away, as when another JobManager takes over.
+const PATIENCE: Duration = Duration::from_secs(60);
 
 /// What has become of the job with an id.
 pub enum JobEvent<'a> {
@@ -111,7 +113,7 @@ impl Jobs {
         if jobs.is_empty() {
             return Ok(());
         }
-        let listed = self.client.texts("SHOW JOBS").await?;
+        let listed = self.list().await?;
         for job in jobs {
             let row = listed.iter().find(|row| row.first() == Some(&job.id));
             let status = row.and_then(|row| row.get(2)).map_or("GONE", String::as_str);
@@ -138,6 +140,16 @@ impl Jobs {
         Ok(())
     }
 
+    async fn list(&self) -> Result<Vec<Vec<String>>> {
+        let started = Instant::now();
+        loop {
+            match self.client.texts("SHOW JOBS").await {
+                Err(_) if started.elapsed() < PATIENCE => tokio::time::sleep(LONGEST_PAUSE).await,
+                listed => return listed,
+            }
+        }
+    }
+
     /// A restart may be over between two looks at the status, so this goes by the exceptions.
     async fn tell_of_restart(&self, job: &Job, status: &str) {
         if status == "FAILING" {
@@ -160,10 +172,8 @@ impl Jobs {
     }
 
     async fn find_dashboard(&self) -> Result<String> {
-        let settings = self.client.texts("SET").await?;
-        let setting = |key: &str| {
-            settings.iter().find_map(|row| row.get(1).filter(|_| row[0] == key).map(String::as_str))
-        };
+        let settings = self.client.settings().await?;
+        let setting = |key: &str| settings.get(key).map(String::as_str);
         let host = setting("rest.address").or(setting("jobmanager.rpc.address"));
         // To the gateway, these mean its own machine.
         let host = host.filter(|host| !matches!(*host, "localhost" | "127.0.0.1" | "0.0.0.0"));

@@ -15,17 +15,18 @@ use futures::{StreamExt, TryStreamExt, stream};
 pub use jobs::JobEvent;
 pub use plan::{Packaged, Packager, Step, plan};
 
-use crate::changes::Changes;
+use crate::changes::{Changes, until_holding};
 use crate::connectors::FinalRows;
 use crate::error::Result;
 use crate::rows::Rows;
+use crate::settings::{CHECKPOINT_INTERVAL, TIME_ZONE};
 use crate::syntax::literal;
 use client::{Client, Operation, Page};
 use jobs::Jobs;
 
 /// What the embedded engine does unasked, and Flink does only when told.
 const DEFAULTS: [(&str, &str); 2] =
-    [("table.local-time-zone", "UTC"), ("table.exec.sink.require-on-conflict", "false")];
+    [(TIME_ZONE, "UTC"), ("table.exec.sink.require-on-conflict", "false")];
 
 /// A session of a SQL Gateway. Clones share it.
 #[derive(Clone)]
@@ -62,15 +63,20 @@ impl Gateway {
 
     async fn run(&self, step: &Step) -> Result<Option<Rows>> {
         self.client.close_results().await;
-        let (operation, first) =
-            self.client.execute(&step.sql).await.map_err(|e| step.locate(e))?;
+        let (operation, first) = self
+            .client
+            .execute(&step.sql, step.zone_name.as_deref())
+            .await
+            .map_err(|e| step.locate(e))?;
         for (key, value) in DEFAULTS.into_iter().filter(|(key, _)| step.resets(key)) {
             self.client.texts(&format!("SET {} = {}", literal(key), literal(value))).await?;
         }
         match &first.job {
             Some(job) if !first.is_query => {
                 self.jobs.add_insert(job, &step.place);
-                if !step.is_endless {
+                if step.is_endless {
+                    self.warn_without_checkpoints().await?;
+                } else {
                     self.jobs.wait(Some(job)).await?;
                 }
                 Ok(None)
@@ -86,14 +92,21 @@ impl Gateway {
         let is_updating = is_unbounded && self.updates(step).await?;
         self.jobs.follow_query(first.job.as_deref(), &step.place);
 
-        let fields = columns.clone();
+        // What Flink shows of a table or a setting may have a password in it.
+        let (fields, secrets) =
+            (columns.clone(), (!is_query).then(|| step.place.source.secrets.clone()));
         let pages = operation.pages(first);
-        let mut batches = pages.map(move |page| results::batch(&page?, &fields)).boxed();
+        let mut batches =
+            pages.map(move |page| results::batch(&page?, &fields, secrets.as_deref())).boxed();
         if is_query && !is_unbounded {
             batches = FinalRows::of(batches, columns.clone(), Vec::new(), false);
-            batches = order::sorted(batches, step.order.clone());
-        } else if !is_updating {
-            batches = results::first_rows(batches, step.limit.unwrap_or(usize::MAX));
+            batches = step.order.clone().apply(batches);
+        } else {
+            // Flink's job would go on reading after a `LIMIT` is reached.
+            batches = until_holding(batches, step.limit.unwrap_or(i64::MAX));
+            if !is_updating {
+                batches = batches.map_ok(|batch| Changes::from_plan(batch, true).rows).boxed();
+            }
         }
 
         // An insert that fails ends the query, which might otherwise wait for its rows for ever.
@@ -111,6 +124,16 @@ impl Gateway {
             zone: step.zone,
             batches: batches.boxed(),
         })
+    }
+
+    async fn warn_without_checkpoints(&self) -> Result<()> {
+        if !self.client.settings().await?.contains_key(CHECKPOINT_INTERVAL) {
+            log::warn!(
+                target: "udfkit",
+                "without '{CHECKPOINT_INTERVAL}', Flink commits no offsets, publishes no files and restarts no job",
+            );
+        }
+        Ok(())
     }
 
     /// The output must know before the first row, and only the plan tells.

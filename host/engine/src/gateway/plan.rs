@@ -7,12 +7,15 @@ use sqlparser::ast::{self, LimitClause};
 use sqlparser::tokenizer::{Location, Span};
 use udfkit_runtime::Artifact;
 
-use super::order::{self, Order};
+use super::order::Order;
 use super::rewrite::Rewrite;
 use crate::error::{Error, Result};
-use crate::script::{self, Place, secrets};
-use crate::session::Session;
-use crate::syntax::{self, Command, FunctionDefinition, Piece};
+use crate::script::{self, Excerpt, Place, secrets};
+use crate::session::{Extent, Session};
+use crate::settings::TIME_ZONE;
+use crate::syntax::{
+    self, Command, Feature, FunctionDefinition, Insert, Merging, Name, Piece, is_word,
+};
 use crate::types::zone::Zone;
 
 /// Puts an artifact, given with its bytes, in a JAR, and tells how to register a function of it.
@@ -32,8 +35,10 @@ pub struct Step {
     pub(super) place: Place,
     pub(super) is_endless: bool,
     pub(super) order: Order,
-    pub(super) limit: Option<usize>,
+    pub(super) limit: Option<i64>,
     pub(super) zone: Zone,
+    /// It goes with each statement. As the session's, the gateway would shift some instants by it.
+    pub(super) zone_name: Option<String>,
     command: Option<Command>,
 }
 
@@ -45,50 +50,55 @@ pub async fn plan(
     variable: impl Fn(&str) -> Option<String>,
     package: Packager<'_>,
 ) -> Result<Vec<Step>> {
-    let variables = session.variables();
-    let (mut steps, mut implies_start) = (Vec::new(), false);
+    let (mut steps, mut passwords) = (Vec::new(), Vec::new());
     for Piece { tokens, place, statement } in script::split(name, text, variable)? {
+        let command = statement.as_ref().ok().map(|statement| statement.command.clone());
+        let mut step = Step::new(&session, command, &place);
         let mut rewrite = Rewrite::new(&tokens, &place);
         rewrite.statement_set();
-        rewrite.options(&variables, &mut implies_start)?;
-        let command = statement.as_ref().ok().map(|statement| statement.command.clone());
-        let (mut is_endless, mut order, mut limit) = (true, Order::new(), None);
-        match &command {
-            Some(Command::CreateFunction(_, definition)) => {
-                register(&session, definition, &place, &mut rewrite, package)?;
-            }
-            Some(Command::Query(query)) => {
-                limit = limit_of(query);
-                if let Some(columns) = session.columns_if_bounded(query, &place) {
-                    (is_endless, order) = (false, order::of(query, &columns, &place)?);
+        rewrite.inequalities();
+        rewrite.options(&session, step.command.as_ref().and_then(base_table))?;
+        step.foresee(&session, &mut rewrite, package)?;
+        step.sql = rewrite.finish();
+
+        let is_setting = tokens.len() > 1 && is_word(&tokens[0], "SET");
+        match statement {
+            // Flink would take a misspelt setting of ours without a word.
+            Ok(statement) => match session.execute(&statement).await {
+                Err(error) if step.sets(|key| key.starts_with("udfkit.") || key == TIME_ZONE) => {
+                    return Err(error);
                 }
-                if !order.is_empty() && query.limit_clause.is_none() && query.fetch.is_none() {
-                    rewrite.drop_order();
-                }
-            }
-            Some(Command::Inserts(inserts)) => {
-                let mut queries = inserts.iter().map(|insert| &insert.query);
-                is_endless =
-                    queries.any(|query| session.columns_if_bounded(query, &place).is_none());
-            }
-            Some(Command::CreateTable(_, table)) if let Some(query) = &table.query => {
-                is_endless = session.columns_if_bounded(query, &place).is_none();
-            }
-            _ => {}
+                _ => {}
+            },
+            Err(error) if is_setting => return Err(error.without_suspects()),
+            Err(_) => step.place = step.place.without_suspects(),
         }
-        if let Ok(statement) = &statement {
-            let followed = session.execute(statement).await;
-            // Flink would take a misspelt or invalid setting of ours without a word.
-            if matches!(&command, Some(Command::Set(set)) if set.key.value.starts_with("udfkit.")) {
-                followed?;
-            }
-        }
-        let (sql, zone) = (rewrite.finish(), session.time_zone());
-        // Flink may quote the statement, which now has the passwords of variables in it.
-        let place = place.with_secrets(secrets::find(&sql).map(|secret| sql[secret].to_owned()));
-        steps.push(Step { sql, place, is_endless, order, limit, zone, command });
+        // Flink may quote an earlier statement, which now has the passwords of variables in it.
+        passwords.extend(secrets::find(&step.sql).map(|secret| step.sql[secret].to_owned()));
+        step.place = step.place.with_secrets(passwords.iter().cloned());
+        steps.extend((!step.sets(|key| key == TIME_ZONE)).then_some(step));
     }
     Ok(steps)
+}
+
+/// The table whose options a statement takes over or changes.
+fn base_table(command: &Command) -> Option<&Name> {
+    match command {
+        Command::AlterTable(name, _) => Some(name),
+        Command::CreateTable(_, table) => {
+            let like = table.like.as_ref()?;
+            (like.merging(Feature::Options) != Merging::Excluding).then_some(&like.source)
+        }
+        _ => None,
+    }
+}
+
+fn warn_of_limit(place: &Place) {
+    let Excerpt { file, line, .. } = place.excerpt();
+    log::warn!(
+        target: "udfkit",
+        "{file}:{line}: Flink may go on reading after this LIMIT, and then the statement never ends: bound its table",
+    );
 }
 
 fn register(
@@ -108,7 +118,7 @@ fn register(
     Ok(())
 }
 
-fn limit_of(query: &ast::Query) -> Option<usize> {
+fn limit_of(query: &ast::Query) -> Option<i64> {
     let count = match (&query.fetch, &query.limit_clause) {
         (Some(ast::Fetch { quantity: None, .. }), _) => return Some(1),
         (Some(ast::Fetch { quantity, .. }), _) => quantity,
@@ -119,6 +129,73 @@ fn limit_of(query: &ast::Query) -> Option<usize> {
 }
 
 impl Step {
+    fn new(session: &Session, command: Option<Command>, place: &Place) -> Self {
+        Self {
+            sql: String::new(),
+            place: place.clone(),
+            is_endless: true,
+            order: Order::default(),
+            limit: None,
+            zone: session.settings().time_zone(),
+            zone_name: session.settings().get(TIME_ZONE).map(Into::into),
+            command,
+        }
+    }
+
+    fn foresee(
+        &mut self,
+        session: &Session,
+        rewrite: &mut Rewrite<'_>,
+        package: Packager<'_>,
+    ) -> Result<()> {
+        let place = &self.place;
+        let is_endless = |query: &ast::Query| {
+            let extent = session.extent(query, place);
+            matches!(extent, Extent::Limited).then(|| warn_of_limit(place));
+            matches!(extent, Extent::Endless)
+        };
+        match &self.command {
+            Some(Command::CreateFunction(_, definition)) => {
+                register(session, definition, place, rewrite, package)?;
+            }
+            Some(Command::Query(query)) => {
+                self.limit = limit_of(query);
+                match session.extent(query, place) {
+                    Extent::Bounded(columns) => {
+                        (self.is_endless, self.order) = (false, Order::of(query, &columns, place)?);
+                        if query.order_by.is_some()
+                            && query.limit_clause.is_none()
+                            && query.fetch.is_none()
+                        {
+                            rewrite.drop_order();
+                        }
+                    }
+                    Extent::Limited if self.limit.is_none() => warn_of_limit(place),
+                    _ => {}
+                }
+            }
+            Some(Command::Inserts(inserts)) => {
+                if let Some(Insert { table, .. }) = session.feeding_insert(inserts, place) {
+                    return Err(Error::new(format!(
+                        "on Flink, this statement set would read `{table}` before it is filled"
+                    ))
+                    .with_help("move this INSERT in front of the set")
+                    .at(&place.with_span(table.span())));
+                }
+                self.is_endless = inserts.iter().any(|insert| is_endless(&insert.query));
+            }
+            Some(Command::CreateTable(_, table)) => {
+                self.is_endless = table.query.as_deref().is_none_or(is_endless);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn sets(&self, is_key: impl Fn(&str) -> bool) -> bool {
+        matches!(&self.command, Some(Command::Set(setting)) if is_key(&setting.key.value))
+    }
+
     pub(super) fn resets(&self, key: &str) -> bool {
         matches!(&self.command, Some(Command::Reset(given)) if given.as_ref().is_none_or(|given| given.value == key))
     }

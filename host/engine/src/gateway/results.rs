@@ -4,15 +4,14 @@ use std::sync::Arc;
 
 use chrono::NaiveDateTime;
 use datafusion::arrow::array::RecordBatch;
-use futures::{StreamExt, TryStreamExt, stream};
 use serde::Deserialize;
 
 use super::client::{Page, parsed};
 use crate::changes::Change;
 use crate::error::{Error, Result, abbreviated};
-use crate::exec::Batches;
 use crate::formats::scalar;
 use crate::json::Json;
+use crate::script::secrets;
 use crate::types::{Field, Kind, Type, arrow_schema, temporal};
 use crate::value::{BatchBuilder, Value};
 
@@ -100,9 +99,15 @@ impl LogicalType {
     }
 }
 
-/// The page's rows, with the change column last.
-pub fn batch(page: &Page, columns: &[Field]) -> Result<RecordBatch> {
-    let rows = rows(page)?;
+/// The page's rows, with the change column last. Given `secrets`, it hides those and any others.
+pub fn batch(page: &Page, columns: &[Field], secrets: Option<&[String]>) -> Result<RecordBatch> {
+    let mut rows = rows(page)?;
+    for field in rows.iter_mut().flat_map(|(_, fields)| fields) {
+        if let (Json::String(text), Some(known)) = (field, secrets) {
+            *text = secrets::masked(std::mem::take(text));
+            secrets::scrub(text, known);
+        }
+    }
     let schema = arrow_schema(&[columns, &[Change::column()]].concat());
     let mut batch = BatchBuilder::new(&schema, rows.len());
     for (change, fields) in &rows {
@@ -125,19 +130,6 @@ pub fn texts(page: &Page) -> Result<Vec<Vec<String>>> {
         other => other.to_text(),
     };
     Ok(rows(page)?.into_iter().map(|(_, fields)| fields.into_iter().map(text).collect()).collect())
-}
-
-/// Without the change column. Flink's job would go on reading after a `LIMIT` is reached.
-pub fn first_rows(batches: Batches, limit: usize) -> Batches {
-    let first = stream::try_unfold((batches, limit), async |(mut batches, wanted)| {
-        let next = if wanted > 0 { batches.try_next().await? } else { None };
-        Ok(next.map(|mut batch| {
-            batch.remove_column(batch.num_columns() - 1);
-            let taken = batch.num_rows().min(wanted);
-            (batch.slice(0, taken), (batches, wanted - taken))
-        }))
-    });
-    first.boxed()
 }
 
 /// serde_json would round the decimals.

@@ -8,15 +8,15 @@ use super::Packaged;
 use crate::connectors::kafka_for_java;
 use crate::connectors::options::Options;
 use crate::error::{Error, Result};
-use crate::job::Variables;
 use crate::script::Place;
+use crate::session::Session;
 use crate::settings::DEAD_LETTER_PATH;
-use crate::syntax::{self, FunctionDefinition, Property, Text, is_word, literal};
+use crate::syntax::{self, FunctionDefinition, Name, Property, Text, is_word, literal};
 
 pub struct Rewrite<'a> {
     tokens: &'a [TokenWithSpan],
     place: &'a Place,
-    /// Stretches of the script that do not overlap, each with what takes its place.
+    /// Stretches of the script, each with what takes its place. One inside another is dropped.
     edits: Vec<(Range<usize>, String)>,
 }
 
@@ -55,42 +55,59 @@ impl<'a> Rewrite<'a> {
                 .place
                 .source
                 .range(pair[0].span.union(&Span::new(self.place.span.end, self.place.span.end)));
-            self.edits.retain(|(edit, _)| edit.end <= clause.start);
             self.edits.push((clause, String::new()));
+        }
+    }
+
+    /// Flink's parser has only `<>`.
+    pub fn inequalities(&mut self) {
+        for token in self.tokens.iter().filter(|token| token.token == Token::Neq) {
+            self.replace(token.span, "<>".into());
         }
     }
 
     /// The cluster has another current folder, and none of this process's variables.
     ///
-    /// `implies_start` tells whether any table so far was given a start-up mode.
-    pub fn options(&mut self, variables: &Variables, implies_start: &mut bool) -> Result<()> {
+    /// `base` is the table whose options the statement's own are added to.
+    pub fn options(&mut self, session: &Session, base: Option<&Name>) -> Result<()> {
         for list in syntax::property_lists(self.tokens) {
             let Some(last) = list.last() else { continue };
             for Property { value, .. } in list.iter().filter(|option| is_path(option, &list)) {
                 self.absolute(value)?;
             }
-            let mut options = Options::new(&list, self.place.clone());
-            let implied = kafka_for_java::implied(&mut options, variables, implies_start)?;
-            let added = implied.iter().map(|(key, value)| format!(", {}", option(key, value)));
-            self.replace(Span::new(last.value.span.end, last.value.span.end), added.collect());
+            let end = Span::new(last.value.span.end, last.value.span.end);
+            self.replace(end, self.implied(session, base, &list)?);
         }
-        for hint in self.place.options_hints() {
-            kafka_for_java::implied(
-                &mut Options::new(hint, self.place.clone()),
-                variables,
-                implies_start,
-            )?;
+        for (name_end, hint) in self.place.options_hints() {
             let written = |property: &Property| {
                 let Property { key, value } = property;
                 let path = is_path(property, hint).then(|| self.path(value)).transpose()?;
                 Ok(option(&key.value, path.as_ref().unwrap_or(&value.value)))
             };
-            if let Some(path) = hint.iter().find(|option| is_path(option, hint)) {
-                let options = hint.iter().map(written).collect::<Result<Vec<_>>>()?.join(", ");
-                self.replace(path.value.span, format!("/*+ OPTIONS({options}) */"));
+            let options = hint.iter().map(written).collect::<Result<Vec<_>>>()?.join(", ");
+            let implied =
+                self.implied(session, syntax::name_before(self.tokens, *name_end).as_ref(), hint)?;
+            if !implied.is_empty() || hint.iter().any(|option| is_path(option, hint)) {
+                self.replace(hint[0].key.span, format!("/*+ OPTIONS({options}{implied}) */"));
             }
         }
         Ok(())
+    }
+
+    /// What a list lacks, beyond what its `base` was given, with a comma before each.
+    fn implied(&self, session: &Session, base: Option<&Name>, list: &[Property]) -> Result<String> {
+        let inherited = base.map_or(Some(&[][..]), |base| session.options_of(base));
+        let Some(inherited) = inherited else { return Ok(String::new()) };
+        let implied = |options: &[Property]| {
+            let implied = kafka_for_java::implied(
+                &mut Options::new(options, self.place.clone()),
+                &session.variables(),
+            );
+            implied.map_err(|error| error.at(self.place))
+        };
+        let (given, needed) = (implied(inherited)?, implied(&[inherited, list].concat())?);
+        let lacking = needed.iter().filter(|option| !given.contains(option));
+        Ok(lacking.map(|(key, value)| format!(", {}", option(key, value))).collect())
     }
 
     pub fn absolute(&mut self, path: &Text) -> Result<()> {
@@ -103,8 +120,10 @@ impl<'a> Rewrite<'a> {
         let Range { start: mut copied, end } = source.range(self.place.span);
         self.edits.sort_by_key(|(edit, _)| (edit.start, edit.end));
         for (edit, text) in &self.edits {
-            sql.extend([&source.expanded[copied..edit.start], text]);
-            copied = edit.end;
+            if edit.start >= copied {
+                sql.extend([&source.expanded[copied..edit.start], text]);
+                copied = edit.end;
+            }
         }
         sql + &source.expanded[copied..end]
     }

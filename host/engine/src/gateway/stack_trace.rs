@@ -17,7 +17,11 @@ static EXCEPTION: LazyLock<Regex> = LazyLock::new(|| {
 });
 
 /// Flink's words for what only the embedded engine has, and what to do about each.
-const ADVICE: [(&str, &str); 5] = [
+const ADVICE: [(&str, &str); 6] = [
+    (
+        "No LoginModule found",
+        "Flink's SQL connector has it under org.apache.flink.kafka.shaded.org.apache.kafka",
+    ),
     (
         "do not contain an option key 'connector'",
         "only the embedded engine keeps a table in memory: give it a connector, or make it a view",
@@ -48,13 +52,16 @@ pub fn error(trace: &str) -> Error {
     let text = match (part("class"), message) {
         (Some("udfkit.flink.FunctionException"), Some(message)) => message.to_owned(),
         // Java's own exceptions, such as for a missing file, say little without their class.
-        (Some(class), Some(message)) if class.starts_with("java.") => format!("Flink says: {class}: {message}"),
+        (Some(class), Some(message)) if class.starts_with("java.") => {
+            format!("Flink says: {class}: {message}")
+        }
         (class, message) => format!("Flink says: {}", message.or(class).unwrap_or(trace)),
     };
     let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
     let error = Error::new(lines.next().unwrap_or_default());
     let rest = lines.map(|line| line.trim_end_matches(" ...")).collect::<Vec<_>>().join(" ");
-    let error = if rest.is_empty() { error } else { error.with_note(shortened(&rest, MAX_NOTE_CHARS)) };
+    let error =
+        if rest.is_empty() { error } else { error.with_note(shortened(&rest, MAX_NOTE_CHARS)) };
     let advice = ADVICE.iter().find(|(words, _)| trace.contains(words));
     let error = advice.into_iter().fold(error, |error, (_, help)| error.with_help(*help));
     position(trace).into_iter().fold(error, |error, (line, column)| error.at_position(line, column))

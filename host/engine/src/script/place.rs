@@ -100,11 +100,9 @@ impl Place {
     }
 
     /// The options of each hint after a name that lies here.
-    pub fn options_hints(&self) -> impl Iterator<Item = &[Property]> {
+    pub fn options_hints(&self) -> impl Iterator<Item = &OptionsHint> {
         let hints = self.source.hints.get().into_iter().flatten();
-        hints
-            .filter(|(end, _)| (self.span.start..=self.span.end).contains(end))
-            .map(|(_, options)| &options[..])
+        hints.filter(|(end, _)| (self.span.start..=self.span.end).contains(end))
     }
 
     /// The options of the hint after this name of a table.

@@ -4,22 +4,54 @@ use sqlparser::ast;
 use udfkit_runtime::Artifact;
 
 use super::{Session, functions};
+use crate::catalog::Relation;
 use crate::error::Result;
 use crate::job::Variables;
 use crate::script::Place;
-use crate::syntax::FunctionDefinition;
+use crate::settings::Settings;
+use crate::syntax::{FunctionDefinition, Insert, Name, Property};
 use crate::types::Field;
-use crate::types::zone::Zone;
+
+/// Whether a query ends.
+pub(crate) enum Extent {
+    /// It has these columns.
+    Bounded(Vec<Field>),
+    /// It reads a table without end, and only a `LIMIT` ends it.
+    Limited,
+    /// Or else the engine cannot follow it.
+    Endless,
+}
 
 impl Session {
-    /// The query's columns, if all its tables are known to end.
-    pub(crate) fn columns_if_bounded(
+    pub(crate) fn extent(&self, query: &ast::Query, place: &Place) -> Extent {
+        match self.binder(place).bind(query, Ok) {
+            Ok(query) if query.reads_only_bounded_tables() => Extent::Bounded(query.columns),
+            Ok(query) if !query.is_endless => Extent::Limited,
+            _ => Extent::Endless,
+        }
+    }
+
+    /// The first of these whose table another reads to its end.
+    pub(crate) fn feeding_insert<'i>(
         &self,
-        query: &ast::Query,
+        inserts: &'i [Insert],
         place: &Place,
-    ) -> Option<Vec<Field>> {
-        let query = self.binder(place).bind(query, Ok).ok()?;
-        query.reads_only_bounded_tables().then_some(query.columns)
+    ) -> Option<&'i Insert> {
+        let queries = inserts.iter().map(|insert| self.binder(place).bind(&insert.query, Ok));
+        let queries: Vec<_> = queries.collect();
+        inserts.iter().enumerate().find_map(|(position, insert)| {
+            let (table, ..) = self.catalog.relation(&insert.table, self.database()).ok()?;
+            let others = queries.iter().enumerate().filter(|(other, _)| *other != position);
+            let mut others = others.flat_map(|(_, query)| query);
+            others.any(|query| query.reads(&table) && !query.follows(&table)).then_some(insert)
+        })
+    }
+
+    pub(crate) fn options_of(&self, table: &Name) -> Option<&[Property]> {
+        match self.catalog.relation(table, self.database()).ok()? {
+            (.., Relation::Table(table)) => Some(&table.options),
+            _ => None,
+        }
     }
 
     /// The artifact that has the function, its bytes, and the function's name in it.
@@ -46,7 +78,7 @@ impl Session {
         self.variables.clone()
     }
 
-    pub(crate) fn time_zone(&self) -> Zone {
-        self.settings.time_zone()
+    pub(crate) fn settings(&self) -> &Settings {
+        &self.settings
     }
 }

@@ -19,6 +19,7 @@ use sqlparser::ast;
 use sqlparser::tokenizer::Span;
 use udfkit_runtime::Environment;
 
+pub(crate) use foresight::Extent;
 pub(crate) use insert::null_in;
 
 use crate::artifacts::{ArtifactStore, Loader};

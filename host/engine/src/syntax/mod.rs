@@ -59,7 +59,8 @@ pub fn split_script(source: &Arc<Source>) -> Result<Vec<Piece>> {
     source.hints.get_or_init(|| hints);
     let piece = |tokens: &[TokenWithSpan]| {
         let place = source.place(Span::union_iter(tokens.iter().map(|token| token.span)));
-        let hints = place.options_hints().flatten().map(|option| option.key.span);
+        let hints =
+            place.options_hints().flat_map(|(_, options)| options).map(|option| option.key.span);
         let whole = place.with_span(Span::union_iter(hints.chain([place.span])));
         Piece { tokens: tokens.to_vec(), statement: parse_statement(place, tokens), place: whole }
     };
@@ -77,6 +78,15 @@ pub fn property_lists(tokens: &[TokenWithSpan]) -> impl Iterator<Item = Vec<Prop
             _ => Some(vec![parser.property().ok()?]),
         }
     })
+}
+
+/// The dotted name whose last token ends here.
+pub fn name_before(tokens: &[TokenWithSpan], end: Location) -> Option<Name> {
+    let mut start = tokens.iter().position(|token| token.span.end == end)?;
+    while start >= 2 && tokens[start - 1].token == Token::Period {
+        start -= 2;
+    }
+    parser(&tokens[start..]).name().ok()
 }
 
 pub fn is_word(token: &TokenWithSpan, wanted: &str) -> bool {

@@ -83,6 +83,13 @@ fn every_type_goes_there_and_back() {
 }
 
 #[test]
+fn a_key_of_bytes_is_found_by_its_content() {
+    let script =
+        create_functions(&["length_by_bytes"]) + "SELECT length_by_bytes('ab')[x'6162'] AS n;";
+    assert_eq!(cluster!().agreed(&script), r#"{"n":2}"#);
+}
+
+#[test]
 fn an_overload_is_chosen_as_embedded() {
     let cluster = cluster!();
     overloads(cluster);

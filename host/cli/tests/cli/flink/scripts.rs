@@ -4,6 +4,7 @@ use insta::assert_snapshot;
 
 use crate::examples::example;
 use crate::kafka::servers::{Broker, PASSWORD, USER, registry};
+use crate::kafka::topic::{BOUNDED, numbers};
 use crate::servers::{new_port, without_places};
 use crate::support::{Outcome, Running, create_functions, json, run};
 
@@ -29,7 +30,8 @@ fn an_example_gives_the_same_rows_and_fails_with_the_same_message() {
 fn a_bounded_query_gives_its_final_rows_in_order() {
     let script = "SET 'table.local-time-zone' = 'Asia/Kolkata';
         CREATE VIEW v AS SELECT * FROM (VALUES ('a', 1), (CAST(NULL AS STRING), 5), ('b', 2), ('a', 3)) v(k, n);
-        SELECT k, SUM(n) AS total, CAST(TO_TIMESTAMP_LTZ(0, 3) AS STRING) AS t FROM v GROUP BY k ORDER BY k;
+        SELECT k, SUM(n) AS total, CAST(TO_TIMESTAMP_LTZ(0, 3) AS STRING) AS t, TO_TIMESTAMP_LTZ(0, 3) AS i
+        FROM v WHERE n != 0 GROUP BY k ORDER BY k;
         RESET;
         SELECT k, SUM(n) AS total, CAST(TO_TIMESTAMP_LTZ(0, 3) AS STRING) AS t FROM v GROUP BY k ORDER BY SUM(n) DESC, 1 LIMIT 2;";
     let rows = cluster!().run(script).success();
@@ -59,9 +61,13 @@ fn a_bounded_insert_finishes_before_the_next_statement() {
 #[test]
 fn an_unbounded_query_streams_and_stops_at_its_limit() {
     let cluster = cluster!();
-    let script = format!("{ENDLESS}SET 'pipeline.name' = 'limited'; SELECT n FROM t WHERE n > 0 LIMIT 2;");
+    let script =
+        format!("{ENDLESS}SET 'pipeline.name' = 'limited'; SELECT n FROM t WHERE n > 0 LIMIT 2;");
     assert_eq!(cluster.run(&script).success(), "{\"n\":1}\n".repeat(2));
     cluster.job("limited", "CANCELED");
+
+    let script = format!("{ENDLESS}SELECT n, COUNT(*) AS c FROM t GROUP BY n LIMIT 1;");
+    assert_eq!(cluster.run(&script).success(), "{\"$op\":\"+I\",\"n\":1,\"c\":1}\n");
 
     let script = format!("{ENDLESS}SELECT COUNT(*) AS c FROM t;");
     let changes = Outcome::with_input(cluster.runner().arg("--max-rows=3"), script.as_bytes());
@@ -139,9 +145,29 @@ fn a_kafka_table_gets_what_the_variables_say() {
         "{\"k\":1,\"v\":\"a\"}\n"
     );
 
+    let shown = format!("{}; SHOW CREATE TABLE t;", script.split(';').next().unwrap());
+    let shown = Outcome::with_input(&mut command, shown.as_bytes()).success();
+    assert!(
+        shown.contains("'properties.sasl.jaas.config' = '******'") && !shown.contains(PASSWORD),
+        "{shown}"
+    );
+
     let misspelt = script.replace("'topic'", "'topik' = 'x', 'topic'");
     let message = Outcome::with_input(&mut command, misspelt.as_bytes()).failure();
     assert!(message.contains("topik") && !message.contains(PASSWORD), "{message}");
+}
+
+#[test]
+fn a_table_that_takes_over_options_starts_where_it_does_embedded() {
+    let (cluster, broker) = (cluster!(), Broker::shared().unwrap());
+    let topic = broker.filled("inherited", numbers(0..2));
+    let script = topic.table("plain", "n INT", &format!("'format' = 'json', {BOUNDED}"))
+        + "CREATE TABLE late WITH ('properties.group.id' = 'late', 'properties.auto.offset.reset' = 'latest') LIKE plain;
+           CREATE TABLE later WITH ('connector' = 'kafka') LIKE late;
+           SELECT 'plain' AS t, n FROM plain
+           UNION ALL SELECT 'later', n FROM later
+           UNION ALL SELECT 'hints', n FROM plain /*+ OPTIONS('properties.group.id' = 'hinted', 'properties.auto.offset.reset' = 'latest') */;";
+    assert_eq!(cluster.agreed(&script), "{\"t\":\"plain\",\"n\":0}\n{\"t\":\"plain\",\"n\":1}");
 }
 
 #[test]
@@ -157,6 +183,11 @@ fn mistakes_say_where_and_why() {
         "CREATE FUNCTION f AS 'a.B' USING JAR '/nowhere/udfs.jar';\nSELECT f();",
         "SELECT k FROM (VALUES (1, 2)) v(k, n) ORDER BY n;",
         "SELECT MAP[1, 2] AS m;",
+        "CREATE TABLE t (n INT) WITH ('connector' = 'kafka', 'properties.sasl.password' 'hunter2');",
+        "SET table.local-time-zone = UTC;",
+        "CREATE TABLE a (n INT) WITH ('connector' = 'filesystem', 'path' = 'a', 'format' = 'json');
+         CREATE TABLE b WITH ('path' = 'b') LIKE a;
+         BEGIN STATEMENT SET; INSERT INTO b SELECT * FROM a; INSERT INTO a VALUES (1); END;",
     ];
     assert_snapshot!(scripts.map(|script| cluster.run(script).failure()).join("\n"));
 }

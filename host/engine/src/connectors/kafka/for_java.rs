@@ -4,7 +4,7 @@ use super::login;
 use super::properties::{BROKERS_VARIABLE, PREFIX};
 use super::range::START;
 use crate::connectors::options::Options;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::formats::registry;
 use crate::job::Variables;
 
@@ -13,34 +13,22 @@ const SECURITY: &str = "org.apache.flink.kafka.shaded.org.apache.kafka.common.se
 
 type Implied = Vec<(String, String)>;
 
-/// Those that `options` lacks. `implies_start` tells whether any table so far lacked a start-up mode.
-pub fn implied(
-    options: &mut Options,
-    variables: &Variables,
-    implies_start: &mut bool,
-) -> Result<Implied> {
-    const GROUP: &str = "properties.group.id";
+/// Those that a table with these options lacks.
+pub fn implied(options: &mut Options, variables: &Variables) -> Result<Implied> {
     let connector = options.get("connector");
-    let has_start = options.is_given(START);
-    if connector.is_none() && *implies_start && options.is_given(GROUP) && !has_start {
-        // Embedded, the group would change where the table starts. On Flink that is settled by now.
-        let error = Error::new(format!(
-            "with --on-flink, a '{GROUP}' that is added to a table needs a '{START}' beside it"
-        ));
-        return Err(
-            options.at_value(GROUP, error.with_help(format!("add '{START}' = 'group-offsets'")))
-        );
-    }
     if !matches!(connector.as_deref(), Some("kafka" | "upsert-kafka")) {
         return Ok(Implied::new());
     }
-    let mut implied = login(options, variables);
+    let mut implied = login(options, variables)?;
     implied.extend(
         variables(BROKERS_VARIABLE).map(|list| (format!("{PREFIX}bootstrap.servers"), list)),
     );
-    if connector.as_deref() == Some("kafka") && !has_start && !options.is_given(GROUP) {
-        implied.push((START.into(), "earliest-offset".into()));
-        *implies_start = true;
+    if connector.as_deref() == Some("kafka") {
+        let has_group = options.is_given(&format!("{PREFIX}group.id"));
+        implied.push((
+            START.into(),
+            if has_group { "group-offsets" } else { "earliest-offset" }.into(),
+        ));
     }
     for key in ["format", "key.format", "value.format"] {
         if let Some(format) = options.get(key).filter(|format| format.ends_with("avro-confluent")) {
@@ -53,8 +41,14 @@ pub fn implied(
 }
 
 /// A login that only Java has, such as Kerberos, is left as it was written.
-fn login(options: &mut Options, variables: &Variables) -> Implied {
-    let Ok(native) = login::properties(options, variables) else { return Implied::new() };
+fn login(options: &mut Options, variables: &Variables) -> Result<Implied> {
+    let is_login =
+        |name: &str| ["security.", "sasl.", "ssl."].iter().any(|start| name.starts_with(start));
+    let has_own = options.below(PREFIX).iter().any(|(name, _)| is_login(name));
+    let native = match login::properties(options, variables) {
+        Err(_) if has_own => return Ok(Implied::new()),
+        native => native?,
+    };
     let copied =
         ["security.protocol", "sasl.mechanism"].map(|name| (name, native.get(name).cloned()));
     let mut java: Vec<_> =
@@ -76,5 +70,5 @@ fn login(options: &mut Options, variables: &Variables) -> Implied {
             ("ssl.truststore.certificates", trusted.clone()),
         ]);
     }
-    java.into_iter().map(|(name, value)| (format!("{PREFIX}{name}"), value)).collect()
+    Ok(java.into_iter().map(|(name, value)| (format!("{PREFIX}{name}"), value)).collect())
 }

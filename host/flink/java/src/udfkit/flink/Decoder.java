@@ -12,8 +12,10 @@ import java.lang.reflect.Array;
 import java.math.BigDecimal;
 import java.math.BigInteger;
 import java.nio.ByteBuffer;
+import java.util.Arrays;
 import java.util.LinkedHashMap;
 import java.util.Map;
+import java.util.TreeMap;
 
 /** Reads a column that the native library has checked, as Flink's internal data structures. */
 final class Decoder {
@@ -122,7 +124,7 @@ final class Decoder {
         Object[] keys = column(in, shape.children[0], offset(in, offsets, values.length));
         Object[] mapped = column(in, shape.children[1], keys.length);
         for (int row = 0; row < values.length; row++) {
-            Map<Object, Object> map = new LinkedHashMap<>();
+            Map<Object, Object> map = emptyMap(shape.children[0]);
             for (int entry = offset(in, offsets, row);
                     entry < offset(in, offsets, row + 1);
                     entry++) {
@@ -130,6 +132,13 @@ final class Decoder {
             }
             values[row] = new GenericMapData(map);
         }
+    }
+
+    /** Java compares arrays by identity, so a hash table would never find a key of bytes. */
+    private static Map<Object, Object> emptyMap(Shape key) {
+        return key.root == LogicalTypeRoot.VARBINARY
+                ? new TreeMap<>((a, b) -> Arrays.compareUnsigned((byte[]) a, (byte[]) b))
+                : new LinkedHashMap<>();
     }
 
     private static void rows(ByteBuffer in, Shape shape, Object[] values) {
