@@ -1,7 +1,7 @@
 # The examples name their artifacts by a path under this folder.
 export CARGO_TARGET_DIR := $(CURDIR)/target
 
-GUESTS := -p udfkit -p json-udfs -p pricing-udfs -p test-udfs
+GUESTS := -p udfkit -p json-udfs -p pricing-udfs -p test-udfs -p bench-udfs
 UDFKIT := target/debug/udfkit
 
 .PHONY: demo kafka flink bench test lint artifacts wasm-target python-tools
@@ -17,7 +17,7 @@ flink:
 
 bench: wasm-target
 	cargo build --workspace --release --locked
-	python3 benches/topic_to_topic.py
+	python3 benches/run.py $(ARGS)
 
 test: wasm-target
 	@scripts/python-tools || echo "the tests of the Python example will be skipped"
@@ -29,7 +29,7 @@ lint: wasm-target python-tools
 	target/python/bin/mypy --strict --cache-dir target/python/cache examples/python benches
 	javac -Xlint:all,-path -Werror -proc:none -cp "$$(scripts/jars flink)/*" -d target/java $$(find host/flink/java/src tests/jvm -name '*.java')
 	cargo fmt --all --check
-	rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
+	rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs benches/arrow-udf/*/src/*.rs
 	cargo clippy --workspace --all-targets --locked -- -D warnings
 	cargo clippy $(GUESTS) --target wasm32-unknown-unknown --locked -- -D warnings
 

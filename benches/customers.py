@@ -3,6 +3,9 @@
 import json
 import random
 from collections.abc import Iterator
+from pathlib import Path
+
+from engines import WORK
 
 FIRST = ["Ada", "Bo", "Chiara", "Dmitri", "Eun-ji", "Farouk", "Grace", "Zoë"]
 LAST = ["Okafor", "Lindqvist", "Tanaka", "Müller", "Reyes", "Novak"]
@@ -28,3 +31,12 @@ def lines(rows: int) -> Iterator[str]:
             "price": rng.randrange(1000, 10000) / 100,
         }
         yield compact(row) + "\n"
+
+
+def file(rows: int) -> Path:
+    path = WORK / f"customers-{rows}.jsonl"
+    if not path.exists():
+        with path.with_suffix(".partial").open("w", encoding="utf-8") as partial:
+            partial.writelines(lines(rows))
+        path.with_suffix(".partial").rename(path)
+    return path

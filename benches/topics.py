@@ -1,91 +1,22 @@
-"""Times pipeline.sql on udfkit and on Flink with Java UDFs, against one broker."""
+"""Times topics.sql on udfkit and on Flink with Java UDFs, against one broker."""
 
-import argparse
-import json
 import os
 import socket
 import statistics
-import string
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
 
 import customers
+import engines
+from engines import CORES, ROOT, UDFKIT, WORK, Run, output_of
+from report import Figure, print_table
 
-ROOT = Path(__file__).resolve().parent.parent
-WORK = ROOT / "target/bench"
-UDFKIT = str(ROOT / "target/release/udfkit")
-CORES = os.cpu_count() or 1
 # The size of a batch that librdkafka has by default. Java's is a sixtieth of that.
 LARGE_BATCHES = ", 'properties.batch.size' = '1000000'"
-
-
-@dataclass(frozen=True)
-class Engine:
-    name: str
-    command: list[str]
-    variables: dict[str, str]
-    is_flink: bool
-
-    def run(self, source: str, sink: str) -> tuple[float, float]:
-        """Gives the seconds and the peak MiB of the whole process."""
-        template = string.Template((ROOT / "benches/pipeline.sql").read_text())
-        script = template.substitute(os.environ, INPUT=source, OUTPUT=sink, **self.variables)
-        if self.is_flink:
-            statements = script.split("\n", 1)[1].split(";\n")[:-1]
-            parallelism = f"SET 'parallelism.default' = '{CORES}'"
-            script = json.dumps([parallelism, *(s.strip() for s in statements)]) + "\n"
-        with tempfile.TemporaryFile("w+") as given, tempfile.TemporaryFile("w+") as said:
-            given.write(script)
-            given.seek(0)
-            start = time.monotonic()
-            process = subprocess.Popen(self.command, stdin=given, stdout=said, stderr=said)
-            _, status, usage = os.wait4(process.pid, 0)
-            seconds = time.monotonic() - start
-            said.seek(0)
-            if '{"error"' in (message := said.read()) or status != 0:
-                sys.exit(f"{self.name} failed:\n{message}")
-        return seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-
-
-def output_of(*command: str | Path, given: str = "") -> str:
-    done = subprocess.run(
-        command, input=given, stdout=subprocess.PIPE, text=True, cwd=ROOT, check=True
-    )
-    return done.stdout.strip()
-
-
-def engines() -> list[Engine]:
-    artifacts = {
-        f"{name.upper()}_UDFS": output_of(UDFKIT, "build", f"guest-udfs/{name}")
-        for name in ["json", "pricing"]
-    }
-    flink, classes, jar = (
-        output_of("scripts/jars", "flink,connectors") + "/*",
-        WORK / "java",
-        WORK / "udfs.jar",
-    )
-    sources = (ROOT / "tests/jvm").rglob("*.java")
-    output_of("javac", "-proc:none", "-cp", flink, "-d", classes, *sources)
-    output_of("jar", "cf", jar, "-C", classes, ".")
-    java = [
-        "java",
-        "--add-opens=java.base/java.util=ALL-UNNAMED",
-        "-cp",
-        f"{flink}:{jar}",
-        "Oracle",
-    ]
-    jars = dict.fromkeys(artifacts, str(jar))
-    return [
-        Engine("udfkit", [UDFKIT, "run", "-"], artifacts | {"TUNING": ""}, is_flink=False),
-        Engine("Flink", java, jars | {"TUNING": ""}, is_flink=True),
-        Engine("Flink, 1 MB batches", java, jars | {"TUNING": LARGE_BATCHES}, is_flink=True),
-    ]
 
 
 def free_port() -> int:
@@ -122,11 +53,7 @@ def query(script: str) -> str:
 
 def fill(topic: str, rows: int) -> None:
     """The keys spread the records evenly over the partitions."""
-    file = WORK / f"customers-{rows}.jsonl"
-    if not file.exists():
-        with file.with_suffix(".partial").open("w", encoding="utf-8") as partial:
-            partial.writelines(customers.lines(rows))
-        file.with_suffix(".partial").rename(file)
+    file = customers.file(rows)
     query(f"""
         CREATE TABLE lines (line STRING) WITH ('connector' = 'filesystem', 'path' = '{file}', 'format' = 'raw');
         CREATE TABLE records WITH (
@@ -145,43 +72,49 @@ def digest(topic: str) -> str:
     """)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=4_000_000)
-    parser.add_argument("--rounds", type=int, default=3)
-    options = parser.parse_args()
-    WORK.mkdir(parents=True, exist_ok=True)
-    peers = engines()
-    runs: dict[str, list[tuple[float, float]]] = {engine.name: [] for engine in peers}
+def measure(rows: int, rounds: int) -> list[Figure]:
+    script, flink = (ROOT / "benches/topics.sql").read_text(), engines.flink_with_java()
+    peers = {
+        "udfkit": (engines.embedded(), ""),
+        "Flink": (flink, ""),
+        "Flink, 1 MB batches": (flink, LARGE_BATCHES),
+    }
+
+    def run(name: str, source: str, sink: str) -> Run:
+        engine, tuning = peers[name]
+        brokers = os.environ["KAFKA_BOOTSTRAP_SERVERS"]
+        return engine.run(
+            script, INPUT=source, OUTPUT=sink, TUNING=tuning, KAFKA_BOOTSTRAP_SERVERS=brokers
+        )
+
+    runs: dict[str, list[Run]] = {name: [] for name in peers}
     with broker():
-        fill("customers", options.rows)
+        fill("customers", rows)
         fill("few", 100)
-        starts = {e.name: e.run("few", f"start-{n}")[0] for n, e in enumerate(peers)}
+        starts = {name: run(name, "few", f"start-{n}").seconds for n, name in enumerate(peers)}
         digests = set()
-        for turn, engine in enumerate(peers * options.rounds):
-            runs[engine.name].append(engine.run("customers", f"contacts-{turn}"))
+        for turn, name in enumerate([*peers] * rounds):
+            runs[name].append(run(name, "customers", f"contacts-{turn}"))
             digests.add(digest(f"contacts-{turn}"))
-            print(
-                "{}: {:.1f} s, {:.0f} MiB".format(engine.name, *runs[engine.name][-1]),
-                file=sys.stderr,
-            )
+            print(f"{name}: {runs[name][-1].seconds:.1f} s", file=sys.stderr)
     if len(digests) != 1:
         sys.exit(f"the results differ: {digests}")
 
     print(f"Every run wrote {digests.pop()}\n")
-    print(
-        "| | Median | Rows a second | udfkit is | For 100 rows | Less that, udfkit is | Peak memory |"
+    medians = {name: statistics.median(run.seconds for run in all) for name, all in runs.items()}
+    running = {name: medians[name] - starts[name] for name in peers}
+    print_table(
+        ["", "Median", "Rows a second", "udfkit is", "Less start-up, udfkit is", "Peak memory"],
+        [
+            [
+                name,
+                f"{seconds:.1f} s",
+                f"{rows / seconds:,.0f}",
+                f"{seconds / medians['udfkit']:.1f} ×",
+                f"{running[name] / running['udfkit']:.1f} ×",
+                f"{max(run.peak_mib for run in runs[name]):,.0f} MiB",
+            ]
+            for name, seconds in medians.items()
+        ],
     )
-    print("| --- " * 7 + "|")
-    medians = {name: statistics.median(seconds for seconds, _ in run) for name, run in runs.items()}
-    for name, seconds in medians.items():
-        ratio = seconds / medians["udfkit"]
-        running = (seconds - starts[name]) / (medians["udfkit"] - starts["udfkit"])
-        print(
-            f"| {name} | {seconds:.1f} s | {options.rows / seconds:,.0f} | {ratio:.1f} × "
-            f"| {starts[name]:.1f} s | {running:.1f} × | {max(peak for _, peak in runs[name]):,.0f} MiB |"
-        )
-
-
-if __name__ == "__main__":
-    main()
+    return [Figure("topic to topic, against Flink", medians["Flink"] / medians["udfkit"])]

@@ -10,15 +10,18 @@ use udfkit::{Result, Row};
 
 use lenient::{Key, parse, text};
 
+/// An element of an array.
 #[derive(Row)]
-struct Email<'a> {
-    email_index: i32,
-    email: Option<Cow<'a, str>>,
+pub struct Email<'a> {
+    /// Its position, from 0.
+    pub email_index: i32,
+    /// Its text.
+    pub email: Option<Cow<'a, str>>,
 }
 
 /// Returns a row for each element of a JSON array, numbered from 0.
 #[udfkit::table]
-fn normalize_json_array(
+pub fn normalize_json_array(
     json: &str,
     fail_on_error: Option<bool>,
 ) -> Result<impl Iterator<Item = Email<'_>>> {
@@ -26,16 +29,18 @@ fn normalize_json_array(
     Ok((0..).zip(elements).map(|(email_index, json)| Email { email_index, email: text(json) }))
 }
 
+/// The text under three keys of an object.
 #[derive(Row)]
-struct Address<'a> {
-    street: Option<Cow<'a, str>>,
-    postcode: Option<Cow<'a, str>>,
-    city: Option<Cow<'a, str>>,
+#[expect(missing_docs, reason = "the fields are named as the keys are")]
+pub struct Address<'a> {
+    pub street: Option<Cow<'a, str>>,
+    pub postcode: Option<Cow<'a, str>>,
+    pub city: Option<Cow<'a, str>>,
 }
 
 /// Returns the street, postcode and city of a JSON object as one row.
 #[udfkit::table]
-fn json_address_to_row(json: &str, fail_on_error: Option<bool>) -> Result<Option<Address<'_>>> {
+pub fn json_address_to_row(json: &str, fail_on_error: Option<bool>) -> Result<Option<Address<'_>>> {
     let object: Option<BTreeMap<Key, &RawValue>> = parse(json, fail_on_error)?;
     Ok(object.map(|object| {
         let field = |key: &str| object.get(key).copied().and_then(text);

@@ -4,7 +4,7 @@ use udfkit::{Decimal, Result};
 
 /// Adds tax to a price, to the cent. The rate is a multiplier: 1.15 adds 15%.
 #[udfkit::scalar]
-fn price_with_tax(price: Decimal<10, 2>, tax_rate: Decimal<9, 6>) -> Result<Decimal<10, 2>> {
+pub fn price_with_tax(price: Decimal<10, 2>, tax_rate: Decimal<9, 6>) -> Result<Decimal<10, 2>> {
     Decimal::round(price.get() * tax_rate.get())
 }
 

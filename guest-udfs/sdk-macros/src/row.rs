@@ -73,10 +73,8 @@ pub fn expand(input: DeriveInput) -> Result<TokenStream> {
             }
 
             #[inline]
-            fn write(&self, column: &mut #private::ColumnBuilder) {
-                column.push_row(|fields| {
-                    #(#writes;)*
-                });
+            fn write(&self, column: &mut #private::ColumnBuilder) -> usize {
+                column.push_row(|fields| #(#writes)+*)
             }
         }
     })

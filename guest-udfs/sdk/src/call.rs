@@ -10,12 +10,8 @@ use std::mem;
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
 
-use crate::column_builder::{ColumnBuilder, put_u32};
+use crate::chunk::Chunk;
 use crate::outcome::{Outcome, Skip};
-use crate::values::{SqlType, ToSql};
-
-const CHUNK_ROWS: usize = 8192;
-const CHUNK_BYTES: usize = 1 << 20;
 
 /// A running call. It resolves to its last chunk.
 pub type Call = Pin<Box<dyn Future<Output = Vec<u8>>>>;
@@ -53,20 +49,14 @@ pub async fn run_scalar<O: Outcome>(
     rows: usize,
     function: impl Fn(usize) -> Result<O, Skip>,
 ) -> Vec<u8> {
-    let mut chunk = Chunk::new::<O::Value>();
-    for row in 0..rows {
-        if chunk.is_full() {
-            suspend_with(chunk.drain(row)).await;
+    let (mut chunk, mut row) = (Chunk::of::<O::Value>(), 0);
+    loop {
+        row = chunk.fill_with_values(row..rows, &function);
+        if row == rows {
+            return chunk.finish(rows);
         }
-        match function(row).and_then(O::into_value) {
-            Ok(value) => value.write(&mut chunk.values),
-            Err(skip) => {
-                chunk.values.push_null();
-                chunk.skip(row, skip);
-            }
-        }
+        suspend_with(chunk.drain(row)).await;
     }
-    chunk.drain(rows)
 }
 
 /// Calls a table function for each row.
@@ -74,79 +64,12 @@ pub async fn run_table<I: Iterator<Item: Outcome>>(
     rows: usize,
     function: impl Fn(usize) -> Result<I, Skip>,
 ) -> Vec<u8> {
-    let mut chunk = Chunk::new::<<I::Item as Outcome>::Value>();
-    for row in 0..rows {
-        if chunk.is_full() {
-            suspend_with(chunk.drain(row)).await;
+    let (mut chunk, mut row, mut rest) = (Chunk::of::<<I::Item as Outcome>::Value>(), 0, None);
+    loop {
+        (row, rest) = chunk.fill_with_rows(row..rows, rest, &function);
+        if row == rows {
+            return chunk.finish(rows);
         }
-        let items = match function(row) {
-            Ok(items) => items,
-            Err(skip) => {
-                chunk.skip(row, skip);
-                continue;
-            }
-        };
-        for item in items {
-            match item.into_value() {
-                Ok(value) => value.write(&mut chunk.values),
-                Err(skip) => {
-                    chunk.skip(row, skip);
-                    break;
-                }
-            }
-            put_u32(&mut chunk.input_rows, row);
-            if chunk.is_full() {
-                suspend_with(chunk.drain(row)).await;
-            }
-        }
-    }
-    chunk.drain(rows)
-}
-
-struct Chunk {
-    values: ColumnBuilder,
-    /// For a table function, the input row that each value came from.
-    input_rows: Vec<u8>,
-    error_count: usize,
-    errors: Vec<u8>,
-}
-
-impl Chunk {
-    fn new<T: SqlType>() -> Self {
-        let values = ColumnBuilder::new(&T::data_type());
-        Self { values, input_rows: Vec::new(), error_count: 0, errors: Vec::new() }
-    }
-
-    #[inline]
-    fn size(&self) -> usize {
-        self.values.size() + self.input_rows.len() + self.errors.len()
-    }
-
-    #[inline]
-    fn is_full(&self) -> bool {
-        self.values.len() >= CHUNK_ROWS || self.size() >= CHUNK_BYTES
-    }
-
-    fn skip(&mut self, row: usize, skip: Skip) {
-        if let Skip::Failed(error) = skip {
-            let message = error.to_string();
-            put_u32(&mut self.errors, row);
-            put_u32(&mut self.errors, message.len());
-            self.errors.extend_from_slice(message.as_bytes());
-            self.error_count += 1;
-        }
-    }
-
-    /// Encodes the chunk and starts the next. The first `finished` input rows are complete.
-    fn drain(&mut self, finished: usize) -> Vec<u8> {
-        // The slack is for headers and validity bitmaps, which `size` leaves out.
-        let mut out = Vec::with_capacity(self.size() + self.values.len() + 64);
-        put_u32(&mut out, finished);
-        put_u32(&mut out, self.values.len());
-        out.append(&mut self.input_rows);
-        self.values.drain_into(&mut out);
-        put_u32(&mut out, mem::take(&mut self.error_count));
-        out.append(&mut self.errors);
-        out
+        suspend_with(chunk.drain(row)).await;
     }
 }

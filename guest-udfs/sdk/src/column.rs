@@ -12,6 +12,7 @@ const CONSTANT: u8 = 2;
 const OMITTED: u8 = 4;
 
 /// Splits a batch into its number of rows and its columns.
+#[inline]
 pub fn decode_arguments<const N: usize>(
     mut batch: &[u8],
     types: [DataType; N],
@@ -23,7 +24,8 @@ pub fn decode_arguments<const N: usize>(
 /// One column, borrowed from its batch.
 #[derive(Default)]
 pub struct Column<'a> {
-    constant: bool,
+    /// Takes a row to its value: all ones, or zero for a constant.
+    row_mask: usize,
     omitted: bool,
     validity: Option<&'a [u8]>,
     offsets: &'a [u8],
@@ -42,7 +44,8 @@ impl<'a> Column<'a> {
         let constant = flags & CONSTANT != 0;
         let rows = if constant { 1 } else { rows };
         let validity = (flags & HAS_NULLS != 0).then(|| take(input, rows.div_ceil(8)));
-        let mut column = Self { constant, validity, ..Self::default() };
+        let mut column =
+            Self { row_mask: if constant { 0 } else { usize::MAX }, validity, ..Self::default() };
 
         let mut child_rows = rows;
         match data_type.layout() {
@@ -59,17 +62,20 @@ impl<'a> Column<'a> {
             Layout::Struct => {}
         }
         if let Kind::String = data_type.kind {
-            column.text = str::from_utf8(column.values).expect("the host sends UTF-8");
+            column.text = simdutf8::basic::from_utf8(column.values).expect("the host sends UTF-8");
         }
-        let children = data_type.children().into_iter();
-        column.children = children.map(|child| Self::decode(input, child, child_rows)).collect();
+        if let Layout::List | Layout::Struct = data_type.layout() {
+            let children = data_type.children().into_iter();
+            column.children =
+                children.map(|child| Self::decode(input, child, child_rows)).collect();
+        }
         column
     }
 
     /// The argument for one row, or why that row's call is skipped.
-    #[inline]
+    #[inline(always)]
     pub fn argument<T: FromSql<'a>>(&self, row: usize) -> Result<T, Skip> {
-        let row = if self.constant { 0 } else { row };
+        let row = row & self.row_mask;
         if !T::NULLABLE && self.is_null(row) {
             return Err(Skip::Null);
         }

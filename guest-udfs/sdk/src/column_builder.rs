@@ -1,9 +1,10 @@
 //! Collects results in the layout that the host reads.
 
+use crate::bytes::{append, drain, put_u32};
 use crate::column::HAS_NULLS;
 use crate::data_type::{DataType, Layout};
 
-/// One column of results under construction.
+/// One column of results under construction. Each `push` gives about how many bytes it adds.
 pub struct ColumnBuilder {
     layout: Layout,
     len: usize,
@@ -32,64 +33,82 @@ impl ColumnBuilder {
         self.len
     }
 
-    /// About how many bytes [`Self::drain_into`] would write.
-    pub(crate) fn size(&self) -> usize {
-        self.ends.len() + self.values.len() + self.children.iter().map(Self::size).sum::<usize>()
-    }
-
     #[inline]
-    pub(crate) fn push_bit(&mut self, bit: bool) {
+    pub(crate) fn push_bit(&mut self, bit: bool) -> usize {
         if self.len.is_multiple_of(8) {
             self.values.push(0);
         }
         self.values[self.len / 8] |= u8::from(bit) << (self.len % 8);
         self.len += 1;
+        1
     }
 
     #[inline]
-    pub(crate) fn push_fixed<const WIDTH: usize>(&mut self, bytes: [u8; WIDTH]) {
+    pub(crate) fn push_fixed<const WIDTH: usize>(&mut self, bytes: [u8; WIDTH]) -> usize {
         self.values.extend_from_slice(&bytes);
         self.len += 1;
+        WIDTH
     }
 
     #[inline]
-    pub(crate) fn push_bytes(&mut self, bytes: &[u8]) {
-        self.values.extend_from_slice(bytes);
-        self.push_end(self.values.len());
+    pub(crate) fn push_bytes(&mut self, bytes: &[u8]) -> usize {
+        append(&mut self.values, bytes);
+        bytes.len() + self.push_end(self.values.len())
+    }
+
+    /// Adds `count` zeros of a fixed layout, to be overwritten.
+    pub(crate) fn push_slots(&mut self, count: usize, width: usize) {
+        self.values.resize(self.values.len() + count * width, 0);
+        self.len += count;
+    }
+
+    /// The bytes from the value at this position on.
+    pub(crate) fn slots(&mut self, first: usize, width: usize) -> &mut [u8] {
+        &mut self.values[first * width..]
+    }
+
+    pub(crate) fn set_null(&mut self, position: usize) {
+        self.nulls.push(position);
+    }
+
+    pub(crate) fn truncate_slots(&mut self, count: usize, width: usize) {
+        self.values.truncate(count * width);
+        self.len = count;
     }
 
     /// Adds an array or map whose entries `fill` writes to the child columns.
     #[inline]
-    pub(crate) fn push_list(&mut self, fill: impl FnOnce(&mut [Self])) {
-        fill(&mut self.children);
-        self.push_end(self.children[0].len);
+    pub(crate) fn push_list(&mut self, fill: impl FnOnce(&mut [Self]) -> usize) -> usize {
+        fill(&mut self.children) + self.push_end(self.children[0].len)
     }
 
     /// Adds a row whose fields `fill` writes, one to each child column.
     #[inline]
-    pub fn push_row(&mut self, fill: impl FnOnce(&mut [Self])) {
-        fill(&mut self.children);
+    pub fn push_row(&mut self, fill: impl FnOnce(&mut [Self]) -> usize) -> usize {
         self.len += 1;
+        fill(&mut self.children)
     }
 
-    pub(crate) fn push_null(&mut self) {
+    pub(crate) fn push_null(&mut self) -> usize {
         self.nulls.push(self.len);
         match self.layout {
             Layout::Bits => self.push_bit(false),
             Layout::Fixed { width } => {
                 self.values.resize(self.values.len() + width, 0);
                 self.len += 1;
+                width
             }
             Layout::Bytes => self.push_bytes(&[]),
-            Layout::List => self.push_list(|_| {}),
-            Layout::Struct => self.push_row(|fields| fields.iter_mut().for_each(Self::push_null)),
+            Layout::List => self.push_list(|_| 0),
+            Layout::Struct => self.push_row(|fields| fields.iter_mut().map(Self::push_null).sum()),
         }
     }
 
     #[inline]
-    fn push_end(&mut self, end: usize) {
+    fn push_end(&mut self, end: usize) -> usize {
         put_u32(&mut self.ends, end);
         self.len += 1;
+        size_of::<u32>()
     }
 
     /// Encodes the column and starts over, keeping the buffers.
@@ -106,16 +125,10 @@ impl ColumnBuilder {
         }
         if let Layout::Bytes | Layout::List = self.layout {
             put_u32(out, 0);
-            out.append(&mut self.ends);
+            drain(&mut self.ends, out);
         }
-        out.append(&mut self.values);
+        drain(&mut self.values, out);
         self.children.iter_mut().for_each(|child| child.drain_into(out));
         self.len = 0;
     }
-}
-
-/// Lossless on wasm32, the only target that runs this.
-#[inline]
-pub(crate) fn put_u32(out: &mut Vec<u8>, value: usize) {
-    out.extend_from_slice(&(value as u32).to_le_bytes());
 }

@@ -6,6 +6,15 @@ use std::str::FromStr;
 use crate::data_type::Kind;
 use crate::{Error, Result};
 
+const POWERS_OF_TEN: [u64; 19] = {
+    let (mut powers, mut exponent) = ([1; 19], 1);
+    while exponent < powers.len() {
+        powers[exponent] = powers[exponent - 1] * 10;
+        exponent += 1;
+    }
+    powers
+};
+
 /// `DECIMAL(P, S)`: an exact number of at most `P` digits, `S` of them after the point.
 ///
 /// For arithmetic, [`get`](Self::get) gives a [`rust_decimal::Decimal`], and
@@ -35,7 +44,7 @@ impl<const P: u8, const S: u8> Decimal<P, S> {
         if unscaled.unsigned_abs() < const { 10_u128.pow(P as u32) } {
             Ok(Self(unscaled))
         } else {
-            Err(Self::does_not_fit(&Self(unscaled)))
+            Err(Self(unscaled).too_large())
         }
     }
 
@@ -57,8 +66,21 @@ impl<const P: u8, const S: u8> Decimal<P, S> {
     /// Rounds half away from zero to `S` places, as SQL does. Too large a value is an error.
     #[inline]
     pub fn round(value: rust_decimal::Decimal) -> Result<Self> {
+        // Most numbers fit 64 bits, where this is one division.
+        let extra_places = value.scale().checked_sub(S.into());
+        let divisor = extra_places.and_then(|places| POWERS_OF_TEN.get(places as usize));
+        if let (Ok(digits), Some(divisor)) = (i64::try_from(value.mantissa()), divisor) {
+            let rounded = i128::from((digits.unsigned_abs() + divisor / 2) / divisor);
+            return Self::from_unscaled(if digits < 0 { -rounded } else { rounded });
+        }
         let halves_away = rust_decimal::RoundingStrategy::MidpointAwayFromZero;
         value.round_dp_with_strategy(S.into(), halves_away).try_into()
+    }
+
+    /// By value, so that the callers keep their number in registers.
+    #[cold]
+    fn too_large(self) -> Error {
+        Self::does_not_fit(&self)
     }
 
     #[cold]
@@ -166,6 +188,9 @@ mod tests {
         assert_eq!(rounded("0.105"), Some(11));
         assert_eq!(rounded("-0.105"), Some(-11));
         assert_eq!(rounded("3"), Some(300));
+        assert_eq!(rounded("-9.223372036854775808"), Some(-922));
+        assert_eq!(rounded("-0.1050000000000000000000000"), Some(-11));
+        assert_eq!(rounded("0.10499999999999999999"), Some(10));
         assert_eq!(rounded("99.995"), None);
     }
 

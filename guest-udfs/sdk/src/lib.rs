@@ -33,7 +33,9 @@
 // Natively only the functions themselves run, so nothing calls the code behind the exports.
 #![cfg_attr(not(target_arch = "wasm32"), allow(dead_code))]
 
+mod bytes;
 mod call;
+mod chunk;
 mod column;
 mod column_builder;
 mod data_type;

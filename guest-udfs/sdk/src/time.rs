@@ -166,8 +166,8 @@ impl<T: Ticks, const DIGITS: u8> ToSql for Precision<T, DIGITS> {
         self.0.to_ticks(DIGITS).map(drop).ok_or_else(|| refusal().into())
     }
 
-    fn write(&self, column: &mut ColumnBuilder) {
-        self.0.to_ticks(DIGITS).unwrap_or_default().write(column);
+    fn write(&self, column: &mut ColumnBuilder) -> usize {
+        self.0.to_ticks(DIGITS).unwrap_or_default().write(column)
     }
 }
 
@@ -190,8 +190,8 @@ macro_rules! with_default_precision {
                 Precision::<Self, $digits>(*self).check()
             }
 
-            fn write(&self, column: &mut ColumnBuilder) {
-                Precision::<Self, $digits>(*self).write(column);
+            fn write(&self, column: &mut ColumnBuilder) -> usize {
+                Precision::<Self, $digits>(*self).write(column)
             }
         }
     )*};

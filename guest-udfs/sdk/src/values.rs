@@ -39,6 +39,12 @@ pub trait FromSql<'a>: SqlType + Sized {
 /// A type that a function can return.
 #[diagnostic::on_unimplemented(message = "a function cannot return `{Self}` to SQL")]
 pub trait ToSql: SqlType {
+    /// For a type that has [`put`](Self::put), the bytes that each value takes.
+    const WIDTH: Option<usize> = None;
+
+    /// Writes a value that is not NULL in its place, which is quicker than adding it to a column.
+    fn put(&self, _slot: &mut [u8]) {}
+
     /// Refuses a value that its SQL type cannot hold, before any part of it is written.
     #[inline]
     fn check(&self) -> Result<()> {
@@ -51,16 +57,18 @@ pub trait ToSql: SqlType {
         false
     }
 
-    /// Adds a checked value to a column of its type.
-    fn write(&self, column: &mut ColumnBuilder);
+    /// Adds a checked value to a column of its type, and gives about how many bytes that takes.
+    fn write(&self, column: &mut ColumnBuilder) -> usize;
 }
 
-/// Maps a type to SQL. `read` and `write` are each left out for a type that goes one way.
+/// Maps a type to SQL. `read` and `write` are each left out for a type that goes one way, and `fixed`
+/// takes the place of `write` for a number.
 macro_rules! sql_type {
     (
         impl[$($generics:tt)*] $type:ty => $kind:expr;
         $(read[$($read_generics:tt)*] |$column:ident, $row:ident| $read:expr;)?
         $(write[$($write_generics:tt)*] |$value:ident, $builder:ident| $write:expr; $(check $check:expr;)?)?
+        $(fixed[$($fixed_generics:tt)*] $width:expr, |$number:ident| $bytes:expr;)?
     ) => {
         impl<'a, $($generics)*> SqlType for $type {
             fn kind() -> Kind {
@@ -75,15 +83,30 @@ macro_rules! sql_type {
         })?
         $(impl<'a, $($write_generics)*> ToSql for $type {
             #[inline]
-            fn write(&self, $builder: &mut ColumnBuilder) {
+            fn write(&self, $builder: &mut ColumnBuilder) -> usize {
                 let $value = self;
-                $write;
+                $write
             }
             $(#[inline]
             fn check(&self) -> Result<()> {
                 let $value = self;
                 $check
             })?
+        })?
+        $(impl<$($fixed_generics)*> ToSql for $type {
+            const WIDTH: Option<usize> = Some($width);
+
+            #[inline]
+            fn put(&self, slot: &mut [u8]) {
+                let $number = self;
+                slot.copy_from_slice(&$bytes);
+            }
+
+            #[inline]
+            fn write(&self, column: &mut ColumnBuilder) -> usize {
+                let $number = self;
+                column.push_fixed($bytes)
+            }
         })?
     };
 }
@@ -93,7 +116,7 @@ macro_rules! numbers {
         sql_type! {
             impl[] $type => Kind::$kind;
             read[] |column, row| Ok(Self::from_le_bytes(column.fixed(row)));
-            write[] |number, column| column.push_fixed(number.to_le_bytes());
+            fixed[] size_of::<$type>(), |number| number.to_le_bytes();
         }
     )*};
 }
@@ -111,9 +134,7 @@ sql_type! {
     read[const P: u8, const S: u8] |column, row| {
         Self::from_unscaled(i128::from_le_bytes(column.fixed(row)))
     };
-    write[const P: u8, const S: u8] |decimal, column| {
-        column.push_fixed(decimal.unscaled().to_le_bytes());
-    };
+    fixed[const P: u8, const S: u8] size_of::<i128>(), |decimal| decimal.unscaled().to_le_bytes();
 }
 
 /// What a `rust_decimal::Decimal` is in SQL, since it declares no precision or scale itself.
@@ -162,7 +183,7 @@ sql_type! {
     };
     write[K: ToSql + Ord, V: ToSql, H] |map, column| {
         // Its own order changes with any edit to the crate, and a snapshot would change with it.
-        write_map(BTreeMap::from_iter(map), column);
+        write_map(BTreeMap::from_iter(map), column)
     };
     check check_map(map);
 }
@@ -173,8 +194,8 @@ sql_type! {
     check elements.iter().try_for_each(T::check);
 }
 
-fn write_array<T: ToSql>(elements: &[T], column: &mut ColumnBuilder) {
-    column.push_list(|child| elements.iter().for_each(|element| element.write(&mut child[0])));
+fn write_array<T: ToSql>(elements: &[T], column: &mut ColumnBuilder) -> usize {
+    column.push_list(|child| elements.iter().map(|element| element.write(&mut child[0])).sum())
 }
 
 fn map_kind<K: SqlType, V: SqlType>() -> Kind {
@@ -203,13 +224,12 @@ fn check_map<'m, K: ToSql + 'm, V: ToSql + 'm>(
 fn write_map<'m, K: ToSql + 'm, V: ToSql + 'm>(
     entries: impl IntoIterator<Item = (&'m K, &'m V)>,
     column: &mut ColumnBuilder,
-) {
+) -> usize {
     column.push_list(|children| {
-        for (key, value) in entries {
-            key.write(&mut children[0]);
-            value.write(&mut children[1]);
-        }
-    });
+        let write =
+            |(key, value): (&K, &V)| key.write(&mut children[0]) + value.write(&mut children[1]);
+        entries.into_iter().map(write).sum()
+    })
 }
 
 impl<T: SqlType> SqlType for Option<T> {
@@ -228,6 +248,13 @@ impl<'a, T: FromSql<'a>> FromSql<'a> for Option<T> {
 }
 
 impl<T: ToSql> ToSql for Option<T> {
+    const WIDTH: Option<usize> = T::WIDTH;
+
+    #[inline]
+    fn put(&self, slot: &mut [u8]) {
+        self.iter().for_each(|value| value.put(slot));
+    }
+
     #[inline]
     fn check(&self) -> Result<()> {
         self.as_ref().map_or(Ok(()), T::check)
@@ -239,7 +266,7 @@ impl<T: ToSql> ToSql for Option<T> {
     }
 
     #[inline]
-    fn write(&self, column: &mut ColumnBuilder) {
+    fn write(&self, column: &mut ColumnBuilder) -> usize {
         match self {
             Some(value) => value.write(column),
             None => column.push_null(),

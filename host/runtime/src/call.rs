@@ -1,7 +1,7 @@
 //! Calls a function on a batch, and finds the row to blame when it traps.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use arrow_array::{Array, UInt32Array, new_null_array};
 
@@ -9,6 +9,7 @@ use crate::decode::decode_chunk;
 use crate::encode::{encode_batch, encoded_size};
 use crate::limits::Resource;
 use crate::site::Worker;
+use crate::timer::Stopwatch;
 use crate::trap::Trap;
 use crate::window::Windows;
 use crate::{Argument, CallError, CallSite, Chunk, FunctionKind, RowError};
@@ -28,7 +29,7 @@ pub struct Call {
     arguments: Vec<Argument>,
     rows: usize,
     refusal: Option<CallError>,
-    worker: Option<Worker>,
+    worker: Option<Box<Worker>>,
     /// Whether the next instance must be one that has seen no other row.
     needs_new_worker: bool,
     has_trapped: bool,
@@ -81,7 +82,7 @@ impl Call {
 
     /// Stops at an error, since the caller may want no more rows to run after one.
     fn gather(&mut self) -> Result<Chunk, CallError> {
-        let (mut earlier, mut values, mut bytes, started) = (Vec::new(), 0, 0, Instant::now());
+        let (mut earlier, mut values, mut bytes, started) = (Vec::new(), 0, 0, Stopwatch::start());
         loop {
             let (chunk, size) = self.next_chunk()?;
             (values, bytes) = (values + chunk.values.len(), bytes + size);
@@ -103,7 +104,7 @@ impl Call {
     fn next_chunk(&mut self) -> Result<(Chunk, usize), CallError> {
         loop {
             self.site.check_stopped()?;
-            let started = Instant::now();
+            let started = Stopwatch::start();
             let mut worker = self.take_worker()?;
             let is_replacement = self.has_trapped && worker.windows == 0;
             let result = self.enter(&mut worker);
@@ -132,7 +133,7 @@ impl Call {
         }
     }
 
-    fn take_worker(&mut self) -> Result<Worker, CallError> {
+    fn take_worker(&mut self) -> Result<Box<Worker>, CallError> {
         let may_borrow = !std::mem::take(&mut self.needs_new_worker);
         let used = self.worker.take().or_else(|| may_borrow.then(|| self.site.idle().pop())?);
         used.map_or_else(|| self.site.new_worker(), Ok)
@@ -152,7 +153,7 @@ impl Call {
         worker.encoded.clear();
         encode_batch(&self.arguments, self.windows.current.clone(), &mut worker.encoded);
 
-        let (time, started) = (self.windows.time_for(self.finished), Instant::now());
+        let (time, started) = (self.windows.time_for(self.finished), Stopwatch::start());
         let chunk = worker.instance.call(function.index, &worker.encoded, time)?;
         self.windows.returned_after(started.elapsed());
         Ok(chunk)
@@ -162,7 +163,12 @@ impl Call {
     fn accept(&mut self, bytes: &[u8]) -> Result<Chunk, CallError> {
         let (function, start) = (self.site.function(), self.windows.current.start);
         let unfinished = self.finished - start..self.windows.current.len();
-        let mut chunk = decode_chunk(bytes, function.kind(), function.result(), unfinished)?;
+        let mut chunk = decode_chunk(
+            bytes,
+            function.kind(),
+            (function.result(), &self.site.0.result_type),
+            unfinished,
+        )?;
         chunk.finished += start;
         chunk.errors.iter_mut().for_each(|error| error.row += start);
 
@@ -198,7 +204,7 @@ impl Call {
 
         let function = self.site.function();
         let input_rows = (function.kind() == FunctionKind::Table).then(|| UInt32Array::new_null(0));
-        let values = new_null_array(&function.result().to_arrow(), input_rows.is_none().into());
+        let values = new_null_array(&self.site.0.result_type, input_rows.is_none().into());
         Ok(Chunk { finished: self.finished, values, input_rows, errors })
     }
 }

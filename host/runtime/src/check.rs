@@ -25,16 +25,32 @@ fn ensure(holds: bool, fault: &str) -> Result<()> {
 
 /// What a checked column becomes.
 pub(crate) trait Column: Sized {
+    /// What it needs to know of its type.
+    type Type;
+
+    /// An array's element, a map's key or value, or a row's field.
+    fn child(of: &Self::Type, position: usize) -> &Self::Type;
+
     /// Must check that text is UTF-8. That is left to here because Arrow does it anyway.
-    fn new(buffers: Buffers<'_>, children: Vec<Self>) -> Result<Self>;
+    fn new(of: &Self::Type, buffers: Buffers<'_>, children: Vec<Self>) -> Result<Self>;
 }
 
 /// A column that stays in the chunk's bytes.
 pub(crate) struct InPlace;
 
 impl Column for InPlace {
+    type Type = ();
+
+    fn child(of: &(), _: usize) -> &() {
+        of
+    }
+
     #[inline]
-    fn new(Buffers { data_type, offsets, values, .. }: Buffers<'_>, _: Vec<Self>) -> Result<Self> {
+    fn new(
+        (): &(),
+        Buffers { data_type, offsets, values, .. }: Buffers<'_>,
+        _: Vec<Self>,
+    ) -> Result<Self> {
         if matches!(data_type.kind, Kind::String) && !values.is_ascii() {
             let text = str::from_utf8(values).map_err(invalid)?;
             let is_whole = numbers(offsets).all(|offset| text.is_char_boundary(offset));
@@ -92,7 +108,7 @@ pub(crate) struct Checked<'a, C> {
 pub(crate) fn check_chunk<'a, C: Column>(
     bytes: &'a [u8],
     kind: FunctionKind,
-    result: &DataType,
+    result: (&DataType, &C::Type),
     unfinished: Range<usize>,
 ) -> Result<Checked<'a, C>> {
     let mut reader = Reader(bytes);
@@ -177,7 +193,7 @@ impl<'a> Reader<'a> {
     /// Under a NULL of the enclosing `row`, even a NOT NULL field may be NULL.
     fn column<C: Column>(
         &mut self,
-        data_type: &DataType,
+        (data_type, of): (&DataType, &C::Type),
         len: usize,
         row: Option<&Validity<'_>>,
     ) -> Result<C> {
@@ -195,23 +211,27 @@ impl<'a> Reader<'a> {
             }
             Kind::Array { element } => {
                 (buffers.offsets, count) = self.offsets(len)?;
-                children.push(self.column(element, count, None)?);
+                children.push(self.column((element, C::child(of, 0)), count, None)?);
             }
             Kind::Map { key, value } => {
                 (buffers.offsets, count) = self.offsets(len)?;
                 let keys = Validity { own: Reader(self.0).bitmap_of_nulls(count)?, row: None };
-                children.push(self.column(key, count, None)?);
-                children.push(self.column(value, count, None)?);
+                children.push(self.column((key, C::child(of, 0)), count, None)?);
+                children.push(self.column((value, C::child(of, 1)), count, None)?);
                 ensure(!keys.adds_nulls(count), "a map has a NULL key")?;
             }
             Kind::Row { fields } => {
-                for field in fields {
-                    children.push(self.column(&field.data_type, len, Some(&validity))?);
+                for (position, field) in fields.iter().enumerate() {
+                    children.push(self.column(
+                        (&field.data_type, C::child(of, position)),
+                        len,
+                        Some(&validity),
+                    )?);
                 }
             }
             kind => buffers.values = self.values(kind, len)?,
         }
-        C::new(buffers, children)
+        C::new(of, buffers, children)
     }
 
     /// Of a type whose values all have one size.
@@ -270,8 +290,11 @@ mod tests {
     fn fault(kind: FunctionKind, result: Kind, parts: &[&[u8]]) -> Option<String> {
         let result = DataType { kind: result, nullable: false };
         let bytes = parts.concat();
-        let fault = check_chunk::<InPlace>(&bytes, kind, &result, 0..2).err();
-        assert_eq!(fault.is_some(), decode_chunk(&bytes, kind, &result, 0..2).is_err());
+        let fault = check_chunk::<InPlace>(&bytes, kind, (&result, &()), 0..2).err();
+        assert_eq!(
+            fault.is_some(),
+            decode_chunk(&bytes, kind, (&result, &result.to_arrow()), 0..2).is_err()
+        );
         fault.map(|error| error.to_string())
     }
 

@@ -95,6 +95,9 @@ fn encode_column(array: &dyn Array, rows: Range<usize>, flags: u8, out: &mut Vec
 }
 
 fn encode_bits(bits: &BooleanBuffer, rows: &Range<usize>, out: &mut Vec<u8>) {
+    if rows.len() == 1 {
+        return out.push(bits.value(rows.start).into());
+    }
     let aligned = bits.slice(rows.start, rows.len()).sliced();
     out.extend_from_slice(&aligned[..rows.len().div_ceil(8)]);
 }

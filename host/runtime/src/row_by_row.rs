@@ -2,11 +2,12 @@
 //!
 //! This is for udfkit's own Flink host, and may change in any release.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crate::check::{InPlace, check_chunk};
 use crate::limits::Resource;
 use crate::site::Worker;
+use crate::timer::Stopwatch;
 use crate::trap::Trap;
 use crate::{CallError, CallSite};
 
@@ -14,7 +15,7 @@ use crate::{CallError, CallSite};
 pub struct RowByRow {
     site: CallSite,
     time_limit: Duration,
-    worker: Option<Worker>,
+    worker: Option<Box<Worker>>,
     has_trapped: bool,
     is_unfinished: bool,
     chunk: Vec<u8>,
@@ -86,7 +87,7 @@ impl RowByRow {
         export: impl FnOnce(&mut Worker) -> Result<Vec<u8>, Trap>,
     ) -> Result<(Result<Vec<u8>, Trap>, bool), CallError> {
         self.site.check_stopped()?;
-        let started = Instant::now();
+        let started = Stopwatch::start();
         let worker = match &mut self.worker {
             Some(worker) => worker,
             none => none.insert(self.site.new_worker()?),
@@ -117,7 +118,7 @@ impl RowByRow {
             }
         };
         let mut chunk =
-            check_chunk::<InPlace>(&self.chunk, function.kind(), function.result(), 0..1)?;
+            check_chunk::<InPlace>(&self.chunk, function.kind(), (function.result(), &()), 0..1)?;
         failure_time.finish_rows(chunk.finished);
         self.is_unfinished = chunk.finished == 0;
         let next = match chunk.errors.pop() {

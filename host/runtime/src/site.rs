@@ -23,13 +23,15 @@ pub struct CallSite(pub(crate) Arc<Shared>);
 pub(crate) struct Shared {
     function: Function,
     argument_types: Vec<arrow_schema::DataType>,
-    idle: Mutex<Vec<Worker>>,
+    pub result_type: arrow_schema::DataType,
+    idle: Mutex<Vec<Box<Worker>>>,
     pub grants: Grants,
     pub failure_time: FailureTime,
     /// What one call has learnt of the function's speed, for the next.
     pub pace: AtomicUsize,
 }
 
+/// It is boxed, since it changes hands in every call.
 pub(crate) struct Worker {
     pub instance: Instance,
     pub encoded: Vec<u8>,
@@ -48,6 +50,7 @@ impl CallSite {
     pub(crate) fn new(function: Function, grants: Grants) -> Self {
         Self(Arc::new(Shared {
             argument_types: function.parameters().iter().map(|a| a.data_type.to_arrow()).collect(),
+            result_type: function.result().to_arrow(),
             function,
             idle: Mutex::default(),
             failure_time: FailureTime::new(grants.limit(Resource::FailureTime)),
@@ -93,9 +96,9 @@ impl CallSite {
         Ok(())
     }
 
-    pub(crate) fn new_worker(&self) -> Result<Worker, CallError> {
+    pub(crate) fn new_worker(&self) -> Result<Box<Worker>, CallError> {
         match Instance::new(&self.0.function.code, &self.0.grants) {
-            Ok(instance) => Ok(Worker { instance, encoded: Vec::new(), windows: 0 }),
+            Ok(instance) => Ok(Worker { instance, encoded: Vec::new(), windows: 0 }.into()),
             Err(_) if self.0.grants.environment.is_stopped() => Err(CallError::Stopped),
             Err(trap) => Err(CallError::Start(trap.to_string())),
         }
@@ -105,7 +108,7 @@ impl CallSite {
         if self.0.grants.environment.is_stopped() { Err(CallError::Stopped) } else { Ok(()) }
     }
 
-    pub(crate) fn idle(&self) -> MutexGuard<'_, Vec<Worker>> {
+    pub(crate) fn idle(&self) -> MutexGuard<'_, Vec<Box<Worker>>> {
         self.0.idle.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

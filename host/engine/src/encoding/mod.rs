@@ -22,7 +22,8 @@ pub(crate) fn line_ends(bytes: &[u8]) -> usize {
 /// The start of `bytes` that is text, and what is wrong with the rest.
 pub(crate) fn valid_start(bytes: &[u8]) -> (&str, Option<Error>) {
     let nul = memchr::memchr(0, bytes);
-    let (valid, why) = match (str::from_utf8(&bytes[..nul.unwrap_or(bytes.len())]), nul) {
+    let (valid, why) = match (simdutf8::basic::from_utf8(&bytes[..nul.unwrap_or(bytes.len())]), nul)
+    {
         (Ok(text), None) => return (text, None),
         (Ok(text), Some(_)) => (text, "it has a NUL byte, as binary files and UTF-16 do"),
         (Err(_), _) => (

@@ -1,0 +1,36 @@
+"""Measures udfkit and its peers in turns, checks that they agree, and prints the ratios."""
+
+import argparse
+import sys
+
+import calls
+import pipeline
+import topics
+from engines import WORK
+from report import chart
+
+PARTS = ["calls", "pipeline", "topics"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=PARTS, action="append", help="default: all but topics")
+    parser.add_argument("--rows", type=int, default=4_000_000)
+    parser.add_argument("--rounds", type=int, default=3)
+    options = parser.parse_args()
+    parts = options.only or PARTS[:2]
+
+    WORK.mkdir(parents=True, exist_ok=True)
+    figures = []
+    if "calls" in parts:
+        figures += calls.measure(options.rounds)
+    if "pipeline" in parts:
+        figures += pipeline.measure(options.rows, options.rounds)
+    if "topics" in parts:
+        figures += topics.measure(options.rows, options.rounds)
+    (WORK / "speed.svg").write_text(chart(figures), encoding="utf-8")
+    print(f"The chart is {WORK / 'speed.svg'}", file=sys.stderr)
+
+
+if __name__ == "__main__":
+    main()

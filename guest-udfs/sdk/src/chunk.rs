@@ -1,0 +1,193 @@
+//! The results that go back to the host at once. docs/boundary.md defines their bytes.
+//!
+//! The loops over rows are here and not in the futures of `call`, whose variables live in memory.
+
+use std::cell::Cell;
+use std::mem;
+use std::ops::Range;
+
+use crate::bytes::{drain, put_u32};
+use crate::column_builder::ColumnBuilder;
+use crate::outcome::{Outcome, Skip};
+use crate::values::ToSql;
+
+const MAX_VALUES: usize = 8192;
+const MAX_BYTES: usize = 1 << 20;
+
+thread_local! {
+    /// That of the last call, with its buffers. An instance only ever runs one function.
+    static SPARE: Cell<Option<Box<Chunk>>> = const { Cell::new(None) };
+}
+
+pub(crate) struct Chunk {
+    values: ColumnBuilder,
+    /// For a table function, the input row that each value came from.
+    input_rows: Vec<u8>,
+    error_count: usize,
+    errors: Vec<u8>,
+    /// About how many bytes it has, and the most that it has had.
+    size: usize,
+    peak_size: usize,
+}
+
+impl Chunk {
+    pub fn of<T: ToSql>() -> Box<Self> {
+        SPARE.take().unwrap_or_else(|| {
+            Box::new(Self {
+                values: ColumnBuilder::new(&T::data_type()),
+                input_rows: Vec::new(),
+                error_count: 0,
+                errors: Vec::new(),
+                size: 0,
+                peak_size: 0,
+            })
+        })
+    }
+
+    /// Fills an empty chunk from a scalar function, and gives the first row that is left.
+    #[inline(never)]
+    pub fn fill_with_values<O: Outcome>(
+        &mut self,
+        rows: Range<usize>,
+        function: &impl Fn(usize) -> Result<O, Skip>,
+    ) -> usize {
+        let rows = rows.start..rows.end.min(rows.start + MAX_VALUES);
+        if let Some(width) = O::Value::WIDTH {
+            return self.fill_slots(rows, width, function);
+        }
+        for row in rows.clone() {
+            match function(row).and_then(O::into_value) {
+                Ok(value) => self.size += value.write(&mut self.values),
+                Err(skip) => {
+                    self.size += self.values.push_null();
+                    self.skip(row, skip);
+                }
+            }
+            if self.is_large() {
+                return row + 1;
+            }
+        }
+        rows.end
+    }
+
+    fn fill_slots<O: Outcome>(
+        &mut self,
+        rows: Range<usize>,
+        width: usize,
+        function: &impl Fn(usize) -> Result<O, Skip>,
+    ) -> usize {
+        self.values.push_slots(rows.len(), width);
+        self.size = rows.len() * width;
+        let mut next = rows.start;
+        while let Some((row, skip)) =
+            put_until_skip(self.values.slots(next - rows.start, width), next, function)
+        {
+            self.values.set_null(row - rows.start);
+            self.skip(row, skip);
+            next = row + 1;
+            if self.is_large() {
+                self.values.truncate_slots(next - rows.start, width);
+                return next;
+            }
+        }
+        rows.end
+    }
+
+    /// The same for a table function, from the `rest` of its first row to that of the row that is left.
+    #[inline(never)]
+    pub fn fill_with_rows<I: Iterator<Item: Outcome>>(
+        &mut self,
+        rows: Range<usize>,
+        mut rest: Option<I>,
+        function: &impl Fn(usize) -> Result<I, Skip>,
+    ) -> (usize, Option<I>) {
+        for row in rows.clone() {
+            match rest.take().map_or_else(|| function(row), Ok) {
+                Ok(mut items) => {
+                    while items.next().is_some_and(|item| self.push_row(row, item.into_value())) {
+                        if self.values.len() >= MAX_VALUES || self.is_large() {
+                            return (row, Some(items));
+                        }
+                    }
+                }
+                Err(skip) => self.skip(row, skip),
+            }
+            if self.is_large() {
+                return (row + 1, None);
+            }
+        }
+        (rows.end, None)
+    }
+
+    /// Tells whether the call goes on.
+    #[inline]
+    fn push_row(&mut self, row: usize, result: Result<impl ToSql, Skip>) -> bool {
+        let pushed = result.map(|value| {
+            put_u32(&mut self.input_rows, row);
+            self.size += size_of::<u32>() + value.write(&mut self.values);
+        });
+        pushed.map_err(|skip| self.skip(row, skip)).is_ok()
+    }
+
+    #[inline]
+    fn is_large(&self) -> bool {
+        self.size >= MAX_BYTES
+    }
+
+    #[cold]
+    fn skip(&mut self, row: usize, skip: Skip) {
+        if let Skip::Failed(error) = skip {
+            let message = error.to_string();
+            put_u32(&mut self.errors, row);
+            put_u32(&mut self.errors, message.len());
+            self.errors.extend_from_slice(message.as_bytes());
+            self.error_count += 1;
+            self.size += 2 * size_of::<u32>() + message.len();
+        }
+    }
+
+    /// Encodes the chunk and starts the next. The first `finished` input rows are complete.
+    pub fn drain(&mut self, finished: usize) -> Vec<u8> {
+        // The slack is for headers and validity bitmaps, which `size` leaves out.
+        let mut out = Vec::with_capacity(self.size + self.values.len() + 64);
+        put_u32(&mut out, finished);
+        put_u32(&mut out, self.values.len());
+        drain(&mut self.input_rows, &mut out);
+        self.values.drain_into(&mut out);
+        put_u32(&mut out, mem::take(&mut self.error_count));
+        drain(&mut self.errors, &mut out);
+        self.peak_size = self.peak_size.max(mem::take(&mut self.size));
+        out
+    }
+
+    /// Encodes a call's last chunk.
+    pub fn finish(mut self: Box<Self>, rows: usize) -> Vec<u8> {
+        let out = self.drain(rows);
+        // The buffers of a huge value would count against the memory limit of later rows.
+        if self.peak_size < MAX_BYTES {
+            SPARE.set(Some(self));
+        }
+        out
+    }
+}
+
+/// Writes nothing but `slots` and calls nothing of ours, so what it reads stays in registers.
+#[inline(never)]
+fn put_until_skip<O: Outcome>(
+    slots: &mut [u8],
+    first: usize,
+    function: &impl Fn(usize) -> Result<O, Skip>,
+) -> Option<(usize, Skip)> {
+    let mut slots = slots.chunks_exact_mut(O::Value::WIDTH?).zip(first..);
+    loop {
+        // The host checks its clock in each turn of a loop. For a short function, this one is unrolled.
+        for _ in 0..8 {
+            let (slot, row) = slots.next()?;
+            match function(row).and_then(O::into_value) {
+                Ok(value) if value.is_null() => return Some((row, Skip::Null)),
+                Ok(value) => value.put(slot),
+                Err(skip) => return Some((row, skip)),
+            }
+        }
+    }
+}
