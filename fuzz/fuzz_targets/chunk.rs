@@ -16,7 +16,9 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let result = &TYPES[usize::from(choice >> 1) % TYPES.len()];
     let kind = if choice & 1 == 0 { FunctionKind::Scalar } else { FunctionKind::Table };
     let unfinished = usize::from(rows >> 6)..usize::from(rows >> 6) + usize::from(rows & 15) + 1;
-    let Ok(chunk) = udfkit_runtime::fuzz_chunk(bytes, kind, (result, &result.to_arrow()), unfinished.clone()) else {
+    let Ok(chunk) =
+        udfkit_runtime::fuzz_chunk(bytes, kind, (result, &result.to_arrow()), unfinished.clone())
+    else {
         return;
     };
     chunk.values.to_data().validate_full().expect("a valid array");

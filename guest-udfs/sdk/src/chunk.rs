@@ -2,7 +2,7 @@
 //!
 //! The loops over rows are here and not in the futures of `call`, whose variables live in memory.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::mem;
 use std::ops::Range;
 
@@ -13,8 +13,12 @@ use crate::values::ToSql;
 
 const MAX_VALUES: usize = 8192;
 const MAX_BYTES: usize = 1 << 20;
+/// A buffer of this size is not kept, since it would count against the memory limit of later rows.
+const HUGE: usize = MAX_BYTES;
 
 thread_local! {
+    /// The bytes of the last chunk.
+    pub(crate) static ENCODED: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
     /// That of the last call, with its buffers. An instance only ever runs one function.
     static SPARE: Cell<Option<Box<Chunk>>> = const { Cell::new(None) };
 }
@@ -147,28 +151,39 @@ impl Chunk {
     }
 
     /// Encodes the chunk and starts the next. The first `finished` input rows are complete.
-    pub fn drain(&mut self, finished: usize) -> Vec<u8> {
-        // The slack is for headers and validity bitmaps, which `size` leaves out.
-        let mut out = Vec::with_capacity(self.size + self.values.len() + 64);
-        put_u32(&mut out, finished);
-        put_u32(&mut out, self.values.len());
-        drain(&mut self.input_rows, &mut out);
-        self.values.drain_into(&mut out);
-        put_u32(&mut out, mem::take(&mut self.error_count));
-        drain(&mut self.errors, &mut out);
+    pub fn encode(&mut self, finished: usize) {
+        ENCODED.with_borrow_mut(|out| {
+            out.clear();
+            // The slack is for headers and validity bitmaps, which `size` leaves out.
+            out.reserve_exact(self.size + self.values.len() + 64);
+            put_u32(out, finished);
+            put_u32(out, self.values.len());
+            drain(&mut self.input_rows, out);
+            self.values.drain_into(out);
+            put_u32(out, mem::take(&mut self.error_count));
+            drain(&mut self.errors, out);
+        });
         self.peak_size = self.peak_size.max(mem::take(&mut self.size));
-        out
     }
 
     /// Encodes a call's last chunk.
-    pub fn finish(mut self: Box<Self>, rows: usize) -> Vec<u8> {
-        let out = self.drain(rows);
-        // The buffers of a huge value would count against the memory limit of later rows.
-        if self.peak_size < MAX_BYTES {
+    #[inline]
+    pub fn finish(mut self: Box<Self>, rows: usize) {
+        self.encode(rows);
+        if self.peak_size < HUGE {
             SPARE.set(Some(self));
         }
-        out
     }
+}
+
+/// Frees the bytes that the host has had, if they are not worth keeping.
+#[inline]
+pub(crate) fn release_if_huge() {
+    ENCODED.with_borrow_mut(|bytes| {
+        if bytes.capacity() >= HUGE {
+            *bytes = Vec::new();
+        }
+    });
 }
 
 /// Writes nothing but `slots` and calls nothing of ours, so what it reads stays in registers.

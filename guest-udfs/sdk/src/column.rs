@@ -36,6 +36,8 @@ pub struct Column<'a> {
 }
 
 impl<'a> Column<'a> {
+    /// Inlined, so that all but the code for its type falls away.
+    #[inline(always)]
     fn decode(input: &mut &'a [u8], data_type: &DataType, rows: usize) -> Self {
         let flags = take(input, 1)[0];
         if flags & OMITTED != 0 {
@@ -65,11 +67,13 @@ impl<'a> Column<'a> {
             column.text = simdutf8::basic::from_utf8(column.values).expect("the host sends UTF-8");
         }
         if let Layout::List | Layout::Struct = data_type.layout() {
-            let children = data_type.children().into_iter();
-            column.children =
-                children.map(|child| Self::decode(input, child, child_rows)).collect();
+            column.children = Self::decode_children(input, data_type, child_rows);
         }
         column
+    }
+
+    fn decode_children(input: &mut &'a [u8], data_type: &DataType, rows: usize) -> Vec<Self> {
+        data_type.children().into_iter().map(|child| Self::decode(input, child, rows)).collect()
     }
 
     /// The argument for one row, or why that row's call is skipped.
@@ -139,6 +143,7 @@ fn unexpected_null(rust_type: &str) -> Error {
         .into()
 }
 
+#[inline]
 fn take<'a>(input: &mut &'a [u8], length: usize) -> &'a [u8] {
     input.split_off(..length).expect("the host sends whole batches")
 }

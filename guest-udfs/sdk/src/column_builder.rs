@@ -50,7 +50,7 @@ impl ColumnBuilder {
         WIDTH
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push_bytes(&mut self, bytes: &[u8]) -> usize {
         append(&mut self.values, bytes);
         bytes.len() + self.push_end(self.values.len())

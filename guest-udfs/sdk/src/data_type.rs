@@ -44,6 +44,7 @@ impl DataType {
         Self { nullable: true, ..self }
     }
 
+    #[inline]
     pub(crate) fn layout(&self) -> Layout {
         match self.kind {
             Kind::Boolean => Layout::Bits,

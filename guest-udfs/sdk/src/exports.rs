@@ -5,12 +5,39 @@ use std::sync::Once;
 use crate::{call, manifest};
 pub(crate) use bindings::udfkit::udf::host;
 
-#[expect(unsafe_code, reason = "wit-bindgen's glue passes raw pointers across the boundary")]
+#[expect(unsafe_code, reason = "the canonical ABI passes raw pointers across the boundary")]
 mod bindings {
-    wit_bindgen::generate!({ world: "artifact" });
+    use std::cell::Cell;
 
     use super::Artifact;
+    use crate::chunk;
+
+    // wit-bindgen's own would have the host come in once more, only to free each chunk.
+    wit_bindgen::generate!({ world: "artifact", skip: ["call", "resume"] });
     export!(Artifact);
+
+    /// # Safety
+    ///
+    /// The host has had `cabi_realloc` allocate exactly these bytes, and has filled them.
+    #[unsafe(export_name = "udfkit:udf/functions@1.0.0#call")]
+    unsafe extern "C" fn call(function: u32, bytes: *mut u8, len: usize) -> *const [usize; 2] {
+        // SAFETY: see above.
+        super::start(function, unsafe { Vec::from_raw_parts(bytes, len, len) });
+        last_chunk()
+    }
+
+    #[unsafe(export_name = "udfkit:udf/functions@1.0.0#resume")]
+    extern "C" fn resume() -> *const [usize; 2] {
+        super::call::resume();
+        last_chunk()
+    }
+
+    /// As the canonical ABI returns a list. The host copies it before anything else runs here.
+    fn last_chunk() -> *const [usize; 2] {
+        thread_local!(static LIST: Cell<[usize; 2]> = const { Cell::new([0; 2]) });
+        LIST.set(chunk::ENCODED.with_borrow(|bytes| [bytes.as_ptr() as usize, bytes.len()]));
+        LIST.with(|list| list.as_ptr().cast_const())
+    }
 }
 
 struct Artifact;
@@ -19,16 +46,16 @@ impl bindings::exports::udfkit::udf::functions::Guest for Artifact {
     fn describe() -> String {
         manifest::to_json()
     }
+}
 
-    fn call(function: u32, arguments: Vec<u8>) -> Vec<u8> {
-        static CONNECT: Once = Once::new();
-        CONNECT.call_once(connect_to_host);
-        call::advance((manifest::FUNCTIONS[function as usize].call)(arguments))
-    }
-
-    fn resume() -> Vec<u8> {
-        call::resume()
-    }
+fn start(function: u32, arguments: Vec<u8>) {
+    static CONNECT: Once = Once::new();
+    CONNECT.call_once(|| {
+        // They register the functions. wit-bindgen's own exports start the same way.
+        wit_bindgen::rt::run_ctors_once();
+        connect_to_host();
+    });
+    call::advance((manifest::FUNCTIONS[function as usize].call)(arguments));
 }
 
 fn connect_to_host() {

@@ -82,7 +82,7 @@ impl Call {
 
     /// Stops at an error, since the caller may want no more rows to run after one.
     fn gather(&mut self) -> Result<Chunk, CallError> {
-        let (mut earlier, mut values, mut bytes, started) = (Vec::new(), 0, 0, Stopwatch::start());
+        let (mut earlier, mut values, mut bytes, mut started) = (Vec::new(), 0, 0, None);
         loop {
             let (chunk, size) = self.next_chunk()?;
             (values, bytes) = (values + chunk.values.len(), bytes + size);
@@ -92,7 +92,7 @@ impl Call {
             if !(between_windows
                 && has_room
                 && chunk.errors.is_empty()
-                && started.elapsed() < GATHERING_TIME)
+                && started.get_or_insert_with(Stopwatch::start).elapsed() < GATHERING_TIME)
             {
                 return chunk.after(&earlier).map_err(|e| CallError::InvalidOutput(e.to_string()));
             }
@@ -107,7 +107,7 @@ impl Call {
             let started = Stopwatch::start();
             let mut worker = self.take_worker()?;
             let is_replacement = self.has_trapped && worker.windows == 0;
-            let result = self.enter(&mut worker);
+            let result = self.enter(&mut worker, started);
             // A replacement pays for set-up again.
             if is_replacement || result.is_err() {
                 self.site.0.failure_time.lose(started.elapsed());
@@ -139,7 +139,7 @@ impl Call {
         used.map_or_else(|| self.site.new_worker(), Ok)
     }
 
-    fn enter(&mut self, worker: &mut Worker) -> Result<Vec<u8>, Trap> {
+    fn enter(&mut self, worker: &mut Worker, started: Stopwatch) -> Result<Vec<u8>, Trap> {
         if self.finished < self.windows.current.end {
             return worker.instance.resume(self.windows.time_for(self.finished));
         }
@@ -153,7 +153,7 @@ impl Call {
         worker.encoded.clear();
         encode_batch(&self.arguments, self.windows.current.clone(), &mut worker.encoded);
 
-        let (time, started) = (self.windows.time_for(self.finished), Stopwatch::start());
+        let time = self.windows.time_for(self.finished);
         let chunk = worker.instance.call(function.index, &worker.encoded, time)?;
         self.windows.returned_after(started.elapsed());
         Ok(chunk)

@@ -3,7 +3,6 @@
 // The JSON helpers take `Result` and `log` from a crate of this name.
 extern crate self as udfkit;
 
-#[expect(dead_code, reason = "the address function is left out")]
 #[path = "../../../../guest-udfs/json/src/lenient.rs"]
 mod lenient;
 
@@ -35,5 +34,7 @@ struct Email {
 fn normalize_json_array(json: &str, fail_on_error: bool) -> Result<impl Iterator<Item = Email>> {
     let elements: Vec<&RawValue> = lenient::parse(json, Some(fail_on_error))?.unwrap_or_default();
     let email = |json| lenient::text(json).map(Into::into);
-    Ok((0..).zip(elements).map(move |(email_index, json)| Email { email_index, email: email(json) }))
+    Ok((0..)
+        .zip(elements)
+        .map(move |(email_index, json)| Email { email_index, email: email(json) }))
 }

@@ -16,7 +16,8 @@ use measure::Work;
 fn main() -> Result<()> {
     let customers = measure::customers()?;
     let runtime = Runtime::new(&fs::read(env::args().nth(2).context("give the guest's path")?)?)?;
-    let (int, text) = (Field::new("n", DataType::Int32, true), Field::new("s", DataType::Utf8, true));
+    let (int, text) =
+        (Field::new("n", DataType::Int32, true), Field::new("s", DataType::Utf8, true));
     let flag = Field::new("b", DataType::Boolean, true);
     // arrow-udf passes a decimal as its text.
     let extension = [("ARROW:extension:name".to_owned(), "arrowudf.decimal".to_owned())];
@@ -36,19 +37,27 @@ fn main() -> Result<()> {
     ] {
         let function = runtime.find_function(name, fields.clone(), fields[0].clone())?;
         let input = RecordBatch::try_new(Arc::new(Schema::new(fields)), columns)?;
-        work.time("arrow-udf", |rows| input.slice(rows.start, rows.len()), |batch, out| {
-            out.push(runtime.call(&function, batch)?.column(0).clone());
-            Ok(())
-        })?;
+        work.time(
+            "arrow-udf",
+            |rows| input.slice(rows.start, rows.len()),
+            |batch, out| {
+                out.push(runtime.call(&function, batch)?.column(0).clone());
+                Ok(())
+            },
+        )?;
     }
 
     let (fields, email) = (vec![text, flag], DataType::Struct(email.into()));
     let function = runtime.find_table_function("normalize_json_array", fields.clone(), email)?;
     let input = RecordBatch::try_new(Arc::new(Schema::new(fields)), vec![emails, trues])?;
-    Work::JsonArray.time("arrow-udf", |rows| input.slice(rows.start, rows.len()), |batch, out| {
-        for rows in runtime.call_table_function(&function, batch)? {
-            out.push(rows?.column(1).clone());
-        }
-        Ok(())
-    })
+    Work::JsonArray.time(
+        "arrow-udf",
+        |rows| input.slice(rows.start, rows.len()),
+        |batch, out| {
+            for rows in runtime.call_table_function(&function, batch)? {
+                out.push(rows?.column(1).clone());
+            }
+            Ok(())
+        },
+    )
 }

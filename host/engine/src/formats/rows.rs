@@ -79,6 +79,12 @@ impl Decoded {
         Ok(())
     }
 
+    /// Adds the row with the value of each position, unless [`Self::push`] would refuse it.
+    pub(super) fn try_push<'v>(&mut self, value: impl Fn(usize) -> Value<'v>) -> bool {
+        let fits = self.projection.required.iter().all(|&position| !value(position).is_null());
+        fits.then(|| self.batch.push_each(value)).is_some()
+    }
+
     /// A row that is taken back may hold no more than its key.
     pub(super) fn push_changes(&mut self, changes: Vec<(Change, Vec<Value<'_>>)>) -> Result<()> {
         for (change, mut row) in changes {

@@ -183,6 +183,9 @@ impl std::fmt::Display for Decimal {
 
 /// Reads plain or scientific notation as the unscaled value of a `DECIMAL(precision, scale)`.
 pub fn parse(text: &str, precision: u8, scale: u8) -> Result<Option<i128>, NotANumber> {
+    if let Some(unscaled) = parse_short(text, scale) {
+        return Ok(within(precision, unscaled.into()));
+    }
     let (mantissa, exponent) = match text.bytes().position(|byte| byte | 0x20 == b'e') {
         Some(e) => (&text[..e], text[e + 1..].parse::<i32>().map_err(|_| NotANumber)?),
         None => (text, 0),
@@ -208,6 +211,23 @@ pub fn parse(text: &str, precision: u8, scale: u8) -> Result<Option<i128>, NotAN
     Ok(magnitude.and_then(|magnitude| within(precision, sign * magnitude)))
 }
 
+/// The common case, with no exponent, no rounding and no more than 64 bits.
+fn parse_short(text: &str, scale: u8) -> Option<i64> {
+    let unsigned = text.strip_prefix('-').unwrap_or(text).as_bytes();
+    let (mut digits, mut point) = (0_i64, None);
+    for (position, &byte) in unsigned.iter().enumerate() {
+        match byte {
+            b'0'..=b'9' => digits = digits.checked_mul(10)?.checked_add((byte - b'0').into())?,
+            b'.' if position > 0 && point.is_none() => point = Some(position + 1),
+            _ => return None,
+        }
+    }
+    let places = unsigned.len() - point.unwrap_or(unsigned.len());
+    let zeros = usize::from(scale).checked_sub(places).filter(|_| !unsigned.is_empty())?;
+    let magnitude = digits.checked_mul(10_i64.checked_pow(zeros as u32)?)?;
+    Some(if unsigned.len() < text.len() { -magnitude } else { magnitude })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -215,6 +235,9 @@ mod tests {
     #[test]
     fn parsing_rounds_and_detects_overflow() {
         assert_eq!(parse("-90.505", 10, 2), Ok(Some(-9051)));
+        assert_eq!(parse("-9.5", 3, 2), Ok(Some(-950)));
+        assert_eq!(parse("10", 3, 2), Ok(None));
+        assert_eq!(parse("-", 3, 2), Err(NotANumber));
         assert_eq!(parse("5e-3", 3, 2), Ok(Some(1)));
         assert_eq!(parse("1.5E2", 5, 2), Ok(Some(15000)));
         assert_eq!(parse("9.995", 3, 2), Ok(None));

@@ -170,6 +170,14 @@ impl BatchBuilder {
         self.rows += 1;
     }
 
+    pub fn push_each<'v>(&mut self, value: impl Fn(usize) -> Value<'v>) {
+        self.columns
+            .iter_mut()
+            .zip(0..)
+            .for_each(|(column, position)| column.push(&value(position)));
+        self.rows += 1;
+    }
+
     pub fn finish(self) -> Result<RecordBatch> {
         let columns = self.columns.into_iter().map(ColumnBuilder::finish).collect::<Result<_>>()?;
         batch_of(&self.schema, columns, self.rows)

@@ -3,8 +3,10 @@
 mod decode;
 mod encode;
 mod fault;
+mod flat;
 mod record;
 mod registered;
+mod scanner;
 mod shape;
 
 use std::sync::Arc;
@@ -17,6 +19,7 @@ use super::{BadRecord, Decoded, Decoder, Encoder, Format, Layout, Projection};
 use crate::connectors::options::Options;
 use crate::error::{Error, Result};
 use crate::types::{Field, Kind};
+use flat::FlatDecoder;
 
 pub struct JsonFormat {
     fields: Arc<[Field]>,
@@ -50,7 +53,11 @@ impl Format for JsonFormat {
     }
 
     fn decoder(&self, projection: &Arc<Projection>) -> Box<dyn Decoder> {
-        Box::new(JsonDecoder::new(&self.reading, &Kind::Row(projection.fields.clone())))
+        let (reading, row) = (&self.reading, &Kind::Row(projection.fields.clone()));
+        Box::new(RowDecoder {
+            flat: FlatDecoder::new(reading, row),
+            full: JsonDecoder::new(reading, row),
+        })
     }
 
     fn encoder(&self) -> Result<Box<dyn Encoder>> {
@@ -59,9 +66,17 @@ impl Format for JsonFormat {
     }
 }
 
-impl Decoder for JsonDecoder {
+struct RowDecoder {
+    flat: FlatDecoder,
+    full: JsonDecoder,
+}
+
+impl Decoder for RowDecoder {
     fn decode_text(&mut self, record: &str, rows: &mut Decoded) -> Result<(), BadRecord> {
-        self.for_each_object(record, rows, |row, rows| rows.push(row))
+        if self.flat.decode(record, rows) {
+            return Ok(());
+        }
+        self.full.for_each_object(record, rows, |row, rows| rows.push(row))
     }
 }
 
