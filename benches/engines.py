@@ -58,12 +58,13 @@ class Engine:
 
 
 class Flink(Engine):
-    """tests/jvm/Oracle.java, with a task on each core."""
+    """tests/jvm/Oracle.java, with a task on each core and no copies between operators."""
 
     def prepared(self, script: str) -> str:
         lines = [line for line in script.splitlines(keepends=True) if not line.startswith("--")]
         statements = [part.strip() for part in "".join(lines).split(";\n") if part.strip()]
-        return json.dumps([f"SET 'parallelism.default' = '{CORES}'", *statements]) + "\n"
+        tuning = [f"SET 'parallelism.default' = '{CORES}'", "SET 'pipeline.object-reuse' = 'true'"]
+        return json.dumps([*tuning, *statements]) + "\n"
 
     def rows(self, output: str) -> str:
         answer = json.loads(output)

@@ -29,7 +29,7 @@ pub struct Call {
     arguments: Vec<Argument>,
     rows: usize,
     refusal: Option<CallError>,
-    worker: Option<Box<Worker>>,
+    worker: Option<Worker>,
     /// Whether the next instance must be one that has seen no other row.
     needs_new_worker: bool,
     has_trapped: bool,
@@ -133,7 +133,7 @@ impl Call {
         }
     }
 
-    fn take_worker(&mut self) -> Result<Box<Worker>, CallError> {
+    fn take_worker(&mut self) -> Result<Worker, CallError> {
         let may_borrow = !std::mem::take(&mut self.needs_new_worker);
         let used = self.worker.take().or_else(|| may_borrow.then(|| self.site.idle().pop())?);
         used.map_or_else(|| self.site.new_worker(), Ok)

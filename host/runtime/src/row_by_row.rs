@@ -15,7 +15,7 @@ use crate::{CallError, CallSite};
 pub struct RowByRow {
     site: CallSite,
     time_limit: Duration,
-    worker: Option<Box<Worker>>,
+    worker: Option<Worker>,
     has_trapped: bool,
     is_unfinished: bool,
     chunk: Vec<u8>,

@@ -24,22 +24,24 @@ pub(crate) struct Shared {
     function: Function,
     argument_types: Vec<arrow_schema::DataType>,
     pub result_type: arrow_schema::DataType,
-    idle: Mutex<Vec<Box<Worker>>>,
+    idle: Mutex<Vec<Worker>>,
     pub grants: Grants,
     pub failure_time: FailureTime,
     /// What one call has learnt of the function's speed, for the next.
     pub pace: AtomicUsize,
 }
 
-/// It is boxed, since it changes hands in every call.
-pub(crate) struct Worker {
+/// Boxed, since it changes hands in every call.
+pub(crate) type Worker = Box<WorkerState>;
+
+pub(crate) struct WorkerState {
     pub instance: Instance,
     pub encoded: Vec<u8>,
     /// How many windows it has been given.
     pub windows: u64,
 }
 
-impl Worker {
+impl WorkerState {
     /// Earlier rows may have used the memory up, and then this one deserves an instance of its own.
     pub fn may_blame_earlier_rows(&self, trap: &Trap) -> bool {
         trap.is_over(Resource::Memory) && self.windows > 1
@@ -96,9 +98,9 @@ impl CallSite {
         Ok(())
     }
 
-    pub(crate) fn new_worker(&self) -> Result<Box<Worker>, CallError> {
+    pub(crate) fn new_worker(&self) -> Result<Worker, CallError> {
         match Instance::new(&self.0.function.code, &self.0.grants) {
-            Ok(instance) => Ok(Worker { instance, encoded: Vec::new(), windows: 0 }.into()),
+            Ok(instance) => Ok(WorkerState { instance, encoded: Vec::new(), windows: 0 }.into()),
             Err(_) if self.0.grants.environment.is_stopped() => Err(CallError::Stopped),
             Err(trap) => Err(CallError::Start(trap.to_string())),
         }
@@ -108,7 +110,7 @@ impl CallSite {
         if self.0.grants.environment.is_stopped() { Err(CallError::Stopped) } else { Ok(()) }
     }
 
-    pub(crate) fn idle(&self) -> MutexGuard<'_, Vec<Box<Worker>>> {
+    pub(crate) fn idle(&self) -> MutexGuard<'_, Vec<Worker>> {
         self.0.idle.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

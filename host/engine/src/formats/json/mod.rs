@@ -53,11 +53,7 @@ impl Format for JsonFormat {
     }
 
     fn decoder(&self, projection: &Arc<Projection>) -> Box<dyn Decoder> {
-        let (reading, row) = (&self.reading, &Kind::Row(projection.fields.clone()));
-        Box::new(RowDecoder {
-            flat: FlatDecoder::new(reading, row),
-            full: JsonDecoder::new(reading, row),
-        })
+        Box::new(RowDecoder::new(&self.reading, projection))
     }
 
     fn encoder(&self) -> Result<Box<dyn Encoder>> {
@@ -69,6 +65,13 @@ impl Format for JsonFormat {
 struct RowDecoder {
     flat: FlatDecoder,
     full: JsonDecoder,
+}
+
+impl RowDecoder {
+    fn new(reading: &Reading, projection: &Projection) -> Self {
+        let row = Kind::Row(projection.fields.clone());
+        Self { flat: FlatDecoder::new(reading, &row), full: JsonDecoder::new(reading, &row) }
+    }
 }
 
 impl Decoder for RowDecoder {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde_json::{Map, Value as Json, json};
 
-use super::{JsonDecoder, JsonEncoder, Reading, require_text_keys};
+use super::{JsonEncoder, Reading, RowDecoder, require_text_keys};
 use crate::changes::Change;
 use crate::connectors::options::Options;
 use crate::error::{Error, Result};
@@ -43,7 +43,7 @@ impl Format for RegisteredJson {
     }
 
     fn decoder(&self, projection: &Arc<Projection>) -> Box<dyn Decoder> {
-        let json = JsonDecoder::new(&self.reading, &Kind::Row(projection.fields.clone()));
+        let json = RowDecoder::new(&self.reading, projection);
         Box::new(Unframing { json, ignores_errors: self.reading.ignores_errors })
     }
 
@@ -56,7 +56,7 @@ impl Format for RegisteredJson {
 
 /// The columns say how to read a record, so its schema is never fetched.
 struct Unframing {
-    json: JsonDecoder,
+    json: RowDecoder,
     ignores_errors: bool,
 }
 

@@ -48,7 +48,8 @@ final class Overloads implements InputTypeStrategy {
                         .collect(Collectors.joining(", ", "(", ")"));
         Map.Entry<Long, List<Signature>> best = fitting.firstEntry();
         if (best == null) {
-            throw new ValidationException("no signature of " + Planner.nameIn(call) + " takes " + types);
+            throw new ValidationException(
+                    "no signature of " + Planner.nameIn(call) + " takes " + types);
         }
         if (best.getValue().size() > 1) {
             throw new ValidationException(
