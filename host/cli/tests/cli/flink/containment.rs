@@ -12,7 +12,7 @@ fn a_function_that_misbehaves_fails_with_the_embedded_message_and_the_task_manag
         ("spin", "spin(1)", "udfkit.limit.time"),
         ("recurse", "recurse(100000000)", "stack"),
         ("recurse_with_buffers", "recurse_with_buffers(100000)", "stack"),
-        ("allocate", "allocate(2000)", "udfkit.limit.memory"),
+        ("leak", "leak(1, 2000)", "udfkit.limit.memory"),
         ("panic_at", "panic_at(3, 3)", "found 3"),
     ] {
         let script = format!(

@@ -103,7 +103,8 @@ fn a_failed_insert_tells_why_and_a_restarting_one_warns() {
     let insert = "INSERT INTO nowhere SELECT panic_at(n, 1) FROM t;";
     let message = cluster.complaint(&format!("{definitions}{insert} SELECT n FROM t;"));
     assert!(
-        message.starts_with("error: the function panic_at failed") && message.contains("found 1"),
+        message.starts_with("warning: udfkit: without 'execution.checkpointing.interval'")
+            && message.contains("error: the function panic_at failed: it panicked: found 1"),
         "{message}"
     );
 

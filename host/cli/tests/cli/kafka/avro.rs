@@ -88,6 +88,10 @@ fn a_readers_schema_brings_enums_aliases_and_defaults() {
     crate::support::json(
         &(table.clone() + "INSERT INTO t VALUES ('PAID', 9, x'0102', ARRAY['a'])"),
     );
+    // The schema's id depends on which tests have used the registry before.
+    let mut settings = insta::Settings::clone_current();
+    settings.add_filter("x'00[0-9a-f]{8}", "x'00ID");
+    let _bound = settings.bind_to_scope();
     assert_snapshot!(
         [
             flink::agreed(&(table.clone() + QUERY)) + "\n",

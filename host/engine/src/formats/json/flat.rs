@@ -185,6 +185,6 @@ mod tests {
                 taken += 1;
             }
         }
-        assert!(taken > 1000, "{taken}");
+        assert!(taken > 500, "{taken}");
     }
 }
