@@ -41,6 +41,13 @@ fn written(name: &str, fields: Value, body: &[u8]) -> Option<Topic> {
     Some(broker.filled(name, [framed(id, body)]))
 }
 
+/// An id depends on which tests have used the registry before.
+fn hide_schema_ids() -> impl Sized {
+    let mut settings = insta::Settings::clone_current();
+    settings.add_filter("x'00[0-9a-f]{8}", "x'00ID");
+    settings.bind_to_scope()
+}
+
 #[test]
 fn records_of_older_schemas_are_resolved() {
     let topic = broker!().topic("evolving");
@@ -88,10 +95,7 @@ fn a_readers_schema_brings_enums_aliases_and_defaults() {
     crate::support::json(
         &(table.clone() + "INSERT INTO t VALUES ('PAID', 9, x'0102', ARRAY['a'])"),
     );
-    // The schema's id depends on which tests have used the registry before.
-    let mut settings = insta::Settings::clone_current();
-    settings.add_filter("x'00[0-9a-f]{8}", "x'00ID");
-    let _bound = settings.bind_to_scope();
+    let _hidden = hide_schema_ids();
     assert_snapshot!(
         [
             flink::agreed(&(table.clone() + QUERY)) + "\n",
@@ -128,6 +132,7 @@ fn named_types_are_found_in_the_schema_and_in_its_references() {
 
 #[test]
 fn a_number_is_never_read_in_the_wrong_unit() {
+    let _hidden = hide_schema_ids();
     let fields = json!([
         { "name": "price", "type": { "type": "bytes", "logicalType": "decimal", "precision": 9, "scale": 3 } },
         { "name": "seen", "type": { "type": "long", "logicalType": "timestamp-micros" } },
