@@ -16,8 +16,16 @@ pub(crate) fn append(out: &mut Vec<u8>, bytes: &[u8]) {
         4..8 => append_ends::<4>(out, bytes),
         8..16 => append_ends::<8>(out, bytes),
         16..=32 => append_ends::<16>(out, bytes),
-        _ => out.extend_from_slice(bytes),
+        _ => append_long(out, bytes),
     }
+}
+
+/// On AMD's Zen 3, glibc's longer copies take 30 times as long between places that lie almost a
+/// multiple of 4 KiB apart, as buffers that were allocated in a row do.
+#[inline(never)]
+fn append_long(out: &mut Vec<u8>, bytes: &[u8]) {
+    out.reserve(bytes.len());
+    bytes.chunks(2048).for_each(|piece| out.extend_from_slice(piece));
 }
 
 /// Appends `N` to `2 * N` bytes as their first and their last `N`, which may overlap.
@@ -31,15 +39,17 @@ fn append_ends<const N: usize>(out: &mut Vec<u8>, bytes: &[u8]) {
 
 #[inline]
 pub(crate) fn drain(bytes: &mut Vec<u8>, out: &mut Vec<u8>) {
-    append(out, bytes);
-    bytes.clear();
+    if !bytes.is_empty() {
+        append(out, bytes);
+        bytes.clear();
+    }
 }
 
 #[cfg(test)]
 mod tests {
     #[test]
     fn every_length_is_appended_whole() {
-        let bytes = Vec::from_iter(1..=70);
+        let bytes = Vec::from_iter((1..=250).cycle().take(5000));
         for length in 0..bytes.len() {
             let mut out = vec![0];
             super::append(&mut out, &bytes[..length]);

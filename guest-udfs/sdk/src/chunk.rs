@@ -195,7 +195,7 @@ fn put_until_skip<O: Outcome>(
 ) -> Option<(usize, Skip)> {
     let mut slots = slots.chunks_exact_mut(O::Value::WIDTH?).zip(first..);
     loop {
-        // The host checks its clock in each turn of a loop. For a short function, this one is unrolled.
+        // The host adds a check to each turn of a loop. For a short function, this one is unrolled.
         for _ in 0..8 {
             let (slot, row) = slots.next()?;
             match function(row).and_then(O::into_value) {

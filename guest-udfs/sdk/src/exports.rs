@@ -2,6 +2,7 @@
 
 use std::sync::Once;
 
+use crate::batch::Batch;
 use crate::{call, manifest};
 pub(crate) use bindings::udfkit::udf::host;
 
@@ -10,6 +11,7 @@ mod bindings {
     use std::cell::Cell;
 
     use super::Artifact;
+    use crate::batch::Batch;
     use crate::chunk;
 
     // wit-bindgen's own would have the host come in once more, only to free each chunk.
@@ -21,8 +23,26 @@ mod bindings {
     /// The host has had `cabi_realloc` allocate exactly these bytes, and has filled them.
     #[unsafe(export_name = "udfkit:udf/functions@1.0.0#call")]
     unsafe extern "C" fn call(function: u32, bytes: *mut u8, len: usize) -> *const [usize; 2] {
+        super::connect();
         // SAFETY: see above.
-        super::start(function, unsafe { Vec::from_raw_parts(bytes, len, len) });
+        super::start(function, Batch::owning(unsafe { Vec::from_raw_parts(bytes, len, len) }));
+        last_chunk()
+    }
+
+    /// With the next, it lets a host call this module without the component around it.
+    #[unsafe(no_mangle)]
+    extern "C" fn udfkit_direct_1_reserve(len: usize) -> *mut u8 {
+        super::connect();
+        Batch::reserve(len)
+    }
+
+    /// # Safety
+    ///
+    /// No call is unfinished, and the host has written `len` bytes where `reserve` last said.
+    #[unsafe(no_mangle)]
+    unsafe extern "C" fn udfkit_direct_1_call(function: u32, len: usize) -> *const [usize; 2] {
+        // SAFETY: see above.
+        super::start(function, unsafe { Batch::in_buffer(len) });
         last_chunk()
     }
 
@@ -48,14 +68,17 @@ impl bindings::exports::udfkit::udf::functions::Guest for Artifact {
     }
 }
 
-fn start(function: u32, arguments: Vec<u8>) {
+fn start(function: u32, arguments: Batch) {
+    call::advance((manifest::FUNCTIONS[function as usize].call)(arguments));
+}
+
+fn connect() {
     static CONNECT: Once = Once::new();
     CONNECT.call_once(|| {
         // They register the functions. wit-bindgen's own exports start the same way.
         wit_bindgen::rt::run_ctors_once();
         connect_to_host();
     });
-    call::advance((manifest::FUNCTIONS[function as usize].call)(arguments));
 }
 
 fn connect_to_host() {

@@ -4,6 +4,7 @@
 
 use std::sync::LazyLock;
 
+use crate::batch::Batch;
 use crate::call::Call;
 use crate::data_type::{DataType, Kind};
 use crate::outcome::{Outcome, Skip};
@@ -20,7 +21,7 @@ pub struct Function {
     /// Builds its SQL signature.
     pub signature: fn() -> Signature,
     /// Starts it on a batch of arguments.
-    pub call: fn(Vec<u8>) -> Call,
+    pub call: fn(Batch) -> Call,
 }
 
 inventory::collect!(Function);

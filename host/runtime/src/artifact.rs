@@ -4,10 +4,9 @@ use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use wasmtime::Engine;
-use wasmtime::component::Component;
-
-use crate::code::{self, Code};
+use crate::abi::{Abi, Compiled, Source};
+use crate::code::Code;
+use crate::engines::Engines;
 use crate::host::Grants;
 use crate::instance::Instance;
 use crate::limits::Resource;
@@ -19,7 +18,7 @@ use crate::{
 
 /// Loads artifacts. One is enough for a process.
 pub struct Runtime {
-    engine: Engine,
+    engines: Engines,
     cache: Option<PathBuf>,
 }
 
@@ -36,9 +35,9 @@ impl Runtime {
     }
 
     fn with_signals(uses_signals: bool) -> Result<Self, LoadError> {
-        let engine = code::engine(Limits::default().of(Resource::Stack).as_usize(), uses_signals);
-        let engine = engine.map_err(|error| LoadError::Unavailable(format!("{error:#}")))?;
-        Ok(Self { engine, cache: None })
+        let engines = Engines::new(Limits::default().of(Resource::Stack).as_usize(), uses_signals);
+        let engines = engines.map_err(|error| LoadError::Unavailable(format!("{error:#}")))?;
+        Ok(Self { engines, cache: None })
     }
 
     /// Keeps compiled code in a folder, so that loading an artifact again is quick.
@@ -61,15 +60,18 @@ impl Runtime {
     /// As [`load`](Self::load), but within an environment's limits and until it is stopped.
     pub fn load_in(&self, environment: &Environment, bytes: &[u8]) -> Result<Artifact, LoadError> {
         environment.limits().check_artifact_size(bytes.len() as u64)?;
-        identify::check_header(&self.engine, bytes)?;
-        let component = match &self.cache {
-            Some(folder) => cache::compile(&self.engine, bytes, folder),
-            None => Component::from_binary(&self.engine, bytes),
+        identify::check_header(self.engines.of(Abi::Component), bytes)?;
+        let source = Source::of(bytes);
+        let compiled = match &self.cache {
+            Some(folder) => cache::compile(&self.engines, &source, folder),
+            None => source.compile(&self.engines),
         };
-        let component = component.map_err(identify::damaged)?;
-        identify::check_interfaces(&component)?;
-        identify::check_resources(bytes)?;
-        let code = Arc::new(Code::new(component).map_err(|error| {
+        let compiled = compiled.map_err(identify::damaged)?;
+        if let Compiled::Component(component) = &compiled {
+            identify::check_interfaces(component)?;
+            identify::check_resources(bytes)?;
+        }
+        let code = Arc::new(Code::new(compiled).map_err(|error| {
             LoadError::NotAnArtifact(format!("a component with another contract ({error:#})"))
         })?);
 

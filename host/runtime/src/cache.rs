@@ -11,25 +11,28 @@ use std::path::{Path, PathBuf};
 use sha2::{Digest, Sha256};
 use tempfile::NamedTempFile;
 use wasmtime::Engine;
-use wasmtime::component::Component;
+
+use crate::abi::{Abi, Compiled, Source};
+use crate::engines::Engines;
 
 /// Every edit of a function makes an entry, so the oldest have to go.
 const MAX_ENTRIES: usize = 100;
 
 pub(crate) fn compile(
-    engine: &Engine,
-    artifact: &[u8],
+    engines: &Engines,
+    source: &Source<'_>,
     folder: &Path,
-) -> wasmtime::Result<Component> {
-    let entry = entry_path(engine, artifact, folder);
-    if let Some(component) = read(engine, &entry) {
-        return Ok(component);
+) -> wasmtime::Result<Compiled> {
+    let engine = engines.of(source.abi());
+    let entry = entry_path(engine, source.bytes(), folder);
+    if let Some(compiled) = read(engine, source.abi(), &entry) {
+        return Ok(compiled);
     }
-    let component = Component::from_binary(engine, artifact)?;
-    if let Err(error) = write(&component.serialize()?, folder, &entry) {
+    let compiled = source.compile(engines)?;
+    if let Err(error) = write(&compiled.serialize()?, folder, &entry) {
         log::debug!("cannot write {}: {error}", entry.display());
     }
-    Ok(component)
+    Ok(compiled)
 }
 
 fn entry_path(engine: &Engine, artifact: &[u8], folder: &Path) -> PathBuf {
@@ -41,7 +44,7 @@ fn entry_path(engine: &Engine, artifact: &[u8], folder: &Path) -> PathBuf {
 }
 
 #[expect(unsafe_code, reason = "loading machine code cannot be checked by the compiler")]
-fn read(engine: &Engine, entry: &Path) -> Option<Component> {
+fn read(engine: &Engine, abi: Abi, entry: &Path) -> Option<Compiled> {
     let bytes = fs::read(entry).ok()?;
     let (checksum, code) = bytes.split_at_checked(Sha256::output_size())?;
     if checksum != &Sha256::digest(code)[..] {
@@ -49,7 +52,7 @@ fn read(engine: &Engine, entry: &Path) -> Option<Component> {
     }
     // SAFETY: the checksum shows that these are the bytes that `serialize` gave, and the caller of
     // `Runtime::with_cache` vouches that nobody else writes to the folder.
-    unsafe { Component::deserialize(engine, code) }.ok()
+    unsafe { Compiled::deserialize(engine, abi, code) }.ok()
 }
 
 fn write(code: &[u8], folder: &Path, entry: &Path) -> io::Result<()> {

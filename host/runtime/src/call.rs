@@ -113,9 +113,11 @@ impl Call {
                 self.site.0.failure_time.lose(started.elapsed());
             }
             let trap = match result {
-                Ok(bytes) => {
+                Ok(()) => {
+                    let bytes = worker.instance.chunk();
+                    let accepted = (self.accept(bytes)?, bytes.len());
                     self.worker = Some(worker);
-                    return Ok((self.accept(&bytes)?, bytes.len()));
+                    return Ok(accepted);
                 }
                 Err(trap) => trap,
             };
@@ -139,7 +141,7 @@ impl Call {
         used.map_or_else(|| self.site.new_worker(), Ok)
     }
 
-    fn enter(&mut self, worker: &mut Worker, started: Stopwatch) -> Result<Vec<u8>, Trap> {
+    fn enter(&mut self, worker: &mut Worker, started: Stopwatch) -> Result<(), Trap> {
         if self.finished < self.windows.current.end {
             return worker.instance.resume(self.windows.time_for(self.finished));
         }
@@ -150,13 +152,13 @@ impl Call {
             can_repeat && encoded_size(&self.arguments, rows) <= MAX_WINDOW_BYTES
         });
         worker.windows += 1;
-        worker.encoded.clear();
-        encode_batch(&self.arguments, self.windows.current.clone(), &mut worker.encoded);
-
-        let time = self.windows.time_for(self.finished);
-        let chunk = worker.instance.call(function.index, &worker.encoded, time)?;
+        worker.instance.call(
+            function.index,
+            &|out| encode_batch(&self.arguments, self.windows.current.clone(), out),
+            self.windows.time_for(self.finished),
+        )?;
         self.windows.returned_after(started.elapsed());
-        Ok(chunk)
+        Ok(())
     }
 
     /// Checks a chunk, and renumbers its rows from the window to the batch.

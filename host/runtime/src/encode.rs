@@ -8,17 +8,18 @@ use arrow_buffer::{BooleanBuffer, OffsetBuffer};
 use arrow_schema::DataType;
 
 use crate::Argument;
+use crate::cursor::Cursor;
 
 pub(crate) const HAS_NULLS: u8 = 1;
 const CONSTANT: u8 = 2;
 const OMITTED: u8 = 4;
 
-/// Appends these rows of arguments whose types and lengths the caller has checked.
-pub(crate) fn encode_batch(arguments: &[Argument], rows: Range<usize>, out: &mut Vec<u8>) {
-    out.extend_from_slice(&(rows.len() as u32).to_le_bytes());
+/// Writes these rows of arguments whose types and lengths the caller has checked.
+pub(crate) fn encode_batch(arguments: &[Argument], rows: Range<usize>, out: &mut Cursor<'_>) {
+    out.put(&(rows.len() as u32).to_le_bytes());
     for argument in arguments {
         match argument {
-            _ if argument.is_omitted() => out.push(OMITTED),
+            _ if argument.is_omitted() => out.put(&[OMITTED]),
             Argument::Column(values) => encode_column(values, rows.clone(), 0, out),
             Argument::Constant(value) => encode_column(value, 0..1, CONSTANT, out),
         }
@@ -54,26 +55,26 @@ fn column_size(array: &dyn Array, rows: Range<usize>) -> usize {
     }
 }
 
-fn encode_column(array: &dyn Array, rows: Range<usize>, flags: u8, out: &mut Vec<u8>) {
+fn encode_column(array: &dyn Array, rows: Range<usize>, flags: u8, out: &mut Cursor<'_>) {
     match array.nulls().filter(|nulls| nulls.null_count() > 0) {
         Some(nulls) => {
-            out.push(flags | HAS_NULLS);
+            out.put(&[flags | HAS_NULLS]);
             encode_bits(nulls.inner(), &rows, out);
         }
-        None => out.push(flags),
+        None => out.put(&[flags]),
     }
     downcast_primitive_array! {
-        array => out.extend_from_slice(arrow_buffer::ToByteSlice::to_byte_slice(&array.values()[rows])),
+        array => out.put(arrow_buffer::ToByteSlice::to_byte_slice(&array.values()[rows])),
         DataType::Boolean => encode_bits(array.as_boolean().values(), &rows, out),
         DataType::Utf8 => {
             let strings = array.as_string::<i32>();
             let bytes = encode_offsets(strings.offsets(), rows, out);
-            out.extend_from_slice(&strings.values()[bytes]);
+            out.put(&strings.values()[bytes]);
         }
         DataType::Binary => {
             let binaries = array.as_binary::<i32>();
             let bytes = encode_offsets(binaries.offsets(), rows, out);
-            out.extend_from_slice(&binaries.values()[bytes]);
+            out.put(&binaries.values()[bytes]);
         }
         DataType::List(_) => {
             let lists = array.as_list::<i32>();
@@ -94,22 +95,23 @@ fn encode_column(array: &dyn Array, rows: Range<usize>, flags: u8, out: &mut Vec
     }
 }
 
-fn encode_bits(bits: &BooleanBuffer, rows: &Range<usize>, out: &mut Vec<u8>) {
+fn encode_bits(bits: &BooleanBuffer, rows: &Range<usize>, out: &mut Cursor<'_>) {
     if rows.len() == 1 {
-        return out.push(bits.value(rows.start).into());
+        return out.put(&[bits.value(rows.start).into()]);
     }
     let aligned = bits.slice(rows.start, rows.len()).sliced();
-    out.extend_from_slice(&aligned[..rows.len().div_ceil(8)]);
+    out.put(&aligned[..rows.len().div_ceil(8)]);
 }
 
 /// Writes offsets that start from zero, and returns the part of the child that they cover.
 fn encode_offsets(
     offsets: &OffsetBuffer<i32>,
     rows: Range<usize>,
-    out: &mut Vec<u8>,
+    out: &mut Cursor<'_>,
 ) -> Range<usize> {
     let (first, last) = (offsets[rows.start], offsets[rows.end]);
     let offsets = &offsets[rows.start..=rows.end];
-    out.extend(offsets.iter().flat_map(|offset| (offset - first).to_le_bytes()));
+    let slots = out.next(size_of_val(offsets)).unwrap_or_default().as_chunks_mut().0;
+    slots.iter_mut().zip(offsets).for_each(|(slot, offset)| *slot = (offset - first).to_le_bytes());
     first as usize..last as usize
 }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::{Duration, UNIX_EPOCH};
 
+use crate::abi::bindings;
 use crate::guest_log::GuestLog;
-use crate::instance::bindings;
 use crate::limits::{Limit, Resource};
 use crate::memory::MemoryUse;
 use crate::timer::Timer;
@@ -67,12 +67,15 @@ impl Host {
 
     /// Traps the guest if it was stopped or its time is up.
     pub fn tick(&mut self) -> wasmtime::Result<()> {
-        if self.grants.environment.is_stopped() {
-            Err(wasmtime::Trap::Interrupt.into())
-        } else if self.timer.has_run_out() {
-            Err(self.grants.limit(Resource::Time).into())
-        } else {
-            Ok(())
+        let must_end = self.grants.environment.is_stopped() || self.timer.has_run_out();
+        if must_end { Err(self.interruption()) } else { Ok(()) }
+    }
+
+    /// Which of the two it was.
+    pub fn interruption(&self) -> wasmtime::Error {
+        match self.grants.environment.is_stopped() {
+            true => wasmtime::Trap::Interrupt.into(),
+            false => self.grants.limit(Resource::Time).into(),
         }
     }
 }

@@ -22,6 +22,7 @@
 //! Nothing that an artifact returns is trusted: every array here has been checked. Every call
 //! runs within its environment's [`Limits`].
 
+mod abi;
 mod argument;
 mod artifact;
 mod cache;
@@ -29,9 +30,11 @@ mod call;
 mod check;
 mod chunk;
 mod code;
+mod cursor;
 mod data_type;
 mod decode;
 mod encode;
+mod engines;
 mod environment;
 mod error;
 mod failure_time;

@@ -18,7 +18,6 @@ pub struct RowByRow {
     worker: Option<Worker>,
     has_trapped: bool,
     is_unfinished: bool,
-    chunk: Vec<u8>,
 }
 
 /// A part of one row's results.
@@ -50,7 +49,6 @@ impl RowByRow {
             site,
             has_trapped: false,
             is_unfinished: false,
-            chunk: Vec::new(),
         })
     }
 
@@ -62,7 +60,7 @@ impl RowByRow {
         loop {
             let (result, may_retry) = self.enter(|worker| {
                 worker.windows += 1;
-                worker.instance.call(function, batch, time)
+                worker.instance.call(function, &|out| out.put(batch), time)
             })?;
             if !may_retry {
                 return self.accept(result);
@@ -84,8 +82,8 @@ impl RowByRow {
     /// Also tells whether a new instance might do better.
     fn enter(
         &mut self,
-        export: impl FnOnce(&mut Worker) -> Result<Vec<u8>, Trap>,
-    ) -> Result<(Result<Vec<u8>, Trap>, bool), CallError> {
+        export: impl FnOnce(&mut Worker) -> Result<(), Trap>,
+    ) -> Result<(Result<(), Trap>, bool), CallError> {
         self.site.check_stopped()?;
         let started = Stopwatch::start();
         let worker = match &mut self.worker {
@@ -106,10 +104,10 @@ impl RowByRow {
         Ok((result, may_retry))
     }
 
-    fn accept(&mut self, result: Result<Vec<u8>, Trap>) -> Result<Part<'_>, CallError> {
+    fn accept(&mut self, result: Result<(), Trap>) -> Result<Part<'_>, CallError> {
         let (function, failure_time) = (self.site.function(), &self.site.0.failure_time);
-        self.chunk = match result {
-            Ok(chunk) => chunk,
+        let bytes = match result {
+            Ok(()) => self.worker.as_ref().map_or(&[][..], |worker| worker.instance.chunk()),
             Err(trap) => {
                 let message = trap.to_string();
                 failure_time.finish_rows(1);
@@ -118,7 +116,7 @@ impl RowByRow {
             }
         };
         let mut chunk =
-            check_chunk::<InPlace>(&self.chunk, function.kind(), (function.result(), &()), 0..1)?;
+            check_chunk::<InPlace>(bytes, function.kind(), (function.result(), &()), 0..1)?;
         failure_time.finish_rows(chunk.finished);
         self.is_unfinished = chunk.finished == 0;
         let next = match chunk.errors.pop() {
@@ -126,6 +124,6 @@ impl RowByRow {
             None if self.is_unfinished => Next::More,
             None => Next::End,
         };
-        Ok(Part { len: chunk.len, column: &self.chunk[chunk.column], next })
+        Ok(Part { len: chunk.len, column: &bytes[chunk.column], next })
     }
 }

@@ -36,7 +36,6 @@ pub(crate) type Worker = Box<WorkerState>;
 
 pub(crate) struct WorkerState {
     pub instance: Instance,
-    pub encoded: Vec<u8>,
     /// How many windows it has been given.
     pub windows: u64,
 }
@@ -100,7 +99,7 @@ impl CallSite {
 
     pub(crate) fn new_worker(&self) -> Result<Worker, CallError> {
         match Instance::new(&self.0.function.code, &self.0.grants) {
-            Ok(instance) => Ok(WorkerState { instance, encoded: Vec::new(), windows: 0 }.into()),
+            Ok(instance) => Ok(WorkerState { instance, windows: 0 }.into()),
             Err(_) if self.0.grants.environment.is_stopped() => Err(CallError::Stopped),
             Err(trap) => Err(CallError::Start(trap.to_string())),
         }

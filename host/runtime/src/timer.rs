@@ -32,6 +32,10 @@ impl Timer {
         Self { left: allowed, last_tick: None }
     }
 
+    pub fn left(&self) -> Duration {
+        self.left
+    }
+
     pub fn has_run_out(&mut self) -> bool {
         let now = Instant::now();
         let gap = now - self.last_tick.replace(now).unwrap_or(now);

@@ -8,6 +8,7 @@ mod command_line;
 mod conformance;
 mod datagen;
 mod debezium;
+mod direct_calls;
 mod errors;
 mod evaluation;
 mod examples;

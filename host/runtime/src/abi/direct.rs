@@ -1,0 +1,136 @@
+//! Calls an artifact's core module. Every address that it gives is checked against its memory.
+
+use std::ops::Range;
+
+use wasmtime::{InstancePre, Memory, Result, Store, TypedFunc, format_err};
+
+use super::alarm::Alarm;
+use super::{Exports, polls};
+use crate::cursor::{Cursor, WriteBatch};
+use crate::host::Host;
+
+pub(super) const FUNCTIONS: &str = "udfkit:udf/functions@1.0.0";
+const RESERVE: &str = "udfkit_direct_1_reserve";
+pub(super) const CALL: &str = "udfkit_direct_1_call";
+/// A larger buffer is not kept, since it would count against the memory limit of later rows.
+const KEPT_BYTES: usize = 1 << 20;
+
+pub(super) struct Functions {
+    alarm: Alarm,
+    memory: Memory,
+    describe: TypedFunc<(), u32>,
+    reserve: TypedFunc<u32, u32>,
+    call: TypedFunc<(u32, u32), u32>,
+    resume: TypedFunc<(), u32>,
+    /// Where the guest takes its arguments.
+    buffer: Range<usize>,
+    chunk: Range<usize>,
+}
+
+impl Functions {
+    pub fn new(linked: &InstancePre<Host>, store: &mut Store<Host>) -> Result<Self> {
+        let instance = linked.instantiate(&mut *store)?;
+        let [memory, alarm] = ["memory", polls::ALARM].map(|name| {
+            instance
+                .get_memory(&mut *store, name)
+                .ok_or_else(|| format_err!("it exports no {name}"))
+        });
+        // SAFETY: `polls` added this page, which cannot grow, and `Instance` drops us before its store.
+        #[expect(unsafe_code, reason = "wasmtime cannot lend a memory to another thread")]
+        let alarm =
+            unsafe { Alarm::at(alarm?.data_ptr(&*store), &store.data().grants.environment) }?;
+        Ok(Self {
+            alarm,
+            memory: memory?,
+            describe: instance.get_typed_func(&mut *store, &format!("{FUNCTIONS}#describe"))?,
+            reserve: instance.get_typed_func(&mut *store, RESERVE)?,
+            call: instance.get_typed_func(&mut *store, CALL)?,
+            resume: instance.get_typed_func(&mut *store, &format!("{FUNCTIONS}#resume"))?,
+            buffer: 0..0,
+            chunk: 0..0,
+        })
+    }
+
+    /// Runs within the time that the host's timer has left.
+    #[inline]
+    fn timed<T>(
+        &mut self,
+        store: &mut Store<Host>,
+        run: impl FnOnce(&mut Self, &mut Store<Host>) -> Result<T>,
+    ) -> Result<T> {
+        self.alarm.set(store.data().timer.left());
+        run(self, store).map_err(|error| {
+            if self.alarm.has_rung() { store.data().interruption() } else { error }
+        })
+    }
+
+    /// Gives the length of the batch.
+    fn write(&mut self, store: &mut Store<Host>, batch: WriteBatch<'_>) -> Result<usize> {
+        let room = if self.buffer.len() > KEPT_BYTES { 0..0 } else { self.buffer.clone() };
+        let length = Cursor::fill(&mut self.memory.data_mut(&mut *store)[room.clone()], batch);
+        if length > room.len() {
+            self.make_room(store, length)?;
+            Cursor::fill(&mut self.memory.data_mut(store)[self.buffer.clone()], batch);
+        }
+        Ok(length)
+    }
+
+    fn make_room(&mut self, store: &mut Store<Host>, needed: usize) -> Result<()> {
+        let length = if needed < KEPT_BYTES { needed.next_power_of_two() } else { needed };
+        let length = u32::try_from(length)?;
+        let address = self.reserve.call(&mut *store, length)?;
+        self.buffer = within(self.memory.data(store), address, length)?;
+        Ok(())
+    }
+}
+
+impl Exports for Functions {
+    fn describe(&mut self, store: &mut Store<Host>) -> Result<String> {
+        let manifest = self.timed(store, |this, store| this.describe.call(store, ()))?;
+        let memory = self.memory.data(store);
+        Ok(str::from_utf8(&memory[list_at(memory, manifest)?])?.to_owned())
+    }
+
+    fn call(
+        &mut self,
+        store: &mut Store<Host>,
+        function: u32,
+        arguments: WriteBatch<'_>,
+    ) -> Result<()> {
+        let chunk = self.timed(store, |this, store| {
+            let length = this.write(store, arguments)?;
+            this.call.call(store, (function, length as u32))
+        })?;
+        self.chunk = list_at(self.memory.data(store), chunk)?;
+        Ok(())
+    }
+
+    fn resume(&mut self, store: &mut Store<Host>) -> Result<()> {
+        let chunk = self.timed(store, |this, store| this.resume.call(store, ()))?;
+        self.chunk = list_at(self.memory.data(store), chunk)?;
+        Ok(())
+    }
+
+    fn chunk<'a>(&'a self, store: &'a Store<Host>) -> &'a [u8] {
+        &self.memory.data(store)[self.chunk.clone()]
+    }
+}
+
+/// A memory never shrinks, so what is within it once stays so.
+#[inline]
+pub(super) fn within(memory: &[u8], address: u32, length: u32) -> Result<Range<usize>> {
+    let range = address as usize..(address as usize).saturating_add(length as usize);
+    if range.end > memory.len() { Err(outside()) } else { Ok(range) }
+}
+
+#[cold]
+fn outside() -> wasmtime::Error {
+    format_err!("it gave an address outside its memory")
+}
+
+/// The canonical ABI returns a list as the address of its address and length.
+#[inline]
+fn list_at(memory: &[u8], address: u32) -> Result<Range<usize>> {
+    let pair = u64::from_le_bytes(memory[within(memory, address, 8)?].try_into()?);
+    within(memory, pair as u32, (pair >> 32) as u32)
+}

@@ -1,0 +1,79 @@
+//! The `host` of wit/udfkit.wit, as the canonical ABI lowers it for a core module.
+
+use wasmtime::{Extern, InstancePre, Linker, Memory, Module, Result, format_err};
+
+use super::bindings::udfkit::udf::host::Host as _;
+use super::direct::within;
+use crate::host::Host;
+
+pub(super) const HOST: &str = "udfkit:udf/host@1.0.0";
+
+type Caller<'a> = wasmtime::Caller<'a, Host>;
+
+pub(super) fn link(module: &Module) -> Result<InstancePre<Host>> {
+    Linker::new(module.engine())
+        .func_wrap(HOST, "log", log)?
+        .func_wrap(HOST, "report-panic", report_panic)?
+        .func_wrap(HOST, "job-parameter", job_parameter)?
+        .func_wrap(HOST, "now", now)?
+        .func_wrap(HOST, "random-bytes", random_bytes)?
+        .instantiate_pre(module)
+}
+
+fn log(mut caller: Caller<'_>, level: u32, message: u32, length: u32) -> Result<()> {
+    let message = string(&mut caller, message, length)?;
+    caller.data_mut().log(level as u8, message);
+    Ok(())
+}
+
+fn report_panic(mut caller: Caller<'_>, message: u32, length: u32) -> Result<()> {
+    let message = string(&mut caller, message, length)?;
+    caller.data_mut().report_panic(message);
+    Ok(())
+}
+
+fn job_parameter(mut caller: Caller<'_>, key: u32, length: u32, result: u32) -> Result<()> {
+    let key = string(&mut caller, key, length)?;
+    let value = caller.data_mut().job_parameter(key);
+    write_optional_list(&mut caller, result, value.map(String::into_bytes))
+}
+
+fn now(mut caller: Caller<'_>, result: u32) -> Result<()> {
+    let time = caller.data_mut().now();
+    let option = [time.is_some().into(), time.unwrap_or(0)];
+    write(&mut caller, result, option.map(i64::to_le_bytes).as_flattened())
+}
+
+fn random_bytes(mut caller: Caller<'_>, count: u32, result: u32) -> Result<()> {
+    let bytes = caller.data_mut().random_bytes(count);
+    write_optional_list(&mut caller, result, bytes)
+}
+
+fn write_optional_list(caller: &mut Caller<'_>, at: u32, bytes: Option<Vec<u8>>) -> Result<()> {
+    let Some(bytes) = bytes else { return write(caller, at, &[0]) };
+    let realloc = caller.get_export("cabi_realloc").and_then(Extern::into_func);
+    let realloc = realloc.ok_or_else(|| format_err!("it exports no cabi_realloc"))?;
+    let length = u32::try_from(bytes.len())?;
+    let address: u32 = realloc.typed(&*caller)?.call(&mut *caller, (0, 0, 1, length))?;
+    write(caller, address, &bytes)?;
+    write(caller, at, [1, address, length].map(u32::to_le_bytes).as_flattened())
+}
+
+fn string(caller: &mut Caller<'_>, address: u32, length: u32) -> Result<String> {
+    let memory = memory(caller)?.data(caller);
+    Ok(str::from_utf8(&memory[within(memory, address, length)?])?.to_owned())
+}
+
+fn write(caller: &mut Caller<'_>, address: u32, bytes: &[u8]) -> Result<()> {
+    let memory = memory(caller)?.data_mut(caller);
+    let range = within(memory, address, bytes.len() as u32)?;
+    memory[range].copy_from_slice(bytes);
+    Ok(())
+}
+
+fn memory(caller: &mut Caller<'_>) -> Result<Memory> {
+    // Every import comes here, and a long row of calls to them would pass no poll.
+    caller.data_mut().tick()?;
+    let memory = caller.get_export("memory").and_then(Extern::into_memory);
+    memory.ok_or_else(|| format_err!("it exports no memory"))
+}

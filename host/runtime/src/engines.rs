@@ -1,0 +1,50 @@
+//! Configures wasmtime.
+
+use std::thread;
+
+use wasmtime::{Config, Engine, Result};
+
+use crate::abi::Abi;
+use crate::timer::TICK;
+
+pub(crate) struct Engines {
+    component: Engine,
+    direct: Engine,
+}
+
+impl Engines {
+    pub fn new(stack: usize, uses_signals: bool) -> Result<Self> {
+        Ok(Self {
+            component: engine(Abi::Component, stack, uses_signals)?,
+            direct: engine(Abi::Direct, stack, uses_signals)?,
+        })
+    }
+
+    pub fn of(&self, abi: Abi) -> &Engine {
+        match abi {
+            Abi::Component => &self.component,
+            Abi::Direct => &self.direct,
+        }
+    }
+}
+
+/// An engine whose guests get this much stack.
+///
+/// Without signals it checks each access to memory in code, which is slower.
+pub(crate) fn engine(abi: Abi, stack: usize, uses_signals: bool) -> Result<Engine> {
+    let mut config = Config::new();
+    config.signals_based_traps(uses_signals).max_wasm_stack(stack).async_stack_size(stack);
+    // A component looks at the clock in each epoch. A module has polls, which are atomic loads.
+    config.epoch_interruption(abi == Abi::Component).wasm_threads(abi == Abi::Direct);
+    // Artifacts are stripped, so a backtrace would cost each trap time and tell nothing.
+    let engine = Engine::new(config.wasm_backtrace_max_frames(None))?;
+    if abi == Abi::Component {
+        let weak = engine.weak();
+        thread::Builder::new().name("udfkit-clock".into()).spawn(move || {
+            while weak.upgrade().map(|engine| engine.increment_epoch()).is_some() {
+                thread::sleep(TICK);
+            }
+        })?;
+    }
+    Ok(engine)
+}
