@@ -108,12 +108,27 @@ fn register(
     let signature = respanned(&quote!(#private::Signature::#signature), result);
     let run = respanned(&quote!(#private::#run), result);
     let (rows, row) = (quote!(__rows), quote!(__row));
-    let run = quote_spanned!(result=> #run(#rows, |#row| #invoke_for_row).await);
+    let prepare = quote! {
+        let (#rows, mut __input) = #private::split_batch(&__batch);
+        #(let #columns = #private::Column::decode(&mut __input, &#data_types, #rows);)*
+        #(#preparations)*
+    };
+    let call = match kind {
+        Kind::Scalar => {
+            let first = quote!(__first);
+            let run = quote_spanned!(result=> #run(#first..#rows, |#row| #invoke_for_row));
+            quote!(#private::start_scalar(__batch, |__batch, #first| { #prepare #run }))
+        }
+        Kind::Table => {
+            let run = quote_spanned!(result=> #run(#rows, |#row| #invoke_for_row).await);
+            quote!(#private::advance(::std::boxed::Box::pin(async move { #prepare #run })))
+        }
+    };
     let describe =
         quote_spanned!(result=> #signature(::std::vec![#(#declarations),*], || #invoke_for_type));
 
     quote! {
-        #[allow(deprecated, unused_parens, clippy::redundant_closure_call)]
+        #[allow(deprecated, unused_mut, unused_parens, clippy::redundant_closure_call)]
         const _: () = {
             use #private::{PlainRows as _, PlainState as _};
 
@@ -122,11 +137,7 @@ fn register(
                 doc: #doc,
                 deterministic: #deterministic,
                 signature: || #describe,
-                call: |__batch| ::std::boxed::Box::pin(async move {
-                    let (__rows, [#(#columns),*]) = #private::decode_arguments(&__batch, [#(#data_types),*]);
-                    #(#preparations)*
-                    #run
-                }),
+                call: |__batch| #call,
             });
         };
     }

@@ -56,7 +56,7 @@ impl Chunk {
         function: &impl Fn(usize) -> Result<O, Skip>,
     ) -> usize {
         let rows = rows.start..rows.end.min(rows.start + MAX_VALUES);
-        if let Some(width) = O::Value::WIDTH {
+        if let Some(width) = O::Value::WIDTH.filter(|_| rows.len() > 1) {
             return self.fill_slots(rows, width, function);
         }
         for row in rows.clone() {
@@ -166,7 +166,7 @@ impl Chunk {
         self.peak_size = self.peak_size.max(mem::take(&mut self.size));
     }
 
-    /// Encodes a call's last chunk.
+    /// Encodes the chunk, and keeps its buffers for another call.
     #[inline]
     pub fn finish(mut self: Box<Self>, rows: usize) {
         self.encode(rows);

@@ -13,12 +13,8 @@ const OMITTED: u8 = 4;
 
 /// Splits a batch into its number of rows and its columns.
 #[inline]
-pub fn decode_arguments<const N: usize>(
-    mut batch: &[u8],
-    types: [DataType; N],
-) -> (usize, [Column<'_>; N]) {
-    let rows = u32_at(take(&mut batch, 4), 0);
-    (rows, types.map(|data_type| Column::decode(&mut batch, &data_type, rows)))
+pub fn split_batch(mut batch: &[u8]) -> (usize, &[u8]) {
+    (u32_at(take(&mut batch, 4), 0), batch)
 }
 
 /// One column, borrowed from its batch.
@@ -36,9 +32,9 @@ pub struct Column<'a> {
 }
 
 impl<'a> Column<'a> {
-    /// Inlined, so that all but the code for its type falls away.
+    /// Takes the next column. Inlined, so that all but the code for its type falls away.
     #[inline(always)]
-    fn decode(input: &mut &'a [u8], data_type: &DataType, rows: usize) -> Self {
+    pub fn decode(input: &mut &'a [u8], data_type: &DataType, rows: usize) -> Self {
         let flags = take(input, 1)[0];
         if flags & OMITTED != 0 {
             return Self { omitted: true, ..Self::default() };

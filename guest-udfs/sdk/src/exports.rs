@@ -69,7 +69,8 @@ impl bindings::exports::udfkit::udf::functions::Guest for Artifact {
 }
 
 fn start(function: u32, arguments: Batch) {
-    call::advance((manifest::FUNCTIONS[function as usize].call)(arguments));
+    call::clear();
+    (manifest::FUNCTIONS[function as usize].call)(arguments);
 }
 
 fn connect() {

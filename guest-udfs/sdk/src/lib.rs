@@ -61,8 +61,8 @@ pub use {chrono, log, rust_decimal};
 /// What the macros expand to. It may change in any release.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::call::{Call, run_scalar, run_table};
-    pub use crate::column::{Column, decode_arguments};
+    pub use crate::call::{advance, run_scalar, run_table, start_scalar};
+    pub use crate::column::{Column, split_batch};
     pub use crate::column_builder::ColumnBuilder;
     pub use crate::data_type::{DataType, Kind};
     pub use crate::manifest::{Function, Parameter, Signature, never, setup_input};

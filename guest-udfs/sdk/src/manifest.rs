@@ -5,7 +5,6 @@
 use std::sync::LazyLock;
 
 use crate::batch::Batch;
-use crate::call::Call;
 use crate::data_type::{DataType, Kind};
 use crate::outcome::{Outcome, Skip};
 use crate::values::SqlType;
@@ -20,8 +19,8 @@ pub struct Function {
     pub deterministic: bool,
     /// Builds its SQL signature.
     pub signature: fn() -> Signature,
-    /// Starts it on a batch of arguments.
-    pub call: fn(Batch) -> Call,
+    /// Runs it on a batch of arguments, up to its first chunk.
+    pub call: fn(Batch),
 }
 
 inventory::collect!(Function);

@@ -23,6 +23,10 @@ pub fn start() {
     }
 }
 
+pub fn are_held() -> bool {
+    HELD.with_borrow(|held| !held.is_empty())
+}
+
 /// The records of this thread so far.
 pub fn take() -> Vec<Record> {
     HELD.take()

@@ -1,14 +1,16 @@
-//! The methods of Native.java. The `jni` crate turns a panic in any of them into an exception.
+//! The methods of Native.java. A panic in any of them becomes an exception.
 
 #![expect(unsafe_code, reason = "Java holds pointers to sites and their buffers")]
 
 use std::collections::BTreeMap;
+use std::panic::{self, UnwindSafe};
 
 use jni::errors::{ErrorPolicy, ThrowRuntimeExAndDefault};
 use jni::objects::{JByteArray, JByteBuffer, JClass, JObjectArray, JString};
 use jni::strings::JNIString;
 use jni::sys::{jint, jlong};
-use jni::{Env, JValue, NativeMethod, jni_sig, jni_str, native_method};
+use jni::{Env, EnvUnowned, JValue, NativeMethod, jni_sig, jni_str, native_method};
+use udfkit_runtime::CallError;
 
 use crate::logs;
 use crate::site::{Error, Request, Site};
@@ -33,8 +35,8 @@ const METHODS: &[NativeMethod] = &[
         ) -> jlong,
     },
     native_method! { error_policy = Throw, static fn reserve(site: jlong, length: jint) -> JByteBuffer },
-    native_method! { error_policy = Throw, static fn call(site: jlong, length: jint) -> jint },
-    native_method! { error_policy = Throw, static fn resume(site: jlong) -> jint },
+    native_method! { static raw fn call(site: jlong, length: jint) -> jint },
+    native_method! { static raw fn resume(site: jlong) -> jint },
     native_method! { error_policy = Throw, static fn stop(site: jlong) },
     native_method! { error_policy = Throw, static fn close(site: jlong) },
 ];
@@ -81,16 +83,31 @@ fn reserve<'l>(
     Ok(unsafe { env.new_direct_byte_buffer(buffer.as_mut_ptr(), buffer.len()) }?)
 }
 
-fn call(env: &mut Env<'_>, class: JClass<'_>, site: jlong, length: jint) -> Result<jint> {
-    let answer = at(&site).calls().call(length as usize);
-    pass_on_logs(env, &class)?;
-    Ok(answer? as jint)
+fn call<'l>(env: EnvUnowned<'l>, class: JClass<'l>, site: jlong, length: jint) -> jint {
+    answer(env, &class, || at(&site).calls().call(length as usize))
 }
 
-fn resume(env: &mut Env<'_>, class: JClass<'_>, site: jlong) -> Result<jint> {
-    let answer = at(&site).calls().resume();
-    pass_on_logs(env, &class)?;
-    Ok(answer? as jint)
+fn resume<'l>(env: EnvUnowned<'l>, class: JClass<'l>, site: jlong) -> jint {
+    answer(env, &class, || at(&site).calls().resume())
+}
+
+/// Making an `Env` takes as long as a short function, so only logs, errors and panics get one.
+#[inline]
+fn answer(
+    mut env: EnvUnowned<'_>,
+    class: &JClass<'_>,
+    enter: impl FnOnce() -> std::result::Result<usize, CallError> + UnwindSafe,
+) -> jint {
+    match panic::catch_unwind(enter) {
+        Ok(Ok(length)) if !logs::are_held() => length as jint,
+        outcome => env
+            .with_env(|env| -> Result<jint> {
+                let length = outcome.unwrap_or_else(|payload| panic::resume_unwind(payload));
+                pass_on_logs(env, class)?;
+                Ok(length? as jint)
+            })
+            .resolve::<Throw>(),
+    }
 }
 
 fn stop(_: &mut Env<'_>, _: JClass<'_>, site: jlong) -> Result<()> {

@@ -105,6 +105,7 @@ pub(crate) struct Checked<'a, C> {
 }
 
 /// Checks the next chunk of a call whose `unfinished` input rows are still to come.
+#[inline(always)]
 pub(crate) fn check_chunk<'a, C: Column>(
     bytes: &'a [u8],
     kind: FunctionKind,

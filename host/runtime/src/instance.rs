@@ -51,13 +51,14 @@ impl Instance {
         arguments: WriteBatch<'_>,
         time: Duration,
     ) -> Result<(), Trap> {
-        enter(&mut self.store, time, |store| self.exports.call(store, function, arguments))?;
-        self.check_output_limit()
+        let length =
+            enter(&mut self.store, time, |store| self.exports.call(store, function, arguments))?;
+        self.check_output_limit(length)
     }
 
     pub fn resume(&mut self, time: Duration) -> Result<(), Trap> {
-        enter(&mut self.store, time, |store| self.exports.resume(store))?;
-        self.check_output_limit()
+        let length = enter(&mut self.store, time, |store| self.exports.resume(store))?;
+        self.check_output_limit(length)
     }
 
     /// What the last `call` or `resume` gave, still to be checked.
@@ -66,11 +67,15 @@ impl Instance {
     }
 
     /// The limit is for one value.
-    fn check_output_limit(&self) -> Result<(), Trap> {
-        let (chunk, limit) = (self.chunk(), self.store.data().grants.limit(Resource::Output));
-        let allowed = limit.as_usize().saturating_mul(claimed_values(chunk).max(1));
-        let allowed = allowed.min(limit.as_usize() + EARLIER_VALUES);
-        if chunk.len() > allowed { Err(Trap::Over(limit)) } else { Ok(()) }
+    #[inline]
+    fn check_output_limit(&self, length: usize) -> Result<(), Trap> {
+        let limit = self.store.data().grants.limit(Resource::Output);
+        let for_all_values = || {
+            let allowed = limit.as_usize().saturating_mul(claimed_values(self.chunk()));
+            allowed.min(limit.as_usize() + EARLIER_VALUES)
+        };
+        let is_over = length > limit.as_usize() && length > for_all_values();
+        if is_over { Err(Trap::Over(limit)) } else { Ok(()) }
     }
 }
 

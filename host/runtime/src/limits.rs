@@ -155,6 +155,7 @@ impl Limits {
         Ok(())
     }
 
+    #[inline]
     pub(crate) fn of(&self, resource: Resource) -> Limit {
         let amount = self.0[resource as usize].or(DEFINITIONS[resource as usize].default);
         // Failure time has no default of its own. It leaves room for a few calls that time out.

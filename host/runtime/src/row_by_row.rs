@@ -80,6 +80,7 @@ impl RowByRow {
     }
 
     /// Also tells whether a new instance might do better.
+    #[inline(always)]
     fn enter(
         &mut self,
         export: impl FnOnce(&mut Worker) -> Result<(), Trap>,
@@ -104,6 +105,7 @@ impl RowByRow {
         Ok((result, may_retry))
     }
 
+    #[inline(always)]
     fn accept(&mut self, result: Result<(), Trap>) -> Result<Part<'_>, CallError> {
         let (function, failure_time) = (self.site.function(), &self.site.0.failure_time);
         let bytes = match result {

@@ -43,7 +43,7 @@ impl Exports for Functions {
         store: &mut Store<Host>,
         function: u32,
         arguments: WriteBatch<'_>,
-    ) -> Result<()> {
+    ) -> Result<usize> {
         let length = Cursor::fill(&mut self.batch, arguments);
         if length > self.batch.len() {
             self.batch.resize(length, 0);
@@ -51,12 +51,12 @@ impl Exports for Functions {
         }
         let functions = self.artifact.udfkit_udf_functions();
         self.chunk = functions.call_call(store, function, &self.batch[..length])?;
-        Ok(())
+        Ok(self.chunk.len())
     }
 
-    fn resume(&mut self, store: &mut Store<Host>) -> Result<()> {
+    fn resume(&mut self, store: &mut Store<Host>) -> Result<usize> {
         self.chunk = self.artifact.udfkit_udf_functions().call_resume(store)?;
-        Ok(())
+        Ok(self.chunk.len())
     }
 
     fn chunk<'a>(&'a self, _: &'a Store<Host>) -> &'a [u8] {

@@ -96,19 +96,19 @@ impl Exports for Functions {
         store: &mut Store<Host>,
         function: u32,
         arguments: WriteBatch<'_>,
-    ) -> Result<()> {
+    ) -> Result<usize> {
         let chunk = self.timed(store, |this, store| {
             let length = this.write(store, arguments)?;
             this.call.call(store, (function, length as u32))
         })?;
         self.chunk = list_at(self.memory.data(store), chunk)?;
-        Ok(())
+        Ok(self.chunk.len())
     }
 
-    fn resume(&mut self, store: &mut Store<Host>) -> Result<()> {
+    fn resume(&mut self, store: &mut Store<Host>) -> Result<usize> {
         let chunk = self.timed(store, |this, store| this.resume.call(store, ()))?;
         self.chunk = list_at(self.memory.data(store), chunk)?;
-        Ok(())
+        Ok(self.chunk.len())
     }
 
     fn chunk<'a>(&'a self, store: &'a Store<Host>) -> &'a [u8] {

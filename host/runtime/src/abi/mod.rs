@@ -137,7 +137,7 @@ impl Linked {
     }
 }
 
-/// The `functions` of wit/udfkit.wit. A chunk is lent until the next call.
+/// The `functions` of wit/udfkit.wit. `call` and `resume` give the length of their chunk.
 pub(crate) trait Exports: Send {
     fn describe(&mut self, store: &mut Store<Host>) -> Result<String>;
 
@@ -146,10 +146,10 @@ pub(crate) trait Exports: Send {
         store: &mut Store<Host>,
         function: u32,
         arguments: WriteBatch<'_>,
-    ) -> Result<()>;
+    ) -> Result<usize>;
 
-    fn resume(&mut self, store: &mut Store<Host>) -> Result<()>;
+    fn resume(&mut self, store: &mut Store<Host>) -> Result<usize>;
 
-    /// What the last `call` or `resume` gave.
+    /// That of the last `call` or `resume`.
     fn chunk<'a>(&'a self, store: &'a Store<Host>) -> &'a [u8];
 }

@@ -29,7 +29,7 @@ final class Arguments {
                 encoder.omitted();
                 continue;
             }
-            encoder.column(shapes[position], values, position, position + 1);
+            encoder.value(shapes[position], values[position]);
             if (parameters[position].isConstant) {
                 requireConstant(position, encoder.bytesFrom(start));
             }

@@ -1,6 +1,9 @@
 package udfkit.flink;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.apache.flink.table.types.logical.LogicalTypeRoot.BOOLEAN;
+import static org.apache.flink.table.types.logical.LogicalTypeRoot.VARBINARY;
+import static org.apache.flink.table.types.logical.LogicalTypeRoot.VARCHAR;
 
 import org.apache.flink.table.data.ArrayData;
 import org.apache.flink.table.data.DecimalData;
@@ -17,6 +20,7 @@ import java.util.function.Function;
 
 /** Writes Flink's values as a batch of one row. docs/boundary.md defines the format. */
 final class Encoder {
+    private static final byte NO_NULLS = 0;
     static final byte HAS_NULLS = 1;
     private static final byte OMITTED = 4;
     private static final int WIDEST_VALUE = 16;
@@ -60,50 +64,67 @@ final class Encoder {
         out.put(OMITTED);
     }
 
-    /** Writes the values from `first` up to `end`. */
-    void column(Shape shape, Object[] values, int first, int end) throws Native.Failure, Unfit {
-        makeRoom((end - first + 1L) * (WIDEST_VALUE + 1));
+    /** Writes a column of one value. The commonest kinds go without the loops of a longer one. */
+    void value(Shape shape, Object value) throws Native.Failure, Unfit {
+        if (value == null || shape.children.length > 0) {
+            column(shape, new Object[] {value});
+        } else if (shape.root == VARCHAR || shape.root == VARBINARY) {
+            byte[] bytes = bytes(value);
+            makeRoom(1L + 2 * Integer.BYTES + bytes.length);
+            out.put(NO_NULLS).putInt(0).putInt(bytes.length).put(bytes);
+        } else {
+            makeRoom(1 + WIDEST_VALUE);
+            out.put(NO_NULLS);
+            if (shape.root == BOOLEAN) {
+                out.put((byte) ((Boolean) value ? 1 : 0));
+            } else {
+                fixed(shape, value);
+            }
+        }
+    }
+
+    private void column(Shape shape, Object[] values) throws Native.Failure, Unfit {
+        makeRoom((values.length + 1L) * (WIDEST_VALUE + 1));
         boolean hasNulls = false;
-        for (int row = first; row < end; row++) {
+        for (int row = 0; row < values.length; row++) {
             hasNulls |= values[row] == null;
         }
-        out.put(hasNulls ? HAS_NULLS : 0);
+        out.put(hasNulls ? HAS_NULLS : NO_NULLS);
         if (hasNulls) {
-            bitmap(values, first, end, false);
+            bitmap(values, false);
         }
         switch (shape.root) {
             case BOOLEAN:
-                bitmap(values, first, end, true);
+                bitmap(values, true);
                 break;
             case VARCHAR:
             case VARBINARY:
-                byteStrings(values, first, end);
+                byteStrings(values);
                 break;
             case ARRAY:
-                offsets(values, first, end, array -> (ArrayData) array);
-                elements(shape.children[0], values, first, end, array -> (ArrayData) array);
+                offsets(values, array -> (ArrayData) array);
+                elements(shape.children[0], values, array -> (ArrayData) array);
                 break;
             case MAP:
-                offsets(values, first, end, map -> ((MapData) map).keyArray());
-                elements(shape.children[0], values, first, end, map -> ((MapData) map).keyArray());
-                elements(
-                        shape.children[1], values, first, end, map -> ((MapData) map).valueArray());
+                offsets(values, map -> ((MapData) map).keyArray());
+                elements(shape.children[0], values, map -> ((MapData) map).keyArray());
+                elements(shape.children[1], values, map -> ((MapData) map).valueArray());
                 break;
             case ROW:
-                fields(shape, values, first, end);
+                fields(shape, values);
                 break;
             default:
-                for (int row = first; row < end; row++) {
+                for (int row = 0; row < values.length; row++) {
                     fixed(shape, values[row]);
                 }
         }
     }
 
     /** A bit for each value: whether it is there, or with `mustBeTrue` whether it is TRUE. */
-    private void bitmap(Object[] values, int first, int end, boolean mustBeTrue) {
-        for (int start = first; start < end; start += Byte.SIZE) {
+    private void bitmap(Object[] values, boolean mustBeTrue) {
+        for (int start = 0; start < values.length; start += Byte.SIZE) {
             int bits = 0;
-            for (int row = start; row < Math.min(end, start + Byte.SIZE); row++) {
+            for (int row = start; row < Math.min(values.length, start + Byte.SIZE); row++) {
                 if (values[row] != null && (!mustBeTrue || (Boolean) values[row])) {
                     bits |= 1 << (row - start);
                 }
@@ -167,20 +188,23 @@ final class Encoder {
         }
     }
 
-    private void byteStrings(Object[] values, int first, int end) throws Native.Failure, Unfit {
+    private void byteStrings(Object[] values) throws Native.Failure, Unfit {
         int offsets = out.position();
-        int start = offsets + (end - first + 1) * Integer.BYTES;
+        int start = offsets + (values.length + 1) * Integer.BYTES;
         out.putInt(0).position(start);
-        for (int row = first; row < end; row++) {
+        for (int row = 0; row < values.length; row++) {
             Object value = values[row];
             if (value != null) {
-                byte[] bytes =
-                        value instanceof byte[] ? (byte[]) value : utf8((BinaryStringData) value);
+                byte[] bytes = bytes(value);
                 makeRoom(bytes.length);
                 out.put(bytes);
             }
-            out.putInt(offsets + (row - first + 1) * Integer.BYTES, out.position() - start);
+            out.putInt(offsets + (row + 1) * Integer.BYTES, out.position() - start);
         }
+    }
+
+    private static byte[] bytes(Object value) {
+        return value instanceof byte[] ? (byte[]) value : utf8((BinaryStringData) value);
     }
 
     /**
@@ -198,36 +222,34 @@ final class Encoder {
         return all >= 0 ? bytes : new String(bytes, UTF_8).getBytes(UTF_8);
     }
 
-    private void offsets(Object[] values, int first, int end, Function<Object, ArrayData> asArray) {
+    private void offsets(Object[] values, Function<Object, ArrayData> asArray) {
         int offset = 0;
         out.putInt(offset);
-        for (int row = first; row < end; row++) {
+        for (int row = 0; row < values.length; row++) {
             offset += values[row] == null ? 0 : asArray.apply(values[row]).size();
             out.putInt(offset);
         }
     }
 
-    private void elements(
-            Shape element, Object[] values, int first, int end, Function<Object, ArrayData> asArray)
+    private void elements(Shape element, Object[] values, Function<Object, ArrayData> asArray)
             throws Native.Failure, Unfit {
         List<Object> all = new ArrayList<>();
-        for (int row = first; row < end; row++) {
+        for (int row = 0; row < values.length; row++) {
             ArrayData array = values[row] == null ? null : asArray.apply(values[row]);
             for (int position = 0; array != null && position < array.size(); position++) {
                 all.add(element.in(array, position));
             }
         }
-        column(element, all.toArray(), 0, all.size());
+        column(element, all.toArray());
     }
 
-    private void fields(Shape shape, Object[] values, int first, int end)
-            throws Native.Failure, Unfit {
-        Object[] ofField = new Object[end - first];
+    private void fields(Shape shape, Object[] values) throws Native.Failure, Unfit {
+        Object[] ofField = new Object[values.length];
         for (int field = 0; field < shape.children.length; field++) {
-            for (int row = first; row < end; row++) {
-                ofField[row - first] = shape.field(values[row], field);
+            for (int row = 0; row < values.length; row++) {
+                ofField[row] = shape.field(values[row], field);
             }
-            column(shape.children[field], ofField, 0, ofField.length);
+            column(shape.children[field], ofField);
         }
     }
 
