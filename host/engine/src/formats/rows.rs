@@ -10,7 +10,7 @@ use crate::changes::Change;
 use crate::error::{Error, Result};
 use crate::session::null_in;
 use crate::types::{Field, arrow_schema};
-use crate::value::{BatchBuilder, Value};
+use crate::value::{BatchBuilder, ColumnBuilder, Value};
 
 /// The columns that a query reads.
 pub struct Projection {
@@ -79,10 +79,16 @@ impl Decoded {
         Ok(())
     }
 
-    /// Adds the row with the value of each position, unless [`Self::push`] would refuse it.
-    pub(super) fn try_push<'v>(&mut self, value: impl Fn(usize) -> Value<'v>) -> bool {
-        let fits = self.projection.required.iter().all(|&position| !value(position).is_null());
-        fits.then(|| self.batch.push_each(value)).is_some()
+    /// As [`BatchBuilder::try_push`], and takes back a row that [`Self::push`] would refuse.
+    #[inline]
+    pub(super) fn try_push(
+        &mut self,
+        fill: impl FnOnce(&mut [ColumnBuilder]) -> Option<()>,
+    ) -> bool {
+        self.batch.try_push(|columns| {
+            fill(columns)?;
+            self.projection.required.iter().all(|&at| !columns[at].ends_in_null()).then_some(())
+        })
     }
 
     /// A row that is taken back may hold no more than its key.

@@ -20,6 +20,8 @@ pub struct ColumnBuilder {
     bits: BooleanBufferBuilder,
     offsets: Vec<i32>,
     values: MutableBuffer,
+    /// The values of text and bytes.
+    content: Vec<u8>,
     children: Vec<ColumnBuilder>,
 }
 
@@ -40,6 +42,7 @@ impl ColumnBuilder {
             bits: BooleanBufferBuilder::new(0),
             offsets: vec![0],
             values: MutableBuffer::new(rows * data_type.primitive_width().unwrap_or(0)),
+            content: Vec::new(),
             children,
         }
     }
@@ -92,9 +95,36 @@ impl ColumnBuilder {
         }
     }
 
+    /// Adds the text that `write` appends. Its UTF-8 is checked with the whole column.
+    #[inline]
+    pub fn push_text(&mut self, write: impl FnOnce(&mut Vec<u8>) -> Option<()>) -> Option<()> {
+        write(&mut self.content)?;
+        self.nulls.append_non_null();
+        self.offsets.push(self.content.len() as i32);
+        Some(())
+    }
+
+    pub fn len(&self) -> usize {
+        self.nulls.len()
+    }
+
+    pub fn ends_in_null(&self) -> bool {
+        !self.nulls.is_valid(self.len() - 1)
+    }
+
+    /// For a type that is not nested.
+    #[cold]
+    fn truncate(&mut self, len: usize) {
+        self.nulls.truncate(len);
+        self.bits.truncate(len);
+        self.values.truncate(len * self.data_type.primitive_width().unwrap_or(0));
+        self.offsets.truncate(len + 1);
+        self.content.truncate(self.offsets[self.offsets.len() - 1] as usize);
+    }
+
     /// About how much it holds.
     pub fn bytes(&self) -> usize {
-        let own = self.values.len() + size_of_val(&self.offsets[..]);
+        let own = self.values.len() + self.content.len() + size_of_val(&self.offsets[..]);
         own + self.children.iter().map(Self::bytes).sum::<usize>()
     }
 
@@ -111,8 +141,8 @@ impl ColumnBuilder {
     }
 
     fn push_bytes(&mut self, bytes: &[u8]) {
-        self.values.extend_from_slice(bytes);
-        self.offsets.push(self.values.len() as i32);
+        self.content.extend_from_slice(bytes);
+        self.offsets.push(self.content.len() as i32);
     }
 
     fn end_list(&mut self) {
@@ -127,7 +157,7 @@ impl ColumnBuilder {
     }
 
     fn into_data(mut self) -> Result<ArrayData> {
-        if i32::try_from(self.values.len()).is_err() {
+        if i32::try_from(self.values.len() + self.content.len()).is_err() {
             return Err(Error::new("the values of one batch exceed 2 GiB"));
         }
         let len = self.nulls.len();
@@ -137,7 +167,7 @@ impl ColumnBuilder {
                 return Err(Error::unsupported("NULL as the key of a MAP"));
             }
             DataType::Boolean => vec![self.bits.finish().into_inner()],
-            DataType::Utf8 | DataType::Binary => vec![self.offsets.into(), self.values.into()],
+            DataType::Utf8 | DataType::Binary => vec![self.offsets.into(), self.content.into()],
             DataType::List(_) | DataType::Map(..) => vec![self.offsets.into()],
             DataType::Struct(_) => Vec::new(),
             _ => vec![self.values.into()],
@@ -170,12 +200,15 @@ impl BatchBuilder {
         self.rows += 1;
     }
 
-    pub fn push_each<'v>(&mut self, value: impl Fn(usize) -> Value<'v>) {
-        self.columns
-            .iter_mut()
-            .zip(0..)
-            .for_each(|(column, position)| column.push(&value(position)));
-        self.rows += 1;
+    /// `fill` adds a value to each column, none of them nested. If it gives up, nothing is added.
+    #[inline]
+    pub fn try_push(&mut self, fill: impl FnOnce(&mut [ColumnBuilder]) -> Option<()>) -> bool {
+        let is_added = fill(&mut self.columns).is_some();
+        match is_added {
+            true => self.rows += 1,
+            false => self.columns.iter_mut().for_each(|column| column.truncate(self.rows)),
+        }
+        is_added
     }
 
     pub fn finish(self) -> Result<RecordBatch> {

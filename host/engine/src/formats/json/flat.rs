@@ -1,13 +1,13 @@
 //! A shortcut for the commonest records: one object of plain values, for columns that are not nested.
 //!
-//! It allocates nothing, and explains nothing. At the first doubt it leaves the record to `record`.
+//! It writes straight to the columns, and explains nothing. At the first doubt it leaves the record to `record`.
 
 use super::Reading;
 use super::scanner::Scanner;
 use super::shape::Shape;
 use crate::formats::{Decoded, scalar};
 use crate::types::Kind;
-use crate::value::Value;
+use crate::value::{ColumnBuilder, Value};
 
 /// After so many records in a row that it had to leave, it stops trying.
 const PATIENCE: usize = 16;
@@ -15,58 +15,43 @@ const PATIENCE: usize = 16;
 pub struct FlatDecoder {
     row: Shape,
     reading: Reading,
-    fields: Vec<Field>,
-    /// The content of the record's strings.
-    texts: Vec<u8>,
+    /// Each key of the last record, and its column. The next most likely has the same.
+    keys: Vec<Key>,
     misses: usize,
 }
 
-#[derive(Clone)]
-enum Field {
-    Missing,
-    Text(std::ops::Range<usize>),
-    Other(Value<'static>),
+struct Key {
+    /// As it was written, up to its value.
+    text: Vec<u8>,
+    position: Option<usize>,
 }
 
 impl FlatDecoder {
     pub fn new(reading: &Reading, row: &Kind) -> Self {
         let row = Shape::of(row);
         let is_flat = row.children.iter().all(|field| field.children.is_empty());
-        Self {
-            fields: vec![Field::Missing; row.children.len()],
-            row,
-            reading: reading.clone(),
-            texts: Vec::new(),
-            misses: if is_flat { 0 } else { PATIENCE },
-        }
+        let misses = if is_flat { 0 } else { PATIENCE };
+        Self { row, reading: reading.clone(), keys: Vec::new(), misses }
     }
 
     /// Tells whether it has added the record's row.
     pub fn decode(&mut self, record: &str, rows: &mut Decoded) -> bool {
-        let is_added = self.misses < PATIENCE
-            && self.read(record).is_some()
-            && rows.try_push(|position| match &self.fields[position] {
-                Field::Missing => Value::Null,
-                // The column checks its UTF-8 as a whole.
-                Field::Text(range) => Value::Bytes(self.texts[range.clone()].into()),
-                Field::Other(value) => value.clone(),
-            });
+        let row = rows.len();
+        let is_added =
+            self.misses < PATIENCE && rows.try_push(|columns| self.read(record, row, columns));
         self.misses = if is_added { 0 } else { self.misses + 1 };
         is_added
     }
 
-    fn read(&mut self, record: &str) -> Option<()> {
-        self.fields.fill(Field::Missing);
-        self.texts.clear();
-        let (mut scanner, mut found, mut expected) = (Scanner::new(record), 0, 0);
+    fn read(&mut self, record: &str, row: usize, columns: &mut [ColumnBuilder]) -> Option<()> {
+        let (mut scanner, mut found) = (Scanner::new(record), 0);
+        let columns = &mut columns[..self.row.children.len()];
         scanner.take(b'{')?;
-        loop {
-            let key = scanner.plain_string()?;
-            scanner.take(b':')?;
-            match self.row.position(key.as_bytes(), expected) {
-                Some(position) if matches!(self.fields[position], Field::Missing) => {
-                    self.fields[position] = self.field(&mut scanner, position)?;
-                    (found, expected) = (found + 1, position + 1);
+        for member in 0.. {
+            match self.key(&mut scanner, member)? {
+                Some(position) if columns[position].len() == row => {
+                    self.value(&mut scanner, position, &mut columns[position])?;
+                    found += 1;
                 }
                 Some(_) => return None,
                 None => scanner.skip_value()?,
@@ -76,25 +61,50 @@ impl FlatDecoder {
             }
         }
         scanner.take(b'}')?;
-        let lacks_field = self.reading.fails_on_missing_field && found < self.fields.len();
-        (scanner.peek().is_none() && !lacks_field).then_some(())
+        if found < columns.len() {
+            (!self.reading.fails_on_missing_field).then_some(())?;
+            let missing = columns.iter_mut().filter(|column| column.len() == row);
+            missing.for_each(|column| column.push(&Value::Null));
+        }
+        scanner.peek().is_none().then_some(())
     }
 
-    fn field(&mut self, scanner: &mut Scanner<'_>, position: usize) -> Option<Field> {
+    /// Gives the position of its column, if it has one.
+    #[inline]
+    fn key(&mut self, scanner: &mut Scanner<'_>, member: usize) -> Option<Option<usize>> {
+        if let Some(key) = self.keys.get(member).filter(|key| scanner.take_all(&key.text)) {
+            return Some(key.position);
+        }
+        let before = scanner.rest();
+        let position = self.row.position(scanner.plain_string()?.as_bytes(), member);
+        scanner.take(b':')?;
+        if member == self.keys.len() {
+            self.keys.push(Key { text: Vec::new(), position });
+        }
+        let key = &mut self.keys[member];
+        before[..before.len() - scanner.rest().len()].clone_into(&mut key.text);
+        key.position = position;
+        Some(position)
+    }
+
+    #[inline]
+    fn value(
+        &self,
+        scanner: &mut Scanner<'_>,
+        position: usize,
+        column: &mut ColumnBuilder,
+    ) -> Option<()> {
         let kind = &self.row.children[position].kind;
         let text = match scanner.peek()? {
-            b'"' if kind.is_text() => {
-                let start = self.texts.len();
-                scanner.string(&mut self.texts)?;
-                return Some(Field::Text(start..self.texts.len()));
-            }
+            b'"' if kind.is_text() => return column.push_text(|text| scanner.string(text)),
             b'"' => scanner.plain_string()?,
-            b'n' => return scanner.word("null").map(|_| Field::Other(Value::Null)),
-            b't' => scanner.word("true")?,
-            b'f' => scanner.word("false")?,
+            b'n' => return scanner.take_all(b"null").then(|| column.push(&Value::Null)),
+            b't' => scanner.take_all(b"true").then_some("true")?,
+            b'f' => scanner.take_all(b"false").then_some("false")?,
             _ => scanner.plain_number()?,
         };
-        scalar::parse(text, kind, self.reading.time_separator).map(Field::Other)
+        column.push(scalar::parse(text, kind, self.reading.time_separator).as_ref()?);
+        Some(())
     }
 }
 
@@ -147,6 +157,7 @@ mod tests {
             r#""12""#,
             r#""2020-02-29""#,
             r#""é😀 and some more""#,
+            r#""{\"a\":\"some more\",\"b\":\"\\\"\",\"é\":[\"\",\"\",\"\",\"\"]}""#,
             r#""\"a\\\/\b\f\n\r\t\" \u00e9\u0000""#,
             r#""\ud83d\ude00""#,
             r#""\ud83d""#,
@@ -158,6 +169,10 @@ mod tests {
             "[1,",
         ];
         let (mut random, mut taken) = (Xoshiro256PlusPlus::seed_from_u64(1), 0);
+        let row = Kind::Row(fields.clone());
+        // One of each for all records, so that whatever a record leaves behind shows.
+        let mut decoder = FlatDecoder::new(&format.reading, &row);
+        let [mut flat, mut full] = [(); 2].map(|()| Decoded::new(&projection, 1));
         for _ in 0..20_000 {
             let members = random.random_range(0..4);
             let mut any = |choices: &[&'static str]| *choices.choose(&mut random).unwrap();
@@ -172,19 +187,18 @@ mod tests {
             let members = Vec::from_iter((0..members).map(member)).join(",");
             let record = format!("{{{members}{}", any(&["}", "}", "}", " }\r", ",}", "} x", ""]));
 
-            let [mut flat, mut full] = [(); 2].map(|()| Decoded::new(&projection, 1));
-            let row = Kind::Row(fields.clone());
-            if FlatDecoder::new(&format.reading, &row).decode(&record, &mut flat) {
+            decoder.misses = 0;
+            if decoder.decode(&record, &mut flat) {
                 let read = JsonDecoder::new(&format.reading, &row).for_each_object(
                     &record,
                     &mut full,
                     |row, rows| rows.push(row),
                 );
                 assert!(read.is_ok(), "{record}");
-                assert_eq!(flat.finish().unwrap(), full.finish().unwrap(), "{record}");
                 taken += 1;
             }
         }
+        assert_eq!(flat.finish().unwrap(), full.finish().unwrap());
         assert!(taken > 500, "{taken}");
     }
 }

@@ -30,8 +30,12 @@ impl<'t> Scanner<'t> {
         (self.peek()? == sign).then(|| self.at += 1)
     }
 
-    pub fn word(&mut self, word: &'static str) -> Option<&'static str> {
-        self.rest().starts_with(word.as_bytes()).then(|| self.at += word.len()).map(|()| word)
+    /// Tells whether these bytes were next.
+    #[inline]
+    pub fn take_all(&mut self, bytes: &[u8]) -> bool {
+        let are_next = self.rest().starts_with(bytes);
+        self.at += if are_next { bytes.len() } else { 0 };
+        are_next
     }
 
     /// One without an exponent.
@@ -132,7 +136,7 @@ impl<'t> Scanner<'t> {
     }
 
     #[inline]
-    fn rest(&self) -> &'t [u8] {
+    pub fn rest(&self) -> &'t [u8] {
         &self.text.as_bytes()[self.at..]
     }
 }
