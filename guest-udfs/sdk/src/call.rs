@@ -1,7 +1,7 @@
 //! Runs a function over a batch, and hands back its results in bounded chunks.
 //!
 //! A table function's iterator borrows from the batch, and both must outlive each return to the
-//! host. A future can hold such a pair without `unsafe`, so a call is a future that suspends
+//! host. A future can hold such a pair without `unsafe`, so its call is a future that suspends
 //! whenever a chunk is full.
 
 use std::cell::Cell;

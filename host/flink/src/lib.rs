@@ -6,6 +6,7 @@
 compile_error!("a panic would take the TaskManager down: build with `panic = 'unwind'`");
 
 mod artifacts;
+mod buffer;
 mod logs;
 mod native;
 mod site;

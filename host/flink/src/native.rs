@@ -10,7 +10,6 @@ use jni::objects::{JByteArray, JByteBuffer, JClass, JObjectArray, JString};
 use jni::strings::JNIString;
 use jni::sys::{jint, jlong};
 use jni::{Env, EnvUnowned, JValue, NativeMethod, jni_sig, jni_str, native_method};
-use udfkit_runtime::CallError;
 
 use crate::logs;
 use crate::site::{Error, Request, Site};
@@ -78,7 +77,7 @@ fn reserve<'l>(
     length: jint,
 ) -> Result<JByteBuffer<'l>> {
     let mut calls = at(&site).calls();
-    let buffer = calls.reserve(length as usize);
+    let buffer = calls.reserve(length as usize)?;
     // SAFETY: the buffer moves only when it grows, and then Instance.java asks for a new view.
     Ok(unsafe { env.new_direct_byte_buffer(buffer.as_mut_ptr(), buffer.len()) }?)
 }
@@ -96,7 +95,7 @@ fn resume<'l>(env: EnvUnowned<'l>, class: JClass<'l>, site: jlong) -> jint {
 fn answer(
     mut env: EnvUnowned<'_>,
     class: &JClass<'_>,
-    enter: impl FnOnce() -> std::result::Result<usize, CallError> + UnwindSafe,
+    enter: impl FnOnce() -> Result<usize> + UnwindSafe,
 ) -> jint {
     match panic::catch_unwind(enter) {
         Ok(Ok(length)) if !logs::are_held() => length as jint,

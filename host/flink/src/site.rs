@@ -1,12 +1,14 @@
 //! One call of a function in one task, and the buffer that it shares with Java.
 
 use std::collections::BTreeMap;
+use std::io;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use udfkit_runtime::row_by_row::{Next, Part, RowByRow};
 use udfkit_runtime::{CallError, Environment, Limits, LoadError, SettingError};
 
 use crate::artifacts;
+use crate::buffer::Buffer;
 
 /// Each message continues "the function NAME failed: ".
 #[derive(Debug, thiserror::Error)]
@@ -19,6 +21,8 @@ pub enum Error {
     Setting(#[from] SettingError),
     #[error(transparent)]
     Call(#[from] CallError),
+    #[error("there is no memory for its arguments or results: {0}")]
+    Buffer(#[from] io::Error),
     #[error(transparent)]
     Jni(#[from] jni::errors::Error),
 }
@@ -41,8 +45,8 @@ pub struct Site {
 
 pub struct Calls {
     rows: RowByRow,
-    /// Java writes a call's batch here, and reads the answer from here. It never shrinks.
-    buffer: Vec<u8>,
+    /// Java writes a call's batch here, and reads the answer from here.
+    buffer: Buffer,
 }
 
 impl Site {
@@ -54,7 +58,7 @@ impl Site {
         })?;
         let function = artifact.find(&request.function).nth(request.overload);
         let site = function.ok_or(Error::Missing)?.call_site(&request.sql_name, &environment);
-        let calls = Calls { rows: RowByRow::new(site)?, buffer: Vec::new() };
+        let calls = Calls { rows: RowByRow::new(site)?, buffer: Buffer::new()? };
         Ok(Self { environment, calls: Mutex::new(calls) })
     }
 
@@ -70,29 +74,24 @@ impl Site {
 
 impl Calls {
     /// The buffer, with its content and at least this long.
-    pub fn reserve(&mut self, length: usize) -> &mut [u8] {
-        grown(&mut self.buffer, length)
+    pub fn reserve(&mut self, length: usize) -> io::Result<&mut [u8]> {
+        self.buffer.at_least(length)
     }
 
     /// Calls the function on the buffer's first bytes, and gives the length of the answer.
-    pub fn call(&mut self, length: usize) -> Result<usize, CallError> {
-        let part = self.rows.call(&self.buffer[..length])?;
-        Ok(answer(&part, &mut self.buffer))
+    pub fn call(&mut self, length: usize) -> Result<usize, Error> {
+        let part = self.rows.call(&self.buffer.at_least(length)?[..length])?;
+        Ok(answer(&part, &mut self.buffer)?)
     }
 
-    pub fn resume(&mut self) -> Result<usize, CallError> {
-        Ok(answer(&self.rows.resume()?, &mut self.buffer))
+    pub fn resume(&mut self) -> Result<usize, Error> {
+        Ok(answer(&self.rows.resume()?, &mut self.buffer)?)
     }
-}
-
-fn grown(buffer: &mut Vec<u8>, length: usize) -> &mut [u8] {
-    buffer.resize(length.max(buffer.len()), 0);
-    buffer
 }
 
 /// Writes what Instance.java reads: how the call goes on, the number of values, their column and
 /// any message.
-fn answer(Part { len, column, next }: &Part<'_>, buffer: &mut Vec<u8>) -> usize {
+fn answer(Part { len, column, next }: &Part<'_>, buffer: &mut Buffer) -> io::Result<usize> {
     let (state, message) = match next {
         Next::More => (0, ""),
         Next::End => (1, ""),
@@ -100,9 +99,9 @@ fn answer(Part { len, column, next }: &Part<'_>, buffer: &mut Vec<u8>) -> usize 
     };
     let column = if *len == 0 { &[] } else { *column };
     let pieces = [&[state][..], &(*len as u32).to_le_bytes(), column, message.as_bytes()];
-    let buffer = grown(buffer, pieces.iter().map(|piece| piece.len()).sum());
-    pieces.into_iter().fold(0, |start, piece| {
+    let buffer = buffer.at_least(pieces.iter().map(|piece| piece.len()).sum())?;
+    Ok(pieces.into_iter().fold(0, |start, piece| {
         buffer[start..start + piece.len()].copy_from_slice(piece);
         start + piece.len()
-    })
+    }))
 }

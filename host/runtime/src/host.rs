@@ -52,6 +52,8 @@ pub(crate) struct Host {
     pub timer: Timer,
     pub wasi: Wasi,
     pub panic: Option<String>,
+    /// Whether an import is waiting for the guest's allocator.
+    pub is_allocating: bool,
 }
 
 impl Host {
@@ -62,6 +64,7 @@ impl Host {
             timer: Timer::start(Duration::ZERO),
             wasi: Wasi::default(),
             panic: None,
+            is_allocating: false,
         }
     }
 

@@ -6,6 +6,7 @@ use wasmtime::{Engine, Module};
 
 use crate::{LoadError, wasi};
 
+/// Of any version.
 const FUNCTIONS: &str = "udfkit:udf/functions@";
 const HOST: &str = "udfkit:udf/host@";
 

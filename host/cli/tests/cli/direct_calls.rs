@@ -21,17 +21,19 @@ fn the_component_gives_what_its_module_gives() {
     let mut hidden = direct.clone();
     hidden[direct.windows(name.len()).position(|window| window == name).unwrap()] = b'_';
 
-    let functions = ["greet", "chatty", "roll", "clock", "pad", "byte_count", "filler", "panic_at"];
+    let functions = ["greet", "chatty", "roll", "clock", "byte_count", "filler", "panic_at"];
     let script = create_functions(&functions)
         + "SET 'pipeline.global-job-parameters' = 'greeting:grüß';
            SELECT * FROM TABLE(greet('you'));
            SELECT chatty(1), roll() <> roll(), clock() > TO_TIMESTAMP_LTZ(0, 3);
-           SELECT byte_count(filler(n)) FROM (VALUES 1, 3000000, 5000, 2000000, 2) t(n);
+           SELECT byte_count(filler(n)) FROM (VALUES (1), (3000000), (5000), (2000000), (2)) t(n);
            SELECT panic_at(3, 3);";
     let [direct, component] = [direct, hidden].map(|artifact| run_with(&artifact, &script));
     assert_eq!((&direct.stdout, &direct.stderr), (&component.stdout, &component.stderr));
-    assert!(["grüß", "1,true,true", "3000000"].iter().all(|text| direct.stdout.contains(text)));
-    assert!(["saw 1", "found 3"].iter().all(|text| direct.stderr.contains(text)));
+    let all = direct.stdout + &direct.stderr;
+    for text in ["grüß", "1,true,true", "3000000", "saw 1", "found 3"] {
+        assert!(all.contains(text), "no {text} in {all}");
+    }
 }
 
 fn forged(changes: &[(&str, &str)]) -> Outcome {
@@ -70,7 +72,7 @@ fn no_address_from_a_module_is_trusted() {
 }
 
 #[test]
-fn every_way_to_run_on_meets_the_time_limit() {
+fn loops_calls_and_copies_meet_the_time_limit() {
     let grow = "(drop (memory.grow (i32.const 2000)))";
     let many = |code: &str| grow.to_owned() + &code.repeat(20_000);
     let tree = "(func $tree (param i32) (if (local.get 0) (then
@@ -105,6 +107,8 @@ fn a_module_cannot_reach_its_alarm() {
         ("more", "(func $spin (loop (br 0))) (start $spin)"),
     ]
     .map(|change| forged(&[change]).failure().lines().next().unwrap().to_owned());
-    let reasons = messages.map(|message| message.split_once(".wasm").unwrap().1.to_owned());
+    let reasons = messages.map(|message| {
+        message.split_once(".wasm: ").unwrap().1.split(" (at").next().unwrap().to_owned()
+    });
     assert_snapshot!(reasons.join("\n"));
 }

@@ -10,7 +10,7 @@ use std::{io, ptr, thread};
 use crate::Environment;
 use crate::timer::{TICK, Timer};
 
-/// The sign of the number that a poll reads.
+/// The sign bit of the number that a poll reads.
 const RUNG: u32 = 1 << 31;
 
 static WATCH: Mutex<Watch> = Mutex::new(Watch { alarms: BTreeMap::new(), has_thread: false });
@@ -81,7 +81,7 @@ struct Watched {
 }
 
 impl Watched {
-    /// That call may have returned long ago, and then nobody hears the alarm.
+    /// The last call may have returned long ago, and then nobody hears its alarm.
     fn tick(&mut self) {
         let call = self.dial.call.load(Acquire) & !RUNG;
         if call != self.call {

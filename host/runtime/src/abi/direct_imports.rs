@@ -1,6 +1,6 @@
 //! The `host` of wit/udfkit.wit, as the canonical ABI lowers it for a core module.
 
-use wasmtime::{Extern, InstancePre, Linker, Memory, Module, Result, format_err};
+use wasmtime::{Extern, InstancePre, Linker, Memory, Module, Result, ensure, format_err};
 
 use super::bindings::udfkit::udf::host::Host as _;
 use super::direct::within;
@@ -54,7 +54,11 @@ fn write_optional_list(caller: &mut Caller<'_>, at: u32, bytes: Option<Vec<u8>>)
     let realloc = caller.get_export("cabi_realloc").and_then(Extern::into_func);
     let realloc = realloc.ok_or_else(|| format_err!("it exports no cabi_realloc"))?;
     let length = u32::try_from(bytes.len())?;
+    // Each level of such a recursion would hold a list outside the memory limit.
+    ensure!(!caller.data().is_allocating, "it called the host from its cabi_realloc");
+    caller.data_mut().is_allocating = true;
     let address: u32 = realloc.typed(&*caller)?.call(&mut *caller, (0, 0, 1, length))?;
+    caller.data_mut().is_allocating = false;
     write(caller, address, &bytes)?;
     write(caller, at, [1, address, length].map(u32::to_le_bytes).as_flattened())
 }

@@ -1,7 +1,7 @@
 //! Rewrites a core module so that it traps soon after its [`Alarm`](super::alarm::Alarm) rings.
 //!
 //! wasmtime's epoch checks may call the host and go on, which costs the code around them its
-//! registers: a third of the time of a function that parses text. A poll can only trap.
+//! registers. A poll can only trap.
 
 use wasm_encoder::{
     BlockType, CodeSection, Encode, ExportKind, InstructionSink, MemArg, MemoryType, Module,
@@ -9,13 +9,14 @@ use wasm_encoder::{
 };
 use wasmparser::{BinaryReader, FunctionBody, Operator, Parser, Payload};
 
-/// The export of the memory that holds the alarm. Valid code cannot name a memory that is added later.
+/// The export of the memory that holds the alarm.
 pub(super) const ALARM: &str = "udfkit:alarm";
+/// It follows the module's own memory, so no code that was valid without it can name it.
 const ALARM_MEMORY: u32 = 1;
 
 /// `None` unless the module has just one memory, its own, and runs nothing as it starts.
 pub(super) fn added_to(module: &[u8]) -> Option<Vec<u8>> {
-    let (mut polled, mut has_memory) = (Module::new(), false);
+    let (mut polled, mut has_one_memory) = (Module::new(), false);
     for payload in Parser::new(0).parse_all(module) {
         let payload = payload.ok()?;
         let Some((id, range)) = payload.as_section() else { continue };
@@ -30,7 +31,7 @@ pub(super) fn added_to(module: &[u8]) -> Option<Vec<u8>> {
                 polled.section(&RawSection { id, data })
             }
             Payload::MemorySection(memories) => {
-                has_memory = memories.count() == ALARM_MEMORY;
+                has_one_memory = memories.count() == 1;
                 polled.section(&RawSection { id, data: &with_entry(data, encode_memory)? })
             }
             Payload::ExportSection(_) => {
@@ -46,7 +47,7 @@ pub(super) fn added_to(module: &[u8]) -> Option<Vec<u8>> {
             _ => polled.section(&RawSection { id, data }),
         };
     }
-    has_memory.then(|| polled.finish())
+    has_one_memory.then(|| polled.finish())
 }
 
 /// A section is a count and its entries.
@@ -71,6 +72,8 @@ fn encode_export(out: &mut Vec<u8>) {
 }
 
 /// Only calls and loops repeat code, so a poll starts each function and each turn of a loop.
+///
+/// One after each call would cost 6%, and close a gap that any component has too: docs/containment.md.
 fn with_polls(body: &FunctionBody<'_>) -> wasmparser::Result<Vec<u8>> {
     let (bytes, mut operators) = (body.as_bytes(), body.get_operators_reader()?);
     let (mut polled, mut copied) = (Vec::with_capacity(2 * bytes.len()), 0);

@@ -11,6 +11,9 @@ use crate::value::{ColumnBuilder, Value};
 
 /// After so many records in a row that it had to leave, it stops trying.
 const PATIENCE: usize = 16;
+/// No more keys are remembered, and no longer ones.
+const MAX_KEYS: usize = 1024;
+const MAX_KEY_BYTES: usize = 256;
 
 pub struct FlatDecoder {
     row: Shape,
@@ -20,6 +23,7 @@ pub struct FlatDecoder {
     misses: usize,
 }
 
+#[derive(Default)]
 struct Key {
     /// As it was written, up to its value.
     text: Vec<u8>,
@@ -72,18 +76,18 @@ impl FlatDecoder {
     /// Gives the position of its column, if it has one.
     #[inline]
     fn key(&mut self, scanner: &mut Scanner<'_>, member: usize) -> Option<Option<usize>> {
-        if let Some(key) = self.keys.get(member).filter(|key| scanner.take_all(&key.text)) {
+        if let Some(key) = self.keys.get(member).filter(|key| scanner.take_exact(&key.text)) {
             return Some(key.position);
         }
         let before = scanner.rest();
         let position = self.row.position(scanner.plain_string()?.as_bytes(), member);
         scanner.take(b':')?;
-        if member == self.keys.len() {
-            self.keys.push(Key { text: Vec::new(), position });
+        let text = &before[..before.len() - scanner.rest().len()];
+        if member <= self.keys.len() && member < MAX_KEYS && text.len() <= MAX_KEY_BYTES {
+            self.keys.resize_with(self.keys.len().max(member + 1), Key::default);
+            text.clone_into(&mut self.keys[member].text);
+            self.keys[member].position = position;
         }
-        let key = &mut self.keys[member];
-        before[..before.len() - scanner.rest().len()].clone_into(&mut key.text);
-        key.position = position;
         Some(position)
     }
 
@@ -98,9 +102,9 @@ impl FlatDecoder {
         let text = match scanner.peek()? {
             b'"' if kind.is_text() => return column.push_text(|text| scanner.string(text)),
             b'"' => scanner.plain_string()?,
-            b'n' => return scanner.take_all(b"null").then(|| column.push(&Value::Null)),
-            b't' => scanner.take_all(b"true").then_some("true")?,
-            b'f' => scanner.take_all(b"false").then_some("false")?,
+            b'n' => return scanner.take_exact(b"null").then(|| column.push(&Value::Null)),
+            b't' => scanner.take_exact(b"true").then_some("true")?,
+            b'f' => scanner.take_exact(b"false").then_some("false")?,
             _ => scanner.plain_number()?,
         };
         column.push(scalar::parse(text, kind, self.reading.time_separator).as_ref()?);

@@ -32,7 +32,7 @@ impl<'t> Scanner<'t> {
 
     /// Tells whether these bytes were next.
     #[inline]
-    pub fn take_all(&mut self, bytes: &[u8]) -> bool {
+    pub fn take_exact(&mut self, bytes: &[u8]) -> bool {
         let are_next = self.rest().starts_with(bytes);
         self.at += if are_next { bytes.len() } else { 0 };
         are_next
