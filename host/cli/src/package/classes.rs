@@ -30,12 +30,17 @@ pub fn class_name(name: &str) -> String {
 /// Checks the value of `--java-package`.
 pub fn java_package(name: &str) -> Result<String> {
     let is_part = |part: &str| is_word(part) && !part.starts_with(char::is_numeric);
-    ensure!(
-        name.split('.').all(is_part),
-        "write names with dots between them, such as com.acme.udf"
-    );
+    if let Some(part) = name.split('.').find(|part| !is_part(part)) {
+        bail!(
+            "`{part}` is no Java name, which has letters, digits and `_` and starts with no digit: \
+             write such names with dots between them, such as com.acme.udf"
+        );
+    }
     let is_within = |package| format!("{name}.").starts_with(package);
-    ensure!(!["java.", "udfkit.flink."].into_iter().any(is_within), "that package is taken");
+    ensure!(
+        !["java.", "udfkit.flink."].into_iter().any(is_within),
+        "the packages `java` and `udfkit.flink` are taken: name your own, such as com.acme.udf"
+    );
     Ok(name.into())
 }
 

@@ -62,9 +62,20 @@ pub fn error(trace: &str) -> Error {
     let rest = lines.map(|line| line.trim_end_matches(" ...")).collect::<Vec<_>>().join(" ");
     let error =
         if rest.is_empty() { error } else { error.with_note(shortened(&rest, MAX_NOTE_CHARS)) };
+    let error = activity(trace).into_iter().fold(error, Error::with_note);
     let advice = ADVICE.iter().find(|(words, _)| trace.contains(words));
     let error = advice.into_iter().fold(error, |error, (_, help)| error.with_help(*help));
     position(trace).into_iter().fold(error, |error, (line, column)| error.at_position(line, column))
+}
+
+/// What Flink was doing, where the innermost cause is a fault as general as a bad index.
+fn activity(trace: &str) -> Option<String> {
+    let causes: Vec<_> = EXCEPTION.captures_iter(trace).collect();
+    let [.., outer, innermost] = &causes[..] else { return None };
+    let message = outer.name("message")?.as_str().lines().next()?;
+    let adds_to_it =
+        innermost["class"].starts_with("java.lang.") && !message.contains("java.lang.");
+    adds_to_it.then(|| format!("it led to: {}", shortened(message, MAX_NOTE_CHARS)))
 }
 
 /// The line and the column in the statement that Flink's parser or validator blames.

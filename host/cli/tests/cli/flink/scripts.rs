@@ -209,3 +209,17 @@ fn a_wrong_address_or_usage_shows_at_once() {
         assert_eq!(run("SELECT 1;", arguments).status, Some(2), "{arguments:?}");
     }
 }
+
+#[test]
+fn a_bad_field_in_a_file_is_named() {
+    let cluster = cluster!();
+    let file = cluster.folder.join("no_price.csv");
+    std::fs::write(&file, "3,,5\n").unwrap();
+    let message = cluster.complaint(&format!(
+        "CREATE TABLE t (id INT, price DECIMAL(5, 2), n INT)
+         WITH ('connector' = 'filesystem', 'path' = '{}', 'format' = 'csv');
+         SELECT * FROM t;",
+        file.display()
+    ));
+    assert!(message.contains("field: price"), "{message}");
+}
