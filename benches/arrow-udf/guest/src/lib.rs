@@ -3,7 +3,7 @@
 // The JSON helpers take `Result` and `log` from a crate of this name.
 extern crate self as udfkit;
 
-#[expect(dead_code, reason = "only the address function has keys")]
+#[allow(dead_code, reason = "only the address function has keys")]
 #[path = "../../../../guest-udfs/json/src/lenient.rs"]
 mod lenient;
 

@@ -29,6 +29,9 @@ strip = true
 opt-level = 1
 "#;
 
+/// They would be about our sources, which nobody can change from here.
+const NO_WARNINGS: &str = "--config=build.rustflags=['--cap-lints=allow']";
+
 struct Build {
     /// What it makes, for people.
     what: String,
@@ -72,9 +75,9 @@ pub fn native_library() -> Result<PathBuf> {
     cached(&Build {
         what: format!("the native library for {}", library::this_platform()),
         name: library::this_platform(),
-        duration: "several minutes",
+        duration: "about ten minutes on two cores",
         tools: &[("cargo", "Rust, from https://rustup.rs")],
-        command: &["cargo", "build", "--profile=flink", "--target-dir=target"],
+        command: &["cargo", "build", "--profile=flink", "--target-dir=target", NO_WARNINGS],
         sources,
         product: format!("target/flink/{DLL_PREFIX}udfkit_flink{DLL_SUFFIX}").into(),
     })
