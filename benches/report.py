@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from html import escape
 
-WIDTH, LABELS, ROW, PER_DOUBLING = 760, 300, 26, 50
+WIDTH, LABELS, ROW, PER_DOUBLING = 800, 340, 26, 50
 EVEN = LABELS + 2 * PER_DOUBLING
 
 
