@@ -71,11 +71,13 @@ pub fn error(trace: &str) -> Error {
 /// What Flink was doing, where the innermost cause is a fault as general as a bad index.
 fn activity(trace: &str) -> Option<String> {
     let causes: Vec<_> = EXCEPTION.captures_iter(trace).collect();
-    let [.., outer, innermost] = &causes[..] else { return None };
-    let message = outer.name("message")?.as_str().lines().next()?;
-    let adds_to_it =
-        innermost["class"].starts_with("java.lang.") && !message.contains("java.lang.");
-    adds_to_it.then(|| format!("it led to: {}", shortened(message, MAX_NOTE_CHARS)))
+    let (innermost, outer) = causes.split_last()?;
+    let mut messages =
+        outer.iter().rev().filter_map(|cause| cause.name("message")?.as_str().lines().next());
+    // A wrapper without words of its own repeats the class of its cause.
+    let message = messages.find(|message| !message.starts_with("java.lang."))?;
+    let is_general = innermost["class"].starts_with("java.lang.");
+    is_general.then(|| format!("it led to: {}", shortened(message, MAX_NOTE_CHARS)))
 }
 
 /// The line and the column in the statement that Flink's parser or validator blames.
