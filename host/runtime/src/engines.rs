@@ -40,7 +40,7 @@ pub(crate) fn engine(abi: Abi, stack: usize, uses_signals: bool) -> Result<Engin
     let engine = Engine::new(config.wasm_backtrace_max_frames(None))?;
     if abi == Abi::Component {
         let weak = engine.weak();
-        thread::Builder::new().name("udfkit-clock".into()).spawn(move || {
+        thread::Builder::new().name("udfkit-tick".into()).spawn(move || {
             while weak.upgrade().map(|engine| engine.increment_epoch()).is_some() {
                 thread::sleep(TICK);
             }

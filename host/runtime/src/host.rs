@@ -74,7 +74,7 @@ impl Host {
         if must_end { Err(self.interruption()) } else { Ok(()) }
     }
 
-    /// Which of the two it was.
+    /// The error for a guest that was stopped, or else ran out of time.
     pub fn interruption(&self) -> wasmtime::Error {
         match self.grants.environment.is_stopped() {
             true => wasmtime::Trap::Interrupt.into(),

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use regex::Regex;
+use regex::{Captures, Regex};
 
 use crate::error::{Error, shortened};
 
@@ -44,8 +44,8 @@ const ADVICE: [(&str, &str); 6] = [
 /// The innermost cause. Its further lines are a note.
 pub fn error(trace: &str) -> Error {
     // What was suppressed is indented, so its causes do not match.
-    let cause = EXCEPTION.captures_iter(trace).last();
-    let part = |name| Some(cause.as_ref()?.name(name)?.as_str());
+    let causes: Vec<_> = EXCEPTION.captures_iter(trace).collect();
+    let part = |name| Some(causes.last()?.name(name)?.as_str());
     // An exception that comes from another process has its class in its message too.
     let without_class = |message| str::strip_prefix(message, part("class")?)?.strip_prefix(": ");
     let message = part("message").map(|message| without_class(message).unwrap_or(message));
@@ -62,15 +62,14 @@ pub fn error(trace: &str) -> Error {
     let rest = lines.map(|line| line.trim_end_matches(" ...")).collect::<Vec<_>>().join(" ");
     let error =
         if rest.is_empty() { error } else { error.with_note(shortened(&rest, MAX_NOTE_CHARS)) };
-    let error = activity(trace).into_iter().fold(error, Error::with_note);
+    let error = activity(&causes).into_iter().fold(error, Error::with_note);
     let advice = ADVICE.iter().find(|(words, _)| trace.contains(words));
     let error = advice.into_iter().fold(error, |error, (_, help)| error.with_help(*help));
     position(trace).into_iter().fold(error, |error, (line, column)| error.at_position(line, column))
 }
 
 /// What Flink was doing, where the innermost cause is a fault as general as a bad index.
-fn activity(trace: &str) -> Option<String> {
-    let causes: Vec<_> = EXCEPTION.captures_iter(trace).collect();
+fn activity(causes: &[Captures<'_>]) -> Option<String> {
     let (innermost, outer) = causes.split_last()?;
     let mut messages =
         outer.iter().rev().filter_map(|cause| cause.name("message")?.as_str().lines().next());

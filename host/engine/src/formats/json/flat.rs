@@ -49,7 +49,6 @@ impl FlatDecoder {
 
     fn read(&mut self, record: &str, row: usize, columns: &mut [ColumnBuilder]) -> Option<()> {
         let (mut scanner, mut found) = (Scanner::new(record), 0);
-        let columns = &mut columns[..self.row.children.len()];
         scanner.take(b'{')?;
         for member in 0.. {
             match self.key(&mut scanner, member)? {
