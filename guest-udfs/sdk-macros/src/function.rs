@@ -108,22 +108,7 @@ fn register(
     let signature = respanned(&quote!(#private::Signature::#signature), result);
     let run = respanned(&quote!(#private::#run), result);
     let (rows, row) = (quote!(__rows), quote!(__row));
-    let prepare = quote! {
-        let (#rows, mut __input) = #private::split_batch(&__batch);
-        #(let #columns = #private::Column::decode(&mut __input, &#data_types, #rows);)*
-        #(#preparations)*
-    };
-    let call = match kind {
-        Kind::Scalar => {
-            let first = quote!(__first);
-            let run = quote_spanned!(result=> #run(#first..#rows, |#row| #invoke_for_row));
-            quote!(#private::start_scalar(__batch, |__batch, #first| { #prepare #run }))
-        }
-        Kind::Table => {
-            let run = quote_spanned!(result=> #run(#rows, |#row| #invoke_for_row).await);
-            quote!(#private::advance(::std::boxed::Box::pin(async move { #prepare #run })))
-        }
-    };
+    let run = quote_spanned!(result=> #run(0..#rows, move |#row| #invoke_for_row));
     let describe =
         quote_spanned!(result=> #signature(::std::vec![#(#declarations),*], || #invoke_for_type));
 
@@ -137,7 +122,12 @@ fn register(
                 doc: #doc,
                 deterministic: #deterministic,
                 signature: || #describe,
-                call: |__batch| #call,
+                call: |__batch| {
+                    let (#rows, mut __input) = #private::split_batch(__batch);
+                    #(let #columns = #private::Column::decode(&mut __input, &#data_types, #rows);)*
+                    #(#preparations)*
+                    #run
+                },
             });
         };
     }

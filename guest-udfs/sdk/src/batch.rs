@@ -10,7 +10,7 @@ thread_local! {
 }
 
 /// The arguments of a call. docs/boundary.md defines their bytes.
-pub struct Batch {
+pub(crate) struct Batch {
     bytes: Vec<u8>,
     is_lent: bool,
 }

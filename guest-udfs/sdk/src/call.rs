@@ -1,92 +1,83 @@
 //! Runs a function over a batch, and hands back its results in bounded chunks.
-//!
-//! A table function's iterator borrows from the batch, and both must outlive each return to the
-//! host. A future can hold such a pair without `unsafe`, so its call is a future that suspends
-//! whenever a chunk is full.
 
 use std::cell::Cell;
-use std::future::poll_fn;
 use std::mem;
 use std::ops::Range;
-use std::pin::Pin;
-use std::task::{Context, Poll, Waker};
 
 use crate::batch::Batch;
 use crate::chunk::{self, Chunk};
 use crate::outcome::{Outcome, Skip};
 
-/// A running call. It encodes a chunk before each suspension, and before its end.
-type Call = Pin<Box<dyn Future<Output = ()>>>;
+/// Runs a function on a batch of arguments, up to its first chunk.
+pub type Call = for<'batch> fn(&'batch [u8]) -> Option<Rest<'batch>>;
+
+/// What is left of a call after a chunk. It runs up to the next.
+pub struct Rest<'batch>(Box<dyn FnOnce() -> Option<Rest<'batch>> + 'batch>);
+
+struct Unfinished {
+    /// First, since it must be dropped before the batch that it borrows from.
+    rest: Rest<'static>,
+    batch: Batch,
+}
 
 thread_local! {
-    static UNFINISHED_CALL: Cell<Option<Call>> = const { Cell::new(None) };
+    static UNFINISHED: Cell<Option<Box<Unfinished>>> = const { Cell::new(None) };
 }
 
-/// Frees what the last call has left.
-#[inline]
-pub(crate) fn clear() {
-    drop(UNFINISHED_CALL.take());
-    chunk::release_if_huge();
-}
-
-/// Runs `call` up to its next chunk.
-#[inline]
-pub fn advance(mut call: Call) {
-    if call.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending() {
-        UNFINISHED_CALL.set(Some(call));
+#[inline(always)]
+#[expect(unsafe_code, reason = "a borrow and its owner must outlive a return to the host")]
+pub(crate) fn start(call: Call, batch: Batch) {
+    if let Some(abandoned) = UNFINISHED.take() {
+        drop(abandoned);
     }
+    chunk::release_if_huge();
+    let Some(rest) = call(&batch) else { return };
+    // SAFETY: the batch's bytes neither move nor change, and stay for as long as any rest does.
+    // `call` takes any lifetime, so it cannot have lent them to anything else.
+    let rest = unsafe { mem::transmute::<Rest<'_>, Rest<'static>>(rest) };
+    UNFINISHED.set(Some(Box::new(Unfinished { rest, batch })));
 }
 
 pub(crate) fn resume() {
     chunk::release_if_huge();
-    advance(UNFINISHED_CALL.take().expect("the host resumes only an unfinished call"));
+    let Unfinished { rest, batch } =
+        *UNFINISHED.take().expect("the host resumes only an unfinished call");
+    UNFINISHED.set(rest.0().map(|rest| Box::new(Unfinished { rest, batch })));
 }
 
-async fn suspend() {
-    let mut resumed = false;
-    poll_fn(|_| if mem::replace(&mut resumed, true) { Poll::Ready(()) } else { Poll::Pending })
-        .await;
-}
-
-/// Runs a scalar function up to its first chunk. Most calls have no other, and so need no future.
-///
-/// `run_from` is [`run_scalar`] on the batch's rows from this one on.
-#[inline]
-pub fn start_scalar(batch: Batch, run_from: fn(&[u8], usize) -> Option<usize>) {
-    if let Some(mut row) = run_from(&batch, 0) {
-        UNFINISHED_CALL.set(Some(Box::pin(async move {
-            while let Some(next) = run_from(&batch, row) {
-                row = next;
-                suspend().await;
-            }
-        })));
-    }
-}
-
-/// Calls a scalar function for the rows of one chunk, and gives the first row that is left.
-#[inline]
-pub fn run_scalar<O: Outcome>(
+/// Calls a scalar function for the rows of one chunk.
+#[inline(always)]
+pub fn run_scalar<'batch, O: Outcome + 'batch>(
     rows: Range<usize>,
-    function: impl Fn(usize) -> Result<O, Skip>,
-) -> Option<usize> {
+    function: impl Fn(usize) -> Result<O, Skip> + 'batch,
+) -> Option<Rest<'batch>> {
     let mut chunk = Chunk::of::<O::Value>();
-    let row = chunk.fill_with_values(rows.clone(), &function);
-    chunk.finish(row);
-    (row < rows.end).then_some(row)
+    let left = chunk.fill_with_values(rows.clone(), &function)..rows.end;
+    chunk.finish(&left);
+    (!left.is_empty()).then(|| Rest(Box::new(move || run_scalar(left, function))))
 }
 
-/// Calls a table function for each row.
-pub async fn run_table<I: Iterator<Item: Outcome>>(
-    rows: usize,
-    function: impl Fn(usize) -> Result<I, Skip>,
-) {
-    let (mut chunk, mut row, mut rest) = (Chunk::of::<<I::Item as Outcome>::Value>(), 0, None);
-    loop {
-        (row, rest) = chunk.fill_with_rows(row..rows, rest, &function);
-        if row == rows {
-            return chunk.finish(rows);
-        }
-        chunk.encode(row);
-        suspend().await;
+/// The same for a table function.
+#[inline(always)]
+pub fn run_table<'batch, I: Iterator<Item: Outcome> + 'batch>(
+    rows: Range<usize>,
+    function: impl Fn(usize) -> Result<I, Skip> + 'batch,
+) -> Option<Rest<'batch>> {
+    run_table_from(None, rows, function)
+}
+
+/// `items` are what the first row has still to give.
+#[inline(always)]
+fn run_table_from<'batch, I: Iterator<Item: Outcome> + 'batch>(
+    mut items: Option<I>,
+    rows: Range<usize>,
+    function: impl Fn(usize) -> Result<I, Skip> + 'batch,
+) -> Option<Rest<'batch>> {
+    let mut chunk = Chunk::of::<<I::Item as Outcome>::Value>();
+    let left = chunk.fill_with_rows(rows.clone(), &mut items, &function)..rows.end;
+    chunk.finish(&left);
+    if left.is_empty() {
+        return None;
     }
+    Some(Rest(Box::new(move || run_table_from(items, left, function))))
 }

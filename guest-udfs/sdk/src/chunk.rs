@@ -1,13 +1,12 @@
 //! The results that go back to the host at once. docs/boundary.md defines their bytes.
-//!
-//! The loops over rows are here and not in the futures of `call`, whose variables live in memory.
 
 use std::cell::{Cell, RefCell};
 use std::mem;
 use std::ops::Range;
 
-use crate::bytes::{drain, put_u32};
+use crate::buffer::Buffer;
 use crate::column_builder::ColumnBuilder;
+use crate::data_type::DataType;
 use crate::outcome::{Outcome, Skip};
 use crate::values::ToSql;
 
@@ -18,7 +17,7 @@ const HUGE: usize = MAX_BYTES;
 
 thread_local! {
     /// The bytes of the last chunk.
-    pub(crate) static ENCODED: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
+    pub(crate) static ENCODED: RefCell<Buffer> = const { RefCell::new(Buffer::new()) };
     /// That of the last call, with its buffers. An instance only ever runs one function.
     static SPARE: Cell<Option<Box<Chunk>>> = const { Cell::new(None) };
 }
@@ -26,25 +25,29 @@ thread_local! {
 pub(crate) struct Chunk {
     values: ColumnBuilder,
     /// For a table function, the input row that each value came from.
-    input_rows: Vec<u8>,
+    input_rows: Buffer,
     error_count: usize,
-    errors: Vec<u8>,
+    errors: Buffer,
     /// About how many bytes it has, and the most that it has had.
     size: usize,
     peak_size: usize,
 }
 
 impl Chunk {
+    #[inline]
     pub fn of<T: ToSql>() -> Box<Self> {
-        SPARE.take().unwrap_or_else(|| {
-            Box::new(Self {
-                values: ColumnBuilder::new(&T::data_type()),
-                input_rows: Vec::new(),
-                error_count: 0,
-                errors: Vec::new(),
-                size: 0,
-                peak_size: 0,
-            })
+        SPARE.take().unwrap_or_else(|| Self::new(T::data_type))
+    }
+
+    #[cold]
+    fn new(data_type: fn() -> DataType) -> Box<Self> {
+        Box::new(Self {
+            values: ColumnBuilder::new(&data_type()),
+            input_rows: Buffer::new(),
+            error_count: 0,
+            errors: Buffer::new(),
+            size: 0,
+            peak_size: 0,
         })
     }
 
@@ -97,37 +100,38 @@ impl Chunk {
         rows.end
     }
 
-    /// The same for a table function, from the `rest` of its first row to that of the row that is left.
+    /// The same for a table function. `rest` is that of the first row, and then of the one that is left.
     #[inline(never)]
     pub fn fill_with_rows<I: Iterator<Item: Outcome>>(
         &mut self,
         rows: Range<usize>,
-        mut rest: Option<I>,
+        rest: &mut Option<I>,
         function: &impl Fn(usize) -> Result<I, Skip>,
-    ) -> (usize, Option<I>) {
+    ) -> usize {
         for row in rows.clone() {
             match rest.take().map_or_else(|| function(row), Ok) {
                 Ok(mut items) => {
                     while items.next().is_some_and(|item| self.push_row(row, item.into_value())) {
                         if self.values.len() >= MAX_VALUES || self.is_large() {
-                            return (row, Some(items));
+                            *rest = Some(items);
+                            return row;
                         }
                     }
                 }
                 Err(skip) => self.skip(row, skip),
             }
             if self.is_large() {
-                return (row + 1, None);
+                return row + 1;
             }
         }
-        (rows.end, None)
+        rows.end
     }
 
     /// Tells whether the call goes on.
     #[inline]
     fn push_row(&mut self, row: usize, result: Result<impl ToSql, Skip>) -> bool {
         let pushed = result.map(|value| {
-            put_u32(&mut self.input_rows, row);
+            self.input_rows.put_u32(row);
             self.size += size_of::<u32>() + value.write(&mut self.values);
         });
         pushed.map_err(|skip| self.skip(row, skip)).is_ok()
@@ -142,35 +146,28 @@ impl Chunk {
     fn skip(&mut self, row: usize, skip: Skip) {
         if let Skip::Failed(error) = skip {
             let message = error.to_string();
-            put_u32(&mut self.errors, row);
-            put_u32(&mut self.errors, message.len());
-            self.errors.extend_from_slice(message.as_bytes());
+            self.errors.put_u32(row);
+            self.errors.put_u32(message.len());
+            self.errors.append(message.as_bytes());
             self.error_count += 1;
             self.size += 2 * size_of::<u32>() + message.len();
         }
     }
 
-    /// Encodes the chunk and starts the next. The first `finished` input rows are complete.
-    pub fn encode(&mut self, finished: usize) {
+    /// Encodes the chunk, and keeps its buffers for the next. The rows before those `left` are complete.
+    pub fn finish(mut self: Box<Self>, left: &Range<usize>) {
         ENCODED.with_borrow_mut(|out| {
-            out.clear();
             // The slack is for headers and validity bitmaps, which `size` leaves out.
-            out.reserve_exact(self.size + self.values.len() + 64);
-            put_u32(out, finished);
-            put_u32(out, self.values.len());
-            drain(&mut self.input_rows, out);
+            out.start_over(self.size + self.values.len() + 64);
+            out.put_u32(left.start);
+            out.put_u32(self.values.len());
+            self.input_rows.drain_into(out);
             self.values.drain_into(out);
-            put_u32(out, mem::take(&mut self.error_count));
-            drain(&mut self.errors, out);
+            out.put_u32(mem::take(&mut self.error_count));
+            self.errors.drain_into(out);
         });
         self.peak_size = self.peak_size.max(mem::take(&mut self.size));
-    }
-
-    /// Encodes the chunk, and keeps its buffers for another call.
-    #[inline]
-    pub fn finish(mut self: Box<Self>, rows: usize) {
-        self.encode(rows);
-        if self.peak_size < HUGE {
+        if self.peak_size < HUGE || !left.is_empty() {
             SPARE.set(Some(self));
         }
     }
@@ -181,7 +178,7 @@ impl Chunk {
 pub(crate) fn release_if_huge() {
     ENCODED.with_borrow_mut(|bytes| {
         if bytes.capacity() >= HUGE {
-            *bytes = Vec::new();
+            *bytes = Buffer::new();
         }
     });
 }

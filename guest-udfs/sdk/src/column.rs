@@ -1,5 +1,6 @@
 //! Reads a batch of arguments in place. The host wrote it, so it is trusted.
 
+use std::mem::ManuallyDrop;
 use std::ops::Range;
 
 use crate::data_type::{DataType, Kind, Layout};
@@ -28,7 +29,24 @@ pub struct Column<'a> {
     values: &'a [u8],
     /// `values` of a STRING column, checked once and not for each row.
     text: &'a str,
-    children: Vec<Column<'a>>,
+    children: Children<'a>,
+}
+
+/// The drop of a recursive type is never inlined, so this spares most columns that call.
+#[derive(Default)]
+struct Children<'a>(ManuallyDrop<Vec<Column<'a>>>);
+
+impl Drop for Children<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        #[inline(never)]
+        fn free(columns: &mut Vec<Column<'_>>) {
+            *columns = Vec::new();
+        }
+        if !self.0.is_empty() {
+            free(&mut self.0);
+        }
+    }
 }
 
 impl<'a> Column<'a> {
@@ -63,7 +81,7 @@ impl<'a> Column<'a> {
             column.text = simdutf8::basic::from_utf8(column.values).expect("the host sends UTF-8");
         }
         if let Layout::List | Layout::Struct = data_type.layout() {
-            column.children = Self::decode_children(input, data_type, child_rows);
+            *column.children.0 = Self::decode_children(input, data_type, child_rows);
         }
         column
     }
@@ -95,7 +113,7 @@ impl<'a> Column<'a> {
     /// A value inside an array, map or row. There is no call to skip there, so NULL must fit.
     #[inline]
     pub fn nested<T: FromSql<'a>>(&self, child: usize, row: usize) -> Result<T> {
-        let column = &self.children[child];
+        let column = &self.children.0[child];
         if !T::NULLABLE && column.is_null(row) {
             return Err(unexpected_null(std::any::type_name::<T>()));
         }

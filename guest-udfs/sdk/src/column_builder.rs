@@ -1,6 +1,6 @@
 //! Collects results in the layout that the host reads.
 
-use crate::bytes::{append, drain, put_u32};
+use crate::buffer::Buffer;
 use crate::column::HAS_NULLS;
 use crate::data_type::{DataType, Layout};
 
@@ -11,8 +11,8 @@ pub struct ColumnBuilder {
     /// Positions and not a bitmap, so that a value that is not NULL costs nothing here.
     nulls: Vec<usize>,
     /// Where each value ends, for the layouts that have offsets.
-    ends: Vec<u8>,
-    values: Vec<u8>,
+    ends: Buffer,
+    values: Buffer,
     children: Vec<ColumnBuilder>,
 }
 
@@ -22,8 +22,8 @@ impl ColumnBuilder {
             layout: data_type.layout(),
             len: 0,
             nulls: Vec::new(),
-            ends: Vec::new(),
-            values: Vec::new(),
+            ends: Buffer::new(),
+            values: Buffer::new(),
             children: data_type.children().into_iter().map(Self::new).collect(),
         }
     }
@@ -36,7 +36,7 @@ impl ColumnBuilder {
     #[inline]
     pub(crate) fn push_bit(&mut self, bit: bool) -> usize {
         if self.len.is_multiple_of(8) {
-            self.values.push(0);
+            self.values.put([0]);
         }
         self.values[self.len / 8] |= u8::from(bit) << (self.len % 8);
         self.len += 1;
@@ -45,20 +45,20 @@ impl ColumnBuilder {
 
     #[inline]
     pub(crate) fn push_fixed<const WIDTH: usize>(&mut self, bytes: [u8; WIDTH]) -> usize {
-        self.values.extend_from_slice(&bytes);
+        self.values.put(bytes);
         self.len += 1;
         WIDTH
     }
 
     #[inline(always)]
     pub(crate) fn push_bytes(&mut self, bytes: &[u8]) -> usize {
-        append(&mut self.values, bytes);
+        self.values.append(bytes);
         bytes.len() + self.push_end(self.values.len())
     }
 
     /// Adds `count` zeros of a fixed layout, to be overwritten.
     pub(crate) fn push_slots(&mut self, count: usize, width: usize) {
-        self.values.resize(self.values.len() + count * width, 0);
+        self.values.repeat(0, count * width);
         self.len += count;
     }
 
@@ -94,7 +94,7 @@ impl ColumnBuilder {
         match self.layout {
             Layout::Bits => self.push_bit(false),
             Layout::Fixed { width } => {
-                self.values.resize(self.values.len() + width, 0);
+                self.values.repeat(0, width);
                 self.len += 1;
                 width
             }
@@ -106,29 +106,39 @@ impl ColumnBuilder {
 
     #[inline]
     fn push_end(&mut self, end: usize) -> usize {
-        put_u32(&mut self.ends, end);
+        self.ends.put_u32(end);
         self.len += 1;
         size_of::<u32>()
     }
 
     /// Encodes the column and starts over, keeping the buffers.
-    pub(crate) fn drain_into(&mut self, out: &mut Vec<u8>) {
+    #[inline(always)]
+    pub(crate) fn drain_into(&mut self, out: &mut Buffer) {
         if self.nulls.is_empty() {
-            out.push(0);
+            out.put([0])
         } else {
-            out.push(HAS_NULLS);
-            let validity = out.len();
-            out.resize(validity + self.len.div_ceil(8), u8::MAX);
-            for row in self.nulls.drain(..) {
-                out[validity + row / 8] &= !(1 << (row % 8));
-            }
+            self.drain_nulls_into(out)
         }
         if let Layout::Bytes | Layout::List = self.layout {
-            put_u32(out, 0);
-            drain(&mut self.ends, out);
+            out.put_u32(0);
+            self.ends.drain_into(out);
         }
-        drain(&mut self.values, out);
-        self.children.iter_mut().for_each(|child| child.drain_into(out));
+        self.values.drain_into(out);
         self.len = 0;
+        if !self.children.is_empty() {
+            self.drain_children_into(out);
+        }
+    }
+
+    #[inline(never)]
+    fn drain_children_into(&mut self, out: &mut Buffer) {
+        self.children.iter_mut().for_each(|child| child.drain_into(out));
+    }
+
+    #[inline(never)]
+    fn drain_nulls_into(&mut self, out: &mut Buffer) {
+        out.put([HAS_NULLS]);
+        let validity = out.repeat(u8::MAX, self.len.div_ceil(8));
+        self.nulls.drain(..).for_each(|row| validity[row / 8] &= !(1 << (row % 8)));
     }
 }

@@ -68,9 +68,9 @@ impl bindings::exports::udfkit::udf::functions::Guest for Artifact {
     }
 }
 
+#[inline(always)]
 fn start(function: u32, arguments: Batch) {
-    call::clear();
-    (manifest::FUNCTIONS[function as usize].call)(arguments);
+    call::start(manifest::FUNCTIONS[function as usize].call, arguments);
 }
 
 fn connect() {

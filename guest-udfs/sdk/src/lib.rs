@@ -34,7 +34,7 @@
 #![cfg_attr(not(target_arch = "wasm32"), allow(dead_code))]
 
 mod batch;
-mod bytes;
+mod buffer;
 mod call;
 mod chunk;
 mod column;
@@ -61,7 +61,7 @@ pub use {chrono, log, rust_decimal};
 /// What the macros expand to. It may change in any release.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::call::{advance, run_scalar, run_table, start_scalar};
+    pub use crate::call::{run_scalar, run_table};
     pub use crate::column::{Column, split_batch};
     pub use crate::column_builder::ColumnBuilder;
     pub use crate::data_type::{DataType, Kind};

@@ -4,7 +4,7 @@
 
 use std::sync::LazyLock;
 
-use crate::batch::Batch;
+use crate::call::Call;
 use crate::data_type::{DataType, Kind};
 use crate::outcome::{Outcome, Skip};
 use crate::values::SqlType;
@@ -19,8 +19,8 @@ pub struct Function {
     pub deterministic: bool,
     /// Builds its SQL signature.
     pub signature: fn() -> Signature,
-    /// Runs it on a batch of arguments, up to its first chunk.
-    pub call: fn(Batch),
+    /// Runs it.
+    pub call: Call,
 }
 
 inventory::collect!(Function);

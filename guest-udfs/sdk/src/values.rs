@@ -82,7 +82,7 @@ macro_rules! sql_type {
             }
         })?
         $(impl<'a, $($write_generics)*> ToSql for $type {
-            #[inline]
+            #[inline(always)]
             fn write(&self, $builder: &mut ColumnBuilder) -> usize {
                 let $value = self;
                 $write
@@ -265,7 +265,7 @@ impl<T: ToSql> ToSql for Option<T> {
         self.as_ref().is_none_or(T::is_null)
     }
 
-    #[inline]
+    #[inline(always)]
     fn write(&self, column: &mut ColumnBuilder) -> usize {
         match self {
             Some(value) => value.write(column),

@@ -28,10 +28,7 @@ pub fn load(
     let mut shared = SHARED.lock().unwrap_or_else(PoisonError::into_inner);
     let Compiled { runtime, recent } = match &mut *shared {
         Some(compiled) => compiled,
-        none => none.insert(Compiled {
-            runtime: Runtime::without_signal_handlers()?,
-            recent: VecDeque::new(),
-        }),
+        none => none.insert(Compiled { runtime: runtime()?, recent: VecDeque::new() }),
     };
     let environment = configure(runtime.environment());
     environment.limits().check_artifact_size(bytes.len() as u64)?;
@@ -43,4 +40,9 @@ pub fn load(
     recent.push_front((digest, artifact.clone()));
     recent.truncate(KEPT);
     Ok((artifact, environment))
+}
+
+/// wasmtime's signal handlers pass the JVM's own faults on. Only on Linux do our tests show that.
+fn runtime() -> Result<Runtime, LoadError> {
+    if cfg!(target_os = "linux") { Runtime::new() } else { Runtime::without_signal_handlers() }
 }

@@ -25,6 +25,14 @@ impl Buffer {
         Ok(&mut self.0)
     }
 
+    /// Gives where the bytes end.
+    #[inline]
+    pub fn write(&mut self, start: usize, bytes: &[u8]) -> io::Result<usize> {
+        let end = start + bytes.len();
+        self.at_least(end)?[start..end].copy_from_slice(bytes);
+        Ok(end)
+    }
+
     #[cold]
     fn grow(&mut self, length: usize) -> io::Result<()> {
         let mut longer = MmapMut::map_anon(length.max(MAX_BYTES.min(2 * self.0.len())))?;

@@ -4,15 +4,16 @@
 
 use std::collections::BTreeMap;
 use std::panic::{self, UnwindSafe};
+use std::sync::OnceLock;
 
 use jni::errors::{ErrorPolicy, ThrowRuntimeExAndDefault};
-use jni::objects::{JByteArray, JByteBuffer, JClass, JObjectArray, JString};
+use jni::objects::{Global, JByteArray, JByteBuffer, JClass, JObjectArray, JString};
 use jni::strings::JNIString;
 use jni::sys::{jint, jlong};
 use jni::{Env, EnvUnowned, JValue, NativeMethod, jni_sig, jni_str, native_method};
 
 use crate::logs;
-use crate::site::{Error, Request, Site};
+use crate::site::{Calls, Error, Request, Site};
 
 type Result<T> = std::result::Result<T, Error>;
 
@@ -41,7 +42,10 @@ const METHODS: &[NativeMethod] = &[
 ];
 
 /// Gives the class `Native` of one more class loader its methods.
-fn bind(env: &mut Env<'_>, _: JClass<'_>, methods: JClass<'_>) -> Result<()> {
+fn bind(env: &mut Env<'_>, anchor: JClass<'_>, methods: JClass<'_>) -> Result<()> {
+    // Our signal handlers stay, so this library must too, even if someone unregisters its anchor.
+    static ANCHOR: OnceLock<Global<JClass<'static>>> = OnceLock::new();
+    _ = ANCHOR.set(env.new_global_ref(anchor)?);
     logs::start();
     // SAFETY: `native_method!` derives each signature from its function, and all are static.
     Ok(unsafe { env.register_native_methods(&methods, METHODS) }?)
@@ -73,21 +77,20 @@ fn open<'l>(
 fn reserve<'l>(
     env: &mut Env<'l>,
     _: JClass<'l>,
-    site: jlong,
+    mut site: jlong,
     length: jint,
 ) -> Result<JByteBuffer<'l>> {
-    let mut calls = at(&site).calls();
-    let buffer = calls.reserve(length as usize)?;
+    let buffer = calls(&mut site).reserve(length as usize)?;
     // SAFETY: the buffer moves only when it grows, and then Instance.java asks for a new view.
     Ok(unsafe { env.new_direct_byte_buffer(buffer.as_mut_ptr(), buffer.len()) }?)
 }
 
-fn call<'l>(env: EnvUnowned<'l>, class: JClass<'l>, site: jlong, length: jint) -> jint {
-    answer(env, &class, || at(&site).calls().call(length as usize))
+fn call<'l>(env: EnvUnowned<'l>, class: JClass<'l>, mut site: jlong, length: jint) -> jint {
+    answer(env, &class, move || calls(&mut site).call(length as usize))
 }
 
-fn resume<'l>(env: EnvUnowned<'l>, class: JClass<'l>, site: jlong) -> jint {
-    answer(env, &class, || at(&site).calls().resume())
+fn resume<'l>(env: EnvUnowned<'l>, class: JClass<'l>, mut site: jlong) -> jint {
+    answer(env, &class, move || calls(&mut site).resume())
 }
 
 /// Making an `Env` takes as long as a short function, so only logs, errors and panics get one.
@@ -110,7 +113,8 @@ fn answer(
 }
 
 fn stop(_: &mut Env<'_>, _: JClass<'_>, site: jlong) -> Result<()> {
-    at(&site).stop();
+    // SAFETY: Instance.java stops only a site that is open. This borrows none of what calls change.
+    unsafe { &(*(site as *const Site)).environment }.stop();
     Ok(())
 }
 
@@ -120,9 +124,10 @@ fn close(env: &mut Env<'_>, class: JClass<'_>, site: jlong) -> Result<()> {
     pass_on_logs(env, &class)
 }
 
-fn at(site: &jlong) -> &Site {
-    // SAFETY: Instance.java passes only what `open` gave it, and closes it only when no call runs.
-    unsafe { &*(*site as *const Site) }
+fn calls(site: &mut jlong) -> &mut Calls {
+    // SAFETY: Instance.java passes only what `open` gave it, for one call at a time, and closes it
+    // only when none runs.
+    unsafe { &mut (*(*site as *mut Site)).calls }
 }
 
 /// Of keys and values in turn.

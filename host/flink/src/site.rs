@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::io;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use udfkit_runtime::row_by_row::{Next, Part, RowByRow};
 use udfkit_runtime::{CallError, Environment, Limits, LoadError, SettingError};
@@ -39,8 +38,9 @@ pub struct Request {
 }
 
 pub struct Site {
-    environment: Environment,
-    calls: Mutex<Calls>,
+    /// It ends a running call, from any thread.
+    pub environment: Environment,
+    pub calls: Calls,
 }
 
 pub struct Calls {
@@ -59,16 +59,7 @@ impl Site {
         let function = artifact.find(&request.function).nth(request.overload);
         let site = function.ok_or(Error::Missing)?.call_site(&request.sql_name, &environment);
         let calls = Calls { rows: RowByRow::new(site)?, buffer: Buffer::new()? };
-        Ok(Self { environment, calls: Mutex::new(calls) })
-    }
-
-    /// Ends a running call, from any thread.
-    pub fn stop(&self) {
-        self.environment.stop();
-    }
-
-    pub fn calls(&self) -> MutexGuard<'_, Calls> {
-        self.calls.lock().unwrap_or_else(PoisonError::into_inner)
+        Ok(Self { environment, calls })
     }
 }
 
@@ -79,6 +70,7 @@ impl Calls {
     }
 
     /// Calls the function on the buffer's first bytes, and gives the length of the answer.
+    #[inline]
     pub fn call(&mut self, length: usize) -> Result<usize, Error> {
         let part = self.rows.call(&self.buffer.at_least(length)?[..length])?;
         Ok(answer(&part, &mut self.buffer)?)
@@ -91,17 +83,16 @@ impl Calls {
 
 /// Writes what Instance.java reads: how the call goes on, the number of values, their column and
 /// any message.
+#[inline]
 fn answer(Part { len, column, next }: &Part<'_>, buffer: &mut Buffer) -> io::Result<usize> {
-    let (state, message) = match next {
-        Next::More => (0, ""),
-        Next::End => (1, ""),
-        Next::Failure(message) => (2, message.as_str()),
-    };
     let column = if *len == 0 { &[] } else { *column };
-    let pieces = [&[state][..], &(*len as u32).to_le_bytes(), column, message.as_bytes()];
-    let buffer = buffer.at_least(pieces.iter().map(|piece| piece.len()).sum())?;
-    Ok(pieces.into_iter().fold(0, |start, piece| {
-        buffer[start..start + piece.len()].copy_from_slice(piece);
-        start + piece.len()
-    }))
+    let state = match next {
+        Next::More => 0,
+        Next::End => 1,
+        Next::Failure(_) => 2,
+    };
+    let end = buffer.write(0, &[state])?;
+    let end = buffer.write(end, &(*len as u32).to_le_bytes())?;
+    let end = buffer.write(end, column)?;
+    if let Next::Failure(message) = next { buffer.write(end, message.as_bytes()) } else { Ok(end) }
 }

@@ -28,7 +28,7 @@ impl Runtime {
         Self::with_signals(true)
     }
 
-    /// For a process that handles SIGSEGV itself, as a JVM does.
+    /// For a process that cannot share SIGSEGV.
     #[doc(hidden)]
     pub fn without_signal_handlers() -> Result<Self, LoadError> {
         Self::with_signals(false)

@@ -192,6 +192,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Under a NULL of the enclosing `row`, even a NOT NULL field may be NULL.
+    #[inline(always)]
     fn column<C: Column>(
         &mut self,
         (data_type, of): (&DataType, &C::Type),
@@ -203,13 +204,30 @@ impl<'a> Reader<'a> {
             return Err(invalid(format!("it has a NULL of type {data_type}")));
         }
         let mut buffers = Buffers { data_type, len, validity, offsets: &[], values: &[] };
-        let mut children = Vec::new();
-        let count;
         match &data_type.kind {
             Kind::String | Kind::Bytes => {
+                let count;
                 (buffers.offsets, count) = self.offsets(len)?;
                 buffers.values = self.take(count)?;
             }
+            Kind::Array { .. } | Kind::Map { .. } | Kind::Row { .. } => {
+                return self.nested(of, buffers);
+            }
+            kind => buffers.values = self.values(kind, len)?,
+        }
+        C::new(of, buffers, Vec::new())
+    }
+
+    /// The rest of an array, a map or a row. Only this recurses, so all else can be inlined.
+    #[inline(never)]
+    fn nested<'b, C: Column>(&mut self, of: &C::Type, mut buffers: Buffers<'b>) -> Result<C>
+    where
+        'a: 'b,
+    {
+        let Buffers { data_type, len, validity, .. } = buffers;
+        let mut children = Vec::new();
+        let count;
+        match &data_type.kind {
             Kind::Array { element } => {
                 (buffers.offsets, count) = self.offsets(len)?;
                 children.push(self.column((element, C::child(of, 0)), count, None)?);
@@ -230,12 +248,13 @@ impl<'a> Reader<'a> {
                     )?);
                 }
             }
-            kind => buffers.values = self.values(kind, len)?,
+            kind => unreachable!("{kind} has no children"),
         }
         C::new(of, buffers, children)
     }
 
     /// Of a type whose values all have one size.
+    #[inline]
     fn values(&mut self, kind: &Kind, len: usize) -> Result<&'a [u8]> {
         match *kind {
             Kind::Boolean => self.take(len.div_ceil(8)),

@@ -34,6 +34,8 @@ impl Engines {
 pub(crate) fn engine(abi: Abi, stack: usize, uses_signals: bool) -> Result<Engine> {
     let mut config = Config::new();
     config.signals_based_traps(uses_signals).max_wasm_stack(stack).async_stack_size(stack);
+    // `GuestMemory` relies on this.
+    config.memory_may_move(abi != Abi::Direct);
     // A component looks at the clock in each epoch. A module has polls, which are atomic loads.
     config.epoch_interruption(abi == Abi::Component).wasm_threads(abi == Abi::Direct);
     // Artifacts are stripped, so a backtrace would cost each trap time and tell nothing.

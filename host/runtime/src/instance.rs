@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
-use wasmtime::{Store, UpdateDeadline};
+use wasmtime::Store;
 
 use crate::abi::Exports;
 use crate::check::claimed_values;
 use crate::code::Code;
 use crate::cursor::WriteBatch;
 use crate::host::{Grants, Host};
-use crate::limits::Resource;
+use crate::limits::{Limit, Resource};
 use crate::timer::Timer;
 use crate::trap::Trap;
 
@@ -21,30 +21,36 @@ const EARLIER_VALUES: usize = 2 << 20;
 pub(crate) struct Instance {
     /// First, since it must be dropped before the store that it points into.
     exports: Box<dyn Exports>,
+    sandbox: Sandbox,
+    output_limit: Limit,
+}
+
+struct Sandbox {
     store: Store<Host>,
+    /// What a thread must have left to enter it.
+    stack: usize,
 }
 
 impl Instance {
     pub fn new(code: &Code, grants: &Grants) -> Result<Self, Trap> {
-        let linked = code.with_stack(grants.limit(Resource::Stack).as_usize());
-        let linked = linked.map_err(|error| Trap::Crash(format!("{error:#}")))?;
+        let stack = grants.limit(Resource::Stack).as_usize();
+        let linked = code.with_stack(stack).map_err(|error| Trap::Crash(format!("{error:#}")))?;
         let mut store = Store::new(linked.engine(), Host::new(grants));
         store.limiter(|host| &mut host.memory);
-        store.epoch_deadline_callback(|mut store| {
-            store.data_mut().tick().map(|()| UpdateDeadline::Continue(1))
-        });
+        let mut sandbox = Sandbox { store, stack: stack + HOST_STACK };
         let time = grants.limit(Resource::Time).as_duration();
-        let exports = enter(&mut store, time, |store| linked.instantiate(store))?;
-        Ok(Self { exports, store })
+        let exports = sandbox.enter(time, |store| linked.instantiate(store))?;
+        Ok(Self { exports, sandbox, output_limit: grants.limit(Resource::Output) })
     }
 
     pub fn describe(&mut self) -> Result<String, Trap> {
-        let time = self.store.data().grants.limit(Resource::Time).as_duration();
-        let manifest = enter(&mut self.store, time, |store| self.exports.describe(store))?;
-        let limit = self.store.data().grants.limit(Resource::Output);
+        let time = self.sandbox.store.data().grants.limit(Resource::Time).as_duration();
+        let manifest = self.sandbox.enter(time, |store| self.exports.describe(store))?;
+        let limit = self.output_limit;
         if manifest.len() > limit.as_usize() { Err(Trap::Over(limit)) } else { Ok(manifest) }
     }
 
+    #[inline]
     pub fn call(
         &mut self,
         function: u32,
@@ -52,24 +58,24 @@ impl Instance {
         time: Duration,
     ) -> Result<(), Trap> {
         let length =
-            enter(&mut self.store, time, |store| self.exports.call(store, function, arguments))?;
+            self.sandbox.enter(time, |store| self.exports.call(store, function, arguments))?;
         self.check_output_limit(length)
     }
 
     pub fn resume(&mut self, time: Duration) -> Result<(), Trap> {
-        let length = enter(&mut self.store, time, |store| self.exports.resume(store))?;
+        let length = self.sandbox.enter(time, |store| self.exports.resume(store))?;
         self.check_output_limit(length)
     }
 
     /// What the last `call` or `resume` gave, still to be checked.
     pub fn chunk(&self) -> &[u8] {
-        self.exports.chunk(&self.store)
+        self.exports.chunk(&self.sandbox.store)
     }
 
     /// The limit is for one value.
     #[inline]
     fn check_output_limit(&self, length: usize) -> Result<(), Trap> {
-        let limit = self.store.data().grants.limit(Resource::Output);
+        let limit = self.output_limit;
         let for_all_values = || {
             let allowed = limit.as_usize().saturating_mul(claimed_values(self.chunk()));
             allowed.min(limit.as_usize() + EARLIER_VALUES)
@@ -79,20 +85,19 @@ impl Instance {
     }
 }
 
-/// The only way into a guest.
-fn enter<T>(
-    store: &mut Store<Host>,
-    time: Duration,
-    run: impl FnOnce(&mut Store<Host>) -> wasmtime::Result<T>,
-) -> Result<T, Trap> {
-    store.data_mut().timer = Timer::start(time);
-    store.set_epoch_deadline(1);
-    // wasmtime takes it on trust that the thread has the stack that it lets the guest use.
-    let stack = store.engine().get_max_wasm_stack() + HOST_STACK;
-    let result = stacker::maybe_grow(stack, stack, || run(store));
-
-    let Host { grants, wasi, panic, .. } = store.data_mut();
-    wasi.flush(&grants.log);
-    let panic = panic.take();
-    result.map_err(|error| Trap::new(&error, panic, grants.environment.limits()))
+impl Sandbox {
+    /// The only way into a guest.
+    #[inline]
+    fn enter<T>(
+        &mut self,
+        time: Duration,
+        run: impl FnOnce(&mut Store<Host>) -> wasmtime::Result<T>,
+    ) -> Result<T, Trap> {
+        self.store.data_mut().timer = Timer::start(time);
+        // wasmtime takes it on trust that the thread has the stack that it lets the guest use.
+        let result = stacker::maybe_grow(self.stack, self.stack, || run(&mut self.store));
+        let Host { grants, panic, .. } = self.store.data_mut();
+        let panic = panic.take();
+        result.map_err(|error| Trap::new(&error, panic, grants.environment.limits()))
+    }
 }

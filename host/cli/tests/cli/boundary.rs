@@ -118,3 +118,23 @@ fn arguments_of_another_type_are_refused() {
     assert!(matches!(call.next(), Some(Err(CallError::Arguments(_)))));
     assert!(call.next().is_none());
 }
+
+#[test]
+fn without_signal_handlers_a_stray_access_fails_its_row_alone() {
+    let runtime = Runtime::without_signal_handlers().unwrap();
+    let artifact = runtime.load(&fs::read(&*TEST_UDFS).unwrap()).unwrap();
+    let function = artifact.find("recurse_with_buffers").next().unwrap();
+    let site = function.call_site("f", &runtime.environment());
+    let call = site.call(vec![Argument::Column(numbers([100_000, 3]))], 2);
+    let chunks = Vec::from_iter(call.map(Result::unwrap));
+    assert!(chunks[0].errors[0].message.starts_with("it crashed outside its memory"));
+    assert_eq!(&chunks[1].values, &numbers([3]));
+}
+
+#[test]
+fn rows_that_borrow_their_argument_go_on_across_chunks() {
+    let script = create_functions(&["split_words"])
+        + "SELECT word, COUNT(*) AS n FROM (VALUES (REPEAT('to be ', 10000)), (REPEAT('or ', 9000))) v(s),
+           LATERAL TABLE(split_words(s)) GROUP BY word ORDER BY word;";
+    assert_snapshot!(run(&script, &["--format", "csv"]).success().replace('\n', " "), @"word,n be,10000 or,9000 to,10000");
+}

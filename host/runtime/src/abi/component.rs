@@ -1,7 +1,7 @@
 //! Calls any component that implements the contract.
 
 use wasmtime::component::{Component, HasSelf, Linker};
-use wasmtime::{Result, Store};
+use wasmtime::{Result, Store, UpdateDeadline};
 
 use super::Exports;
 use crate::cursor::{Cursor, WriteBatch};
@@ -29,13 +29,26 @@ impl Functions {
     pub fn new(linked: &bindings::ArtifactPre<Host>, store: &mut Store<Host>) -> Result<Self> {
         // What is copied out lies within the guest's memory, and our own limit has a better message.
         store.set_hostcall_fuel(usize::MAX);
-        Ok(Self { artifact: linked.instantiate(store)?, batch: Vec::new(), chunk: Vec::new() })
+        store.epoch_deadline_callback(|mut store| {
+            store.data_mut().tick().map(|()| UpdateDeadline::Continue(1))
+        });
+        let artifact = enter(store, |store| linked.instantiate(store))?;
+        Ok(Self { artifact, batch: Vec::new(), chunk: Vec::new() })
     }
+}
+
+/// Has the guest look at the clock in each epoch, and logs any line that it leaves unfinished.
+fn enter<T>(store: &mut Store<Host>, run: impl FnOnce(&mut Store<Host>) -> T) -> T {
+    store.set_epoch_deadline(1);
+    let result = run(store);
+    let Host { grants, wasi, .. } = store.data_mut();
+    wasi.flush(&grants.log);
+    result
 }
 
 impl Exports for Functions {
     fn describe(&mut self, store: &mut Store<Host>) -> Result<String> {
-        self.artifact.udfkit_udf_functions().call_describe(store)
+        enter(store, |store| self.artifact.udfkit_udf_functions().call_describe(store))
     }
 
     fn call(
@@ -50,12 +63,13 @@ impl Exports for Functions {
             Cursor::fill(&mut self.batch, arguments);
         }
         let functions = self.artifact.udfkit_udf_functions();
-        self.chunk = functions.call_call(store, function, &self.batch[..length])?;
+        self.chunk =
+            enter(store, |store| functions.call_call(store, function, &self.batch[..length]))?;
         Ok(self.chunk.len())
     }
 
     fn resume(&mut self, store: &mut Store<Host>) -> Result<usize> {
-        self.chunk = self.artifact.udfkit_udf_functions().call_resume(store)?;
+        self.chunk = enter(store, |store| self.artifact.udfkit_udf_functions().call_resume(store))?;
         Ok(self.chunk.len())
     }
 

@@ -1,10 +1,11 @@
-//! Calls an artifact's core module. Every address that it gives is checked against its memory.
+//! Calls an artifact's core module.
 
 use std::ops::Range;
 
-use wasmtime::{InstancePre, Memory, Result, Store, TypedFunc, format_err};
+use wasmtime::{InstancePre, Result, Store, TypedFunc, format_err};
 
 use super::alarm::Alarm;
+use super::guest_memory::GuestMemory;
 use super::{Exports, polls};
 use crate::cursor::{Cursor, WriteBatch};
 use crate::host::Host;
@@ -17,7 +18,7 @@ const KEPT_BYTES: usize = 1 << 20;
 
 pub(super) struct Functions {
     alarm: Alarm,
-    memory: Memory,
+    memory: GuestMemory,
     describe: TypedFunc<(), u32>,
     reserve: TypedFunc<u32, u32>,
     call: TypedFunc<(u32, u32), u32>,
@@ -41,7 +42,7 @@ impl Functions {
             unsafe { Alarm::at(alarm?.data_ptr(&*store), &store.data().grants.environment) }?;
         Ok(Self {
             alarm,
-            memory: memory?,
+            memory: GuestMemory::new(memory?, store),
             describe: instance.get_typed_func(&mut *store, &format!("{FUNCTIONS}#describe"))?,
             reserve: instance.get_typed_func(&mut *store, RESERVE)?,
             call: instance.get_typed_func(&mut *store, CALL)?,
@@ -67,10 +68,10 @@ impl Functions {
     /// Gives the length of the batch.
     fn write(&mut self, store: &mut Store<Host>, batch: WriteBatch<'_>) -> Result<usize> {
         let room = if self.buffer.len() > KEPT_BYTES { 0..0 } else { self.buffer.clone() };
-        let length = Cursor::fill(&mut self.memory.data_mut(&mut *store)[room.clone()], batch);
+        let length = Cursor::fill(&mut self.memory.bytes_mut(store)[room.clone()], batch);
         if length > room.len() {
             self.make_room(store, length)?;
-            Cursor::fill(&mut self.memory.data_mut(store)[self.buffer.clone()], batch);
+            Cursor::fill(&mut self.memory.bytes_mut(store)[self.buffer.clone()], batch);
         }
         Ok(length)
     }
@@ -79,7 +80,7 @@ impl Functions {
         let length = if needed < KEPT_BYTES { needed.next_power_of_two() } else { needed };
         let length = u32::try_from(length)?;
         let address = self.reserve.call(&mut *store, length)?;
-        self.buffer = within(self.memory.data(store), address, length)?;
+        self.buffer = self.memory.find(store, address, length)?;
         Ok(())
     }
 }
@@ -87,8 +88,8 @@ impl Functions {
 impl Exports for Functions {
     fn describe(&mut self, store: &mut Store<Host>) -> Result<String> {
         let manifest = self.timed(store, |this, store| this.describe.call(store, ()))?;
-        let memory = self.memory.data(store);
-        Ok(str::from_utf8(&memory[list_at(memory, manifest)?])?.to_owned())
+        let manifest = self.memory.find_list(store, manifest)?;
+        Ok(str::from_utf8(&self.memory.bytes(store)[manifest])?.to_owned())
     }
 
     fn call(
@@ -101,36 +102,17 @@ impl Exports for Functions {
             let length = this.write(store, arguments)?;
             this.call.call(store, (function, length as u32))
         })?;
-        self.chunk = list_at(self.memory.data(store), chunk)?;
+        self.chunk = self.memory.find_list(store, chunk)?;
         Ok(self.chunk.len())
     }
 
     fn resume(&mut self, store: &mut Store<Host>) -> Result<usize> {
         let chunk = self.timed(store, |this, store| this.resume.call(store, ()))?;
-        self.chunk = list_at(self.memory.data(store), chunk)?;
+        self.chunk = self.memory.find_list(store, chunk)?;
         Ok(self.chunk.len())
     }
 
     fn chunk<'a>(&'a self, store: &'a Store<Host>) -> &'a [u8] {
-        &self.memory.data(store)[self.chunk.clone()]
+        &self.memory.bytes(store)[self.chunk.clone()]
     }
-}
-
-/// A memory never shrinks, so what is within it once stays so.
-#[inline]
-pub(super) fn within(memory: &[u8], address: u32, length: u32) -> Result<Range<usize>> {
-    let range = address as usize..(address as usize).saturating_add(length as usize);
-    if range.end > memory.len() { Err(outside()) } else { Ok(range) }
-}
-
-#[cold]
-fn outside() -> wasmtime::Error {
-    format_err!("it gave an address outside its memory")
-}
-
-/// The canonical ABI returns a list as the address of its address and length.
-#[inline]
-fn list_at(memory: &[u8], address: u32) -> Result<Range<usize>> {
-    let pair = u64::from_le_bytes(memory[within(memory, address, 8)?].try_into()?);
-    within(memory, pair as u32, (pair >> 32) as u32)
 }

@@ -3,7 +3,7 @@
 use wasmtime::{Extern, InstancePre, Linker, Memory, Module, Result, ensure, format_err};
 
 use super::bindings::udfkit::udf::host::Host as _;
-use super::direct::within;
+use super::guest_memory::within;
 use crate::host::Host;
 
 pub(super) const HOST: &str = "udfkit:udf/host@1.0.0";

@@ -8,6 +8,7 @@ mod component;
 mod core_module;
 mod direct;
 mod direct_imports;
+mod guest_memory;
 mod polls;
 
 use wasmtime::component::Component;

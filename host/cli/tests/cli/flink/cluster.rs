@@ -117,9 +117,13 @@ impl Cluster {
 
     /// `udfkit run - --on-flink`, for JSON Lines.
     pub fn runner(&self) -> Command {
+        self.runner_with(&LIBRARY)
+    }
+
+    pub fn runner_with(&self, library: &Path) -> Command {
         let mut command =
             runner(&["--format=json", &format!("--on-flink=127.0.0.1:{}", self.gateway)]);
-        command.arg("--native-lib").arg(&*LIBRARY);
+        command.arg("--native-lib").arg(library);
         command
     }
 

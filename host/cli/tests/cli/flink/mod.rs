@@ -16,3 +16,5 @@ mod functions;
 mod package;
 mod recovery;
 mod scripts;
+#[cfg(target_os = "linux")]
+mod signals;

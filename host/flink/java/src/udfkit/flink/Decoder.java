@@ -17,79 +17,92 @@ import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.TreeMap;
 
-/** Reads a column that the native library has checked, as Flink's internal data structures. */
+/** Reads columns that the native library has checked, as Flink's internal data structures. */
 final class Decoder {
-    private Decoder() {}
+    private static final int NONE = -1;
 
-    /** No value refers to the buffer, which the next call overwrites. */
-    static Object[] column(ByteBuffer in, Shape shape, int count) {
-        int validity = in.get() == Encoder.HAS_NULLS ? skip(in, bitmapBytes(count)) : -1;
-        Object[] values = new Object[count];
-        switch (shape.root) {
-            case BOOLEAN:
-                int bits = skip(in, bitmapBytes(count));
-                for (int row = 0; row < count; row++) {
-                    values[row] = bit(in, bits, row);
-                }
-                break;
-            case VARCHAR:
-            case VARBINARY:
-                byteStrings(in, shape.root == LogicalTypeRoot.VARCHAR, values);
-                break;
-            case ARRAY:
-                arrays(in, shape.children[0], values);
-                break;
-            case MAP:
-                maps(in, shape, values);
-                break;
-            case ROW:
-                rows(in, shape, values);
-                break;
-            default:
-                for (int row = 0; row < count; row++) {
-                    values[row] = fixed(in, shape);
-                }
-        }
-        for (int row = 0; validity >= 0 && row < count; row++) {
-            if (!bit(in, validity, row)) {
-                values[row] = null;
-            }
-        }
-        return values;
+    private final Shape shape;
+    private final Decoder[] children;
+    private final int bitsPerValue;
+    private final boolean hasOffsets;
+
+    /** Where the parts of the last column start. */
+    private int validity;
+
+    private int offsets;
+    private int values;
+
+    Decoder(Shape shape) {
+        this.shape = shape;
+        this.children = Arrays.stream(shape.children).map(Decoder::new).toArray(Decoder[]::new);
+        this.bitsPerValue = bitsPerValue(shape.root);
+        this.hasOffsets =
+                shape.type.isAnyOf(
+                        LogicalTypeRoot.VARCHAR,
+                        LogicalTypeRoot.VARBINARY,
+                        LogicalTypeRoot.ARRAY,
+                        LogicalTypeRoot.MAP);
     }
 
-    static byte[] bytes(ByteBuffer in, int length) {
-        byte[] bytes = new byte[length];
-        in.get(bytes);
+    /** Finds the parts of the column that starts here, and gives its end. */
+    int locate(ByteBuffer in, int start, int count) {
+        validity = in.get(start) == Encoder.HAS_NULLS ? start + 1 : NONE;
+        offsets = start + 1 + (validity == NONE ? 0 : bytesFor(count));
+        values = offsets + (hasOffsets ? (count + 1) * Integer.BYTES : 0);
+        int entries = hasOffsets ? offset(in, count) : count;
+        int end = values + bytesFor((long) entries * bitsPerValue);
+        for (Decoder child : children) {
+            end = child.locate(in, end, entries);
+        }
+        return end;
+    }
+
+    /** A value of the last column. It does not refer to the buffer, which the next call overwrites. */
+    Object get(ByteBuffer in, int row) {
+        if (validity != NONE && !bit(in, validity, row)) {
+            return null;
+        }
+        int at = values + row * (bitsPerValue / Byte.SIZE);
+        switch (shape.root) {
+            case BOOLEAN:
+                return bit(in, values, row);
+            case TINYINT:
+                return in.get(at);
+            case SMALLINT:
+                return in.getShort(at);
+            case BIGINT:
+                return in.getLong(at);
+            case FLOAT:
+                return in.getFloat(at);
+            case DOUBLE:
+                return in.getDouble(at);
+            case DECIMAL:
+                return decimal(in.getLong(at), in.getLong(at + Long.BYTES));
+            case TIMESTAMP_WITHOUT_TIME_ZONE:
+            case TIMESTAMP_WITH_LOCAL_TIME_ZONE:
+                return timestamp(in.getLong(at));
+            case VARCHAR:
+                return StringData.fromBytes(byteString(in, row));
+            case VARBINARY:
+                return byteString(in, row);
+            case ARRAY:
+                return array(in, offset(in, row), offset(in, row + 1));
+            case MAP:
+                return map(in, offset(in, row), offset(in, row + 1));
+            case ROW:
+                return row(in, row);
+            default:
+                return in.getInt(at);
+        }
+    }
+
+    static byte[] bytes(ByteBuffer in, int start, int end) {
+        byte[] bytes = new byte[end - start];
+        in.position(start).get(bytes);
         return bytes;
     }
 
-    private static Object fixed(ByteBuffer in, Shape shape) {
-        switch (shape.root) {
-            case TINYINT:
-                return in.get();
-            case SMALLINT:
-                return in.getShort();
-            case BIGINT:
-                return in.getLong();
-            case FLOAT:
-                return in.getFloat();
-            case DOUBLE:
-                return in.getDouble();
-            case DECIMAL:
-                return decimal(in.getLong(), in.getLong(), shape);
-            case TIMESTAMP_WITHOUT_TIME_ZONE:
-            case TIMESTAMP_WITH_LOCAL_TIME_ZONE:
-                long time = in.getLong();
-                int units = shape.unitsPerMilli();
-                int nanos = Math.floorMod(time, units) * (1_000_000 / units);
-                return TimestampData.fromEpochMillis(Math.floorDiv(time, units), nanos);
-            default:
-                return in.getInt();
-        }
-    }
-
-    private static DecimalData decimal(long low, long high, Shape shape) {
+    private DecimalData decimal(long low, long high) {
         if (DecimalData.isCompact(shape.precision)) {
             return DecimalData.fromUnscaledLong(low, shape.precision, shape.scale);
         }
@@ -98,78 +111,79 @@ final class Decoder {
         return DecimalData.fromBigDecimal(number, shape.precision, shape.scale);
     }
 
-    private static void byteStrings(ByteBuffer in, boolean areText, Object[] values) {
-        int offsets = skipOffsets(in, values.length);
-        for (int row = 0; row < values.length; row++) {
-            byte[] bytes = bytes(in, offset(in, offsets, row + 1) - offset(in, offsets, row));
-            values[row] = areText ? StringData.fromBytes(bytes) : bytes;
+    private TimestampData timestamp(long time) {
+        int units = shape.unitsPerMilli();
+        int nanos = Math.floorMod(time, units) * (1_000_000 / units);
+        return TimestampData.fromEpochMillis(Math.floorDiv(time, units), nanos);
+    }
+
+    private byte[] byteString(ByteBuffer in, int row) {
+        return bytes(in, values + offset(in, row), values + offset(in, row + 1));
+    }
+
+    private GenericArrayData array(ByteBuffer in, int start, int end) {
+        // Flink casts it to an array of the element's class.
+        Class<?> element = children[0].shape.internalClass;
+        Object[] elements = (Object[]) Array.newInstance(element, end - start);
+        for (int entry = start; entry < end; entry++) {
+            elements[entry - start] = children[0].get(in, entry);
         }
+        return new GenericArrayData(elements);
     }
 
-    private static void arrays(ByteBuffer in, Shape element, Object[] values) {
-        int offsets = skipOffsets(in, values.length);
-        Object[] all = column(in, element, offset(in, offsets, values.length));
-        for (int row = 0; row < values.length; row++) {
-            int first = offset(in, offsets, row);
-            int length = offset(in, offsets, row + 1) - first;
-            // Flink casts it to an array of the element's class.
-            Object[] elements = (Object[]) Array.newInstance(element.internalClass, length);
-            System.arraycopy(all, first, elements, 0, length);
-            values[row] = new GenericArrayData(elements);
+    private GenericMapData map(ByteBuffer in, int start, int end) {
+        // Java compares arrays by identity, so a hash table would never find a key of bytes.
+        Map<Object, Object> map =
+                children[0].shape.root == LogicalTypeRoot.VARBINARY
+                        ? new TreeMap<>((a, b) -> Arrays.compareUnsigned((byte[]) a, (byte[]) b))
+                        : new LinkedHashMap<>();
+        for (int entry = start; entry < end; entry++) {
+            map.put(children[0].get(in, entry), children[1].get(in, entry));
         }
+        return new GenericMapData(map);
     }
 
-    private static void maps(ByteBuffer in, Shape shape, Object[] values) {
-        int offsets = skipOffsets(in, values.length);
-        Object[] keys = column(in, shape.children[0], offset(in, offsets, values.length));
-        Object[] mapped = column(in, shape.children[1], keys.length);
-        for (int row = 0; row < values.length; row++) {
-            Map<Object, Object> map = emptyMap(shape.children[0]);
-            for (int entry = offset(in, offsets, row);
-                    entry < offset(in, offsets, row + 1);
-                    entry++) {
-                map.put(keys[entry], mapped[entry]);
-            }
-            values[row] = new GenericMapData(map);
+    private GenericRowData row(ByteBuffer in, int row) {
+        GenericRowData fields = new GenericRowData(children.length);
+        for (int field = 0; field < children.length; field++) {
+            fields.setField(field, children[field].get(in, row));
         }
+        return fields;
     }
 
-    /** Java compares arrays by identity, so a hash table would never find a key of bytes. */
-    private static Map<Object, Object> emptyMap(Shape key) {
-        return key.root == LogicalTypeRoot.VARBINARY
-                ? new TreeMap<>((a, b) -> Arrays.compareUnsigned((byte[]) a, (byte[]) b))
-                : new LinkedHashMap<>();
-    }
-
-    private static void rows(ByteBuffer in, Shape shape, Object[] values) {
-        for (int row = 0; row < values.length; row++) {
-            values[row] = new GenericRowData(shape.children.length);
-        }
-        for (int field = 0; field < shape.children.length; field++) {
-            Object[] ofField = column(in, shape.children[field], values.length);
-            for (int row = 0; row < values.length; row++) {
-                ((GenericRowData) values[row]).setField(field, ofField[row]);
-            }
-        }
-    }
-
-    /** Gives where the skipped bytes start. */
-    private static int skip(ByteBuffer in, int length) {
-        int start = in.position();
-        in.position(start + length);
-        return start;
-    }
-
-    private static int skipOffsets(ByteBuffer in, int count) {
-        return skip(in, (count + 1) * Integer.BYTES);
-    }
-
-    private static int offset(ByteBuffer in, int offsets, int row) {
+    private int offset(ByteBuffer in, int row) {
         return in.getInt(offsets + row * Integer.BYTES);
     }
 
-    private static int bitmapBytes(int count) {
-        return (int) ((count + 7L) / Byte.SIZE);
+    /** Text and bytes count as a value for each byte. */
+    private static int bitsPerValue(LogicalTypeRoot root) {
+        switch (root) {
+            case ARRAY:
+            case MAP:
+            case ROW:
+                return 0;
+            case BOOLEAN:
+                return 1;
+            case TINYINT:
+            case VARCHAR:
+            case VARBINARY:
+                return Byte.SIZE;
+            case SMALLINT:
+                return Short.SIZE;
+            case BIGINT:
+            case DOUBLE:
+            case TIMESTAMP_WITHOUT_TIME_ZONE:
+            case TIMESTAMP_WITH_LOCAL_TIME_ZONE:
+                return Long.SIZE;
+            case DECIMAL:
+                return 2 * Long.SIZE;
+            default:
+                return Integer.SIZE;
+        }
+    }
+
+    private static int bytesFor(long bits) {
+        return (int) ((bits + 7) >>> 3);
     }
 
     private static boolean bit(ByteBuffer in, int bitmap, int row) {

@@ -55,8 +55,7 @@ final class Encoder {
     }
 
     byte[] bytesFrom(int start) {
-        int end = out.position();
-        return Decoder.bytes(out.position(start), end - start);
+        return Decoder.bytes(out, start, out.position());
     }
 
     void omitted() throws Native.Failure, Unfit {

@@ -15,12 +15,13 @@ final class Instance {
     private static final byte MORE = 0;
 
     private static final byte FAILURE = 2;
+    private static final int HEADER_BYTES = 1 + Integer.BYTES;
     private static final Object[] NO_VALUES = {};
     private static final int FIRST_BUFFER_BYTES = 4096;
     private static final int WATCH_MILLIS = 200;
     private static final ScheduledThreadPoolExecutor WATCHER = watcher();
 
-    private final Shape result;
+    private final Decoder result;
     private final Encoder encoder = new Encoder(this::reserve);
     private final AtomicReference<Thread> caller = new AtomicReference<>();
     private final Future<?> watch;
@@ -31,7 +32,7 @@ final class Instance {
 
     Instance(long site, Shape result) {
         this.site = site;
-        this.result = result;
+        this.result = new Decoder(result);
         this.watch =
                 WATCHER.scheduleWithFixedDelay(
                         this::stopIfCancelled, WATCH_MILLIS, WATCH_MILLIS, TimeUnit.MILLISECONDS);
@@ -67,17 +68,21 @@ final class Instance {
             caller.lazySet(null);
         }
         buffer = before != null && length <= before.capacity() ? before : reserve(length);
-        return read(buffer.clear(), length);
+        return read(buffer, length);
     }
 
     private Part read(ByteBuffer answer, int length) {
-        byte state = answer.get();
-        int count = answer.getInt();
-        Object[] values = count == 0 ? NO_VALUES : Decoder.column(answer, result, count);
+        byte state = answer.get(0);
+        Object[] values = new Object[answer.getInt(1)];
+        int end = HEADER_BYTES;
+        if (values.length > 0) {
+            end = result.locate(answer, HEADER_BYTES, values.length);
+        }
+        for (int row = 0; row < values.length; row++) {
+            values[row] = result.get(answer, row);
+        }
         String failure =
-                state == FAILURE
-                        ? new String(Decoder.bytes(answer, length - answer.position()), UTF_8)
-                        : null;
+                state == FAILURE ? new String(Decoder.bytes(answer, end, length), UTF_8) : null;
         return new Part(values, length, state == MORE, failure);
     }
 
