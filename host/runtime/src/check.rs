@@ -31,7 +31,6 @@ pub(crate) trait Column: Sized {
     /// An array's element, a map's key or value, or a row's field.
     fn child(of: &Self::Type, position: usize) -> &Self::Type;
 
-    /// Must check that text is UTF-8. That is left to here because Arrow does it anyway.
     fn new(of: &Self::Type, buffers: Buffers<'_>, children: Vec<Self>) -> Result<Self>;
 }
 
@@ -46,21 +45,12 @@ impl Column for InPlace {
     }
 
     #[inline]
-    fn new(
-        (): &(),
-        Buffers { data_type, offsets, values, .. }: Buffers<'_>,
-        _: Vec<Self>,
-    ) -> Result<Self> {
-        if matches!(data_type.kind, Kind::String) && !values.is_ascii() {
-            let text = str::from_utf8(values).map_err(invalid)?;
-            let is_whole = numbers(offsets).all(|offset| text.is_char_boundary(offset));
-            ensure(is_whole, "an offset splits a UTF-8 character")?;
-        }
+    fn new((): &(), _: Buffers<'_>, _: Vec<Self>) -> Result<Self> {
         Ok(Self)
     }
 }
 
-/// One column without its children. The buffers that its type does not have are empty.
+/// One checked column without its children. The buffers that its type does not have are empty.
 pub(crate) struct Buffers<'a> {
     pub data_type: &'a DataType,
     pub len: usize,
@@ -159,6 +149,13 @@ fn numbers(bytes: &[u8]) -> impl DoubleEndedIterator<Item = usize> {
     bytes.as_chunks().0.iter().map(|&number| u32::from_le_bytes(number) as usize)
 }
 
+#[inline(never)]
+fn check_text(offsets: &[u8], values: &[u8]) -> Result<()> {
+    let text = simdutf8::basic::from_utf8(values).map_err(invalid)?;
+    let is_whole = numbers(offsets).all(|offset| text.is_char_boundary(offset));
+    ensure(is_whole, "an offset splits a UTF-8 character")
+}
+
 struct Reader<'a>(&'a [u8]);
 
 impl<'a> Reader<'a> {
@@ -209,6 +206,9 @@ impl<'a> Reader<'a> {
                 let count;
                 (buffers.offsets, count) = self.offsets(len)?;
                 buffers.values = self.take(count)?;
+                if matches!(data_type.kind, Kind::String) && !buffers.values.is_ascii() {
+                    check_text(buffers.offsets, buffers.values)?;
+                }
             }
             Kind::Array { .. } | Kind::Map { .. } | Kind::Row { .. } => {
                 return self.nested(of, buffers);

@@ -56,7 +56,12 @@ impl Column for ArrayRef {
         downcast_primitive! {
             of => (primitive),
             ArrowType::Boolean => Ok(Arc::new(BooleanArray::new(bits(values), nulls))),
-            ArrowType::Utf8 => shared(StringArray::try_new(offsets(), bytes(values), nulls)),
+            ArrowType::Utf8 => {
+                #[expect(unsafe_code, reason = "Arrow would check the text again, and more slowly")]
+                // SAFETY: `check` has found `len` values, each within the bytes and each UTF-8.
+                let text = unsafe { StringArray::new_unchecked(offsets(), bytes(values), nulls) };
+                Ok(Arc::new(text))
+            }
             ArrowType::Binary => shared(BinaryArray::try_new(offsets(), bytes(values), nulls)),
             ArrowType::List(field) => {
                 shared(ListArray::try_new(field.clone(), offsets(), children.remove(0), nulls))

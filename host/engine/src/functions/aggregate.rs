@@ -16,6 +16,8 @@ use crate::types::Kind;
 use crate::types::rules::{self, Arithmetic};
 
 const RUNNING: [&str; 7] = ["AVG", "COUNT", "FIRST_VALUE", "LAST_VALUE", "MAX", "MIN", "SUM"];
+/// No number of rows takes a sum of such decimals beyond 38 digits.
+const SHORT_DIGITS: u8 = 18;
 
 pub fn names() -> impl Iterator<Item = &'static &'static str> {
     RUNNING.iter().chain(&gathered::NAMES)
@@ -94,7 +96,9 @@ impl Aggregate<'_> {
                     _ => argument.cast(&Kind::BigInt)?,
                 };
                 let count = match kind {
-                    Kind::Decimal(_, scale) => self.count(widened(argument.clone(), scale)),
+                    Kind::Decimal(precision, scale) => {
+                        self.count(widened(argument.clone(), precision, scale))
+                    }
                     _ => self.count(argument.clone()),
                 };
                 // Without values the sum is NULL, so this never divides by zero.
@@ -133,10 +137,13 @@ impl Aggregate<'_> {
             kind @ (Kind::Float | Kind::Double) => {
                 self.call(ordered_sum::function(), argument.expr, kind)
             }
-            Kind::Decimal(_, scale) => {
-                let wide = widened(argument, scale).expr;
+            Kind::Decimal(precision, scale) => {
+                let wide = widened(argument, precision, scale).expr;
                 let kind = Kind::Decimal(38, scale);
                 let wide_sum = self.call(sum::sum_udaf(), wide, kind.clone());
+                if precision <= SHORT_DIGITS {
+                    return Ok(wide_sum);
+                }
                 Kernel::by_batch("NARROW", kind.nullable(), move |sums, _| {
                     narrowed(&sums[0], scale)
                 })
@@ -148,8 +155,12 @@ impl Aggregate<'_> {
 }
 
 /// 256 bits cannot wrap around, so a sum beyond 38 digits is seen, and becomes NULL.
-fn widened(decimal: Typed, scale: u8) -> Typed {
-    Typed::new(cast(decimal.expr, DataType::Decimal256(76, scale as i8)), decimal.ty)
+fn widened(decimal: Typed, precision: u8, scale: u8) -> Typed {
+    let wide = match precision {
+        ..=SHORT_DIGITS => DataType::Decimal128(38, scale as i8),
+        _ => DataType::Decimal256(76, scale as i8),
+    };
+    Typed::new(cast(decimal.expr, wide), decimal.ty)
 }
 
 fn narrowed(sums: &Argument, scale: u8) -> Result<ArrayRef> {
