@@ -1,11 +1,13 @@
 //! Builds Arrow arrays from values.
 
+use std::sync::Arc;
+
 use chrono::NaiveTime;
 use datafusion::arrow::array::{
-    ArrayData, ArrayRef, BooleanBufferBuilder, NullBufferBuilder, RecordBatch, make_array,
-    new_null_array,
+    ArrayData, ArrayRef, BooleanBufferBuilder, NullBufferBuilder, RecordBatch, StringArray,
+    make_array, new_null_array,
 };
-use datafusion::arrow::buffer::{Buffer, MutableBuffer};
+use datafusion::arrow::buffer::{Buffer, MutableBuffer, OffsetBuffer};
 use datafusion::arrow::datatypes::{DataType, SchemaRef, TimeUnit};
 
 use super::Value;
@@ -152,8 +154,25 @@ impl ColumnBuilder {
     pub fn finish(self) -> Result<ArrayRef> {
         match self.data_type {
             DataType::Null => Ok(new_null_array(&DataType::Null, self.nulls.len())),
+            DataType::Utf8 if self.is_text() => {
+                let offsets = OffsetBuffer::new(self.offsets.into());
+                #[expect(unsafe_code, reason = "Arrow would check the text again, and more slowly")]
+                // SAFETY: see `is_text`.
+                let text = unsafe {
+                    StringArray::new_unchecked(offsets, self.content.into(), self.nulls.build())
+                };
+                Ok(Arc::new(text))
+            }
             _ => self.into_data().map(make_array),
         }
+    }
+
+    /// Whether the offsets mark a whole UTF-8 text for each row.
+    fn is_text(&self) -> bool {
+        let Ok(text) = simdutf8::basic::from_utf8(&self.content) else { return false };
+        self.offsets.len() == self.len() + 1
+            && i32::try_from(text.len()).is_ok()
+            && self.offsets.iter().all(|&offset| text.is_char_boundary(offset as usize))
     }
 
     fn into_data(mut self) -> Result<ArrayData> {

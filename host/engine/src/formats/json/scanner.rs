@@ -1,8 +1,11 @@
 //! Reads the plainest tokens of JSON. Any other, valid or not, gives `None`.
 
 use jiter::Jiter;
+use wide::u8x16;
 
-const WORD: usize = size_of::<u64>();
+/// Strings are read this many bytes at a time.
+const BLOCK: usize = 16;
+type Window = [u8; 2 * BLOCK];
 
 pub struct Scanner<'t> {
     text: &'t str,
@@ -33,7 +36,12 @@ impl<'t> Scanner<'t> {
     /// Tells whether these bytes were next.
     #[inline]
     pub fn take_exact(&mut self, bytes: &[u8]) -> bool {
-        let are_next = self.rest().starts_with(bytes);
+        let are_next = self.rest().get(..bytes.len()).is_some_and(|next| match bytes.len() {
+            // Most keys are this long, and a comparison of a fixed length needs no call.
+            4..=8 => ends::<4>(next) == ends(bytes),
+            9..=16 => ends::<8>(next) == ends(bytes),
+            _ => next == bytes,
+        });
         self.at += if are_next { bytes.len() } else { 0 };
         are_next
     }
@@ -58,7 +66,11 @@ impl<'t> Scanner<'t> {
     pub fn plain_string(&mut self) -> Option<&'t str> {
         self.take(b'"')?;
         let start = self.at;
-        self.pass_ordinary(|_, _| {});
+        let mut passed = BLOCK;
+        while passed == BLOCK {
+            passed = self.look(|window| specials(window).trailing_zeros() as usize);
+            self.at += passed;
+        }
         let content = self.text.get(start..self.at)?;
         (self.next_byte()? == b'"').then_some(content)
     }
@@ -68,16 +80,14 @@ impl<'t> Scanner<'t> {
     pub fn string(&mut self, out: &mut Vec<u8>) -> Option<()> {
         self.take(b'"')?;
         loop {
-            // A copy of a fixed length needs no call.
-            self.pass_ordinary(|word, count| {
-                let end = out.len() + count;
-                out.extend_from_slice(word);
-                out.truncate(end);
-            });
-            match self.next_byte()? {
-                b'"' => return Some(()),
-                b'\\' => self.escape(out)?,
-                _ => return None,
+            let passed = self.look(|window| copy_block(window, out));
+            self.at += passed;
+            if passed < BLOCK {
+                match self.next_byte()? {
+                    b'"' => return Some(()),
+                    b'\\' => self.escape(out)?,
+                    _ => return None,
+                }
             }
         }
     }
@@ -108,18 +118,18 @@ impl<'t> Scanner<'t> {
         Some(())
     }
 
-    /// Moves to the next quote, backslash or control, and shows each word with how much of it that passes.
-    #[inline]
-    fn pass_ordinary(&mut self, mut passed: impl FnMut(&[u8; WORD], usize)) {
-        loop {
-            let word = self.rest().first_chunk().copied().unwrap_or_else(|| padded(self.rest()));
-            let count = ordinary_bytes(u64::from_le_bytes(word));
-            passed(&word, count);
-            self.at += count;
-            if count < WORD {
-                return;
+    /// Shows what comes next. After the end come zeros, which are controls.
+    #[inline(always)]
+    fn look<T>(&self, at: impl FnOnce(&Window) -> T) -> T {
+        let mut padded;
+        at(match self.rest().first_chunk() {
+            Some(window) => window,
+            None => {
+                padded = [0; _];
+                padded[..self.rest().len()].copy_from_slice(self.rest());
+                &padded
             }
-        }
+        })
     }
 
     #[inline]
@@ -141,19 +151,62 @@ impl<'t> Scanner<'t> {
     }
 }
 
-/// With zeros, which are controls.
-#[cold]
-fn padded(end: &[u8]) -> [u8; WORD] {
-    std::array::from_fn(|position| end.get(position).copied().unwrap_or(0))
+#[inline(always)]
+fn ends<const N: usize>(bytes: &[u8]) -> [Option<&[u8; N]>; 2] {
+    [bytes.first_chunk(), bytes.last_chunk()]
 }
 
-/// How many of the lowest bytes are no quote, backslash or control.
-#[inline]
-fn ordinary_bytes(word: u64) -> usize {
-    const ONES: u64 = u64::MAX / 0xff;
-    // Subtracting sets the top bit of the first byte below the limit. Later ones do not matter.
-    let below = |word: u64, limit: u8| word.wrapping_sub(ONES * u64::from(limit)) & !word;
-    let equal = |byte: u8| below(word ^ (ONES * u64::from(byte)), 1);
-    let special = (equal(b'"') | equal(b'\\') | below(word, b' ')) & (ONES * 0x80);
-    special.trailing_zeros() as usize / 8
+/// Appends the first block, up to a special byte, and gives how many bytes that has passed.
+///
+/// JSON inside a string has many escaped quotes, so it reads those too, even one that ends a byte later.
+#[inline(always)]
+fn copy_block(window: &Window, out: &mut Vec<u8>) -> usize {
+    // A copy of a fixed length needs no call.
+    let start = out.len();
+    out.extend_from_slice(window);
+    let (copy, mut specials, mut dropped) = (&mut out[start..], specials(window), 0);
+    let passed = loop {
+        let at = specials.trailing_zeros() as usize;
+        if at == BLOCK || window[at..][..2] != *br#"\""# {
+            break at;
+        }
+        copy[at - dropped..][..BLOCK].copy_from_slice(&window[at + 1..][..BLOCK]);
+        dropped += 1;
+        if at + 1 == BLOCK {
+            break BLOCK + 1;
+        }
+        specials &= specials - 1;
+        specials &= specials - 1;
+    };
+    out.truncate(start + passed - dropped);
+    passed
+}
+
+/// A bit for each quote, backslash and control in the first block.
+#[inline(always)]
+fn specials(window: &Window) -> u16 {
+    let bytes = u8x16::from_array(window.as_chunks().0[0]);
+    let equal = |byte| bytes.simd_eq(u8x16::splat(byte));
+    let controls = bytes.min(u8x16::splat(b' ' - 1)).simd_eq(bytes);
+    (equal(b'"') | equal(b'\\') | controls).to_bitmask() as u16
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_special_byte_is_found_at_every_place_in_a_block() {
+        let pieces = ["", "é", r#"\""#, r#"\"\""#, r"\\", r#"\\\""#, r"\n", "\n", "\"", "\\"];
+        for (before, after) in (0..3 * BLOCK).flat_map(|n| [(n, 0), (n, 1), (n, 3 * BLOCK)]) {
+            for piece in pieces {
+                let text = format!(r#""{}{piece}{}""#, "a".repeat(before), "c".repeat(after));
+                let (mut scanner, mut content) = (Scanner::new(&text), Vec::new());
+                let is_read = scanner.string(&mut content).is_some() && scanner.rest().is_empty();
+                let expected = Jiter::new(text.as_bytes()).next_str().map(str::to_owned).ok();
+                let expected = expected.filter(|_| piece != "\"");
+                assert_eq!(is_read.then_some(content), expected.map(String::into_bytes), "{text}");
+            }
+        }
+    }
 }
