@@ -154,7 +154,7 @@ impl Aggregate<'_> {
     }
 }
 
-/// 256 bits cannot wrap around, so a sum beyond 38 digits is seen, and becomes NULL.
+/// Wide enough that no sum wraps around. One beyond 38 digits is then seen, and becomes NULL.
 fn widened(decimal: Typed, precision: u8, scale: u8) -> Typed {
     let wide = match precision {
         ..=SHORT_DIGITS => DataType::Decimal128(38, scale as i8),
