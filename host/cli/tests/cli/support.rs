@@ -149,11 +149,9 @@ impl Running {
     }
 
     pub fn error_line(&mut self) -> String {
-        BufReader::new(self.child.as_mut().unwrap().stderr.as_mut().unwrap())
-            .lines()
-            .next()
-            .unwrap()
-            .unwrap()
+        let stderr = self.child.as_mut().unwrap().stderr.as_mut().unwrap();
+        // A larger buffer could take the next line with it.
+        BufReader::with_capacity(1, stderr).lines().next().expect("the run goes on").unwrap()
     }
 
     /// Sends Ctrl-C's signal, and gives what the run wrote after the lines already read.

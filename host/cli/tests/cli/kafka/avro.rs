@@ -92,6 +92,8 @@ fn a_readers_schema_brings_enums_aliases_and_defaults() {
     let columns = "status STRING NOT NULL, renamed BIGINT NOT NULL, digest VARBINARY(2) NOT NULL, tags ARRAY<STRING NOT NULL> NOT NULL";
     let options = format!("{}, 'avro-confluent.schema' = '{reader}'", confluent());
     let table = topic.whole("t", columns, &options);
+    // Before there is a second record, which could come first from another partition.
+    let without_schema = flink::refused(&(topic.whole("t", "status STRING", &confluent()) + QUERY));
     crate::support::json(
         &(table.clone() + "INSERT INTO t VALUES ('PAID', 9, x'0102', ARRAY['a'])"),
     );
@@ -99,7 +101,7 @@ fn a_readers_schema_brings_enums_aliases_and_defaults() {
     assert_snapshot!(
         [
             flink::agreed(&(table.clone() + QUERY)) + "\n",
-            flink::refused(&(topic.whole("t", "status STRING", &confluent()) + QUERY)),
+            without_schema,
             flink::refused(
                 &(topic.whole("t", &columns.replace("BIGINT", "INT"), &options) + QUERY)
             ),
@@ -184,13 +186,11 @@ fn damaged_records_are_errors_that_can_be_skipped() {
     let table = topic.whole("t", "born DATE, name STRING", &confluent());
     assert_eq!(sorted(&(settings + &table + QUERY)), r#"{"born":"1970-01-02","name":"a"}"#);
     let letters = std::fs::read_to_string(letters).unwrap();
-    let error = |line| {
-        format!(
-            "error: {}\n",
-            serde_json::from_str::<Value>(line).unwrap()["error"].as_str().unwrap()
-        )
-    };
-    assert_snapshot!(super::without_places(&letters.lines().map(error).collect::<String>()));
+    let mut letters: Vec<Value> = letters.lines().map(|line| line.parse().unwrap()).collect();
+    // Batches are decoded side by side.
+    letters.sort_by_key(|letter| letter["offset"].as_i64());
+    let error = |letter: &Value| format!("error: {}\n", letter["error"].as_str().unwrap());
+    assert_snapshot!(super::without_places(&letters.iter().map(error).collect::<String>()));
 }
 
 #[test]
