@@ -112,15 +112,31 @@ fn two_jars_work_in_one_job() {
     two_jars(cluster!());
 }
 
-#[test]
-fn the_same_jars_work_on_flink_1_20() {
-    let Some(cluster) = Cluster::own("flink-1.20", "1.20.3", 1, &[]) else { return };
+/// Gives the outcome of a call that has named arguments, and leaves one to its default.
+fn on_release(version: &'static str) -> Option<Outcome> {
+    let cluster = Cluster::own(&format!("flink-{version}"), version, 1, &[])?;
     for check in [every_type, overloads, set_up_and_job_parameters, two_jars] {
         check(&cluster);
     }
-    let script =
-        create_functions(&["pad"]) + "SELECT pad('a') AS a, pad('a', CAST(NULL AS INT)) AS b;";
-    assert_eq!(cluster.agreed(&script), r#"{"a":"a....","b":null}"#);
+    let pad = create_functions(&["pad"]);
+    let query = "SELECT pad('a') AS a, pad('a', 2) AS b, pad('a', CAST(NULL AS INT)) AS c;";
+    assert_eq!(cluster.agreed(&(pad.clone() + query)), r#"{"a":"a....","b":"a.","c":null}"#);
+    Some(cluster.run(&(pad + "SELECT pad(filler => '-', text => 'a') AS a;")))
+}
+
+#[test]
+fn the_same_jars_work_on_flink_1_20_and_2_0_but_for_names_beside_defaults() {
+    for named in ["1.20.3", "2.0.0"].into_iter().filter_map(on_release) {
+        let message = named.failure();
+        assert!(message.contains("named arguments are not supported"), "{message}");
+    }
+}
+
+#[test]
+fn the_same_jars_work_on_flink_2_1_and_2_2() {
+    for named in ["2.1.1", "2.2.0"].into_iter().filter_map(on_release) {
+        assert_eq!(named.success(), "{\"a\":\"a----\"}\n");
+    }
 }
 
 #[test]

@@ -5,11 +5,11 @@ import org.apache.flink.table.types.inference.CallContext;
 
 /** What differs between the planners of Flink's releases. */
 final class Planner {
-    /** Before this, an argument that a named call leaves out looks like a column of NULLs. */
-    static final boolean SHOWS_DEFAULTS = isAtLeast(2, 0);
+    /** Before this, a function with names sees what a call leaves out as a column of NULLs. */
+    static final boolean SHOWS_DEFAULTS = isAtLeast(2, 1);
 
     /** Before this, every TIME is a TIME(0) that holds milliseconds. */
-    static final boolean KEEPS_TIME_PRECISION = isAtLeast(2, 2);
+    static final boolean KEEPS_TIME_PRECISION = isAtLeast(2, 3);
 
     private Planner() {}
 
