@@ -87,7 +87,7 @@ impl Gateway {
     }
 
     async fn rows(&self, step: &Step, operation: Operation, first: Page) -> Result<Rows> {
-        let columns = results::columns(&first)?;
+        let mut columns = results::columns(&first)?;
         let (is_query, is_unbounded) = (first.is_query, first.is_query && step.is_endless);
         let is_updating = is_unbounded && self.updates(step).await?;
         self.jobs.follow_query(first.job.as_deref(), &step.place);
@@ -101,6 +101,7 @@ impl Gateway {
         if is_query && !is_unbounded {
             batches = FinalRows::of(batches, columns.clone(), Vec::new(), false);
             batches = step.order.clone().apply(batches);
+            columns.truncate(columns.len().saturating_sub(step.order.added_columns));
         } else {
             // Flink's job would go on reading after a `LIMIT` is reached.
             batches = until_holding(batches, step.limit.unwrap_or(i64::MAX));

@@ -1,11 +1,14 @@
 //! Sorts a bounded query's final rows here, since a streaming job has no order to give them in.
 
+use std::ops::ControlFlow;
+
 use datafusion::arrow::compute::{
     SortColumn, SortOptions, concat_batches, lexsort_to_indices, take_record_batch,
 };
 use futures::{StreamExt, TryStreamExt, stream};
-use sqlparser::ast::{self, Expr, OrderByExpr, OrderByKind, SelectItem, SetExpr, Spanned};
+use sqlparser::ast::{self, Expr, OrderByKind, SelectItem, SetExpr, Spanned, visit_expressions};
 
+use super::rewrite::Rewrite;
 use crate::error::{Error, Result};
 use crate::exec::Batches;
 use crate::script::Place;
@@ -17,25 +20,47 @@ pub struct Order {
     keys: Vec<(usize, SortOptions)>,
     /// How many the embedded engine expects.
     columns: usize,
+    /// How many more follow those, only to be sorted by.
+    pub added_columns: usize,
 }
 
 impl Order {
-    /// The query's outermost `ORDER BY`.
-    pub fn of(query: &ast::Query, columns: &[Field], place: &Place) -> Result<Self> {
+    /// Takes over the query's outermost `ORDER BY`.
+    pub fn take(
+        query: &ast::Query,
+        columns: &[Field],
+        rewrite: &mut Rewrite<'_>,
+        place: &Place,
+    ) -> Result<Self> {
         let Some(OrderByKind::Expressions(keys)) = query.order_by.as_ref().map(|by| &by.kind)
         else {
             return Ok(Self::default());
         };
-        let key = |key: &OrderByExpr| {
-            let column = position(&key.expr, query, columns).ok_or_else(|| {
-                Error::new("with --on-flink, a query can be sorted only by columns of its result")
-                    .with_help("add this one to the select list, and sort by its name")
-                    .at(&place.with_span(key.expr.span()))
-                    .at(place)
-            })?;
-            Ok((column, crate::bind::sort_options(key)))
+        let refusal = |at: usize| {
+            Error::new("with --on-flink, a query can be sorted by this only if it selects it")
+                .with_help("add it to the select list, and sort by its name")
+                .at(&place.with_span(keys[at].expr.span()))
+                .at(place)
         };
-        Ok(Self { keys: keys.iter().map(key).collect::<Result<_>>()?, columns: columns.len() })
+        let (mut found, mut added) = (Vec::new(), Vec::new());
+        for (at, key) in keys.iter().enumerate() {
+            let column = match position(&key.expr, query, columns) {
+                Some(column) => column,
+                None if is_selectable(&key.expr, query) => {
+                    added.push(at);
+                    columns.len() + added.len() - 1
+                }
+                None => return Err(refusal(at)),
+            };
+            found.push((column, crate::bind::sort_options(key)));
+        }
+        if let Some(&first) = added.first() {
+            rewrite.select_keys(&added).ok_or_else(|| refusal(first))?;
+        }
+        if query.limit_clause.is_none() && query.fetch.is_none() {
+            rewrite.drop_order();
+        }
+        Ok(Self { keys: found, columns: columns.len(), added_columns: added.len() })
     }
 
     pub fn apply(self, batches: Batches) -> Batches {
@@ -45,7 +70,7 @@ impl Order {
         let sorted = async move {
             let batches: Vec<_> = batches.try_collect().await?;
             let Some(first) = batches.first() else { return Ok(None) };
-            if first.num_columns() != self.columns {
+            if first.num_columns() != self.columns + self.added_columns {
                 return Err(Error::new(
                     "udfkit cannot sort this result, since a setting has changed its columns",
                 )
@@ -57,7 +82,8 @@ impl Order {
                 options: Some(options),
             };
             let positions = lexsort_to_indices(&Vec::from_iter(self.keys.iter().map(key)), None)?;
-            Ok(Some(take_record_batch(&rows, &positions)?))
+            let selected = rows.project(&Vec::from_iter(0..self.columns))?;
+            Ok(Some(take_record_batch(&selected, &positions)?))
         };
         stream::once(sorted).filter_map(async |rows| rows.transpose()).boxed()
     }
@@ -78,4 +104,30 @@ fn position(key: &Expr, query: &ast::Query, columns: &[Field]) -> Option<usize> 
         });
         items.position(|item| item == key)
     })
+}
+
+/// Whether a key would mean the same in the select list, and leave the other columns as they are.
+fn is_selectable(key: &Expr, query: &ast::Query) -> bool {
+    let SetExpr::Select(select) = &*query.body else { return false };
+    let is_alias = |name: &ast::Ident| {
+        select.projection.iter().any(
+            |item| matches!(item, SelectItem::ExprWithAlias { alias, .. } if alias.value == name.value),
+        )
+    };
+    // A constant may stand for a column's position.
+    let mut varies = false;
+    let walk = visit_expressions(key, |part| match part {
+        Expr::Identifier(name) if is_alias(name) => ControlFlow::Break(()),
+        Expr::CompoundIdentifier(parts) if parts.first().is_some_and(is_alias) => {
+            ControlFlow::Break(())
+        }
+        // Their text would lose its hints.
+        Expr::Subquery(_) | Expr::InSubquery { .. } | Expr::Exists { .. } => ControlFlow::Break(()),
+        Expr::Identifier(_) | Expr::CompoundIdentifier(_) | Expr::Function(_) => {
+            varies = true;
+            ControlFlow::Continue(())
+        }
+        _ => ControlFlow::Continue(()),
+    });
+    walk.is_continue() && varies && select.distinct != Some(ast::Distinct::Distinct)
 }

@@ -162,13 +162,8 @@ impl Step {
                 self.limit = limit_of(query);
                 match session.extent(query, place) {
                     Extent::Bounded(columns) => {
-                        (self.is_endless, self.order) = (false, Order::of(query, &columns, place)?);
-                        if query.order_by.is_some()
-                            && query.limit_clause.is_none()
-                            && query.fetch.is_none()
-                        {
-                            rewrite.drop_order();
-                        }
+                        self.is_endless = false;
+                        self.order = Order::take(query, &columns, rewrite, place)?;
                     }
                     Extent::Limited if self.limit.is_none() => warn_of_limit(place),
                     _ => {}

@@ -44,19 +44,35 @@ impl<'a> Rewrite<'a> {
 
     /// Takes out the outermost `ORDER BY`, which must be the query's last clause.
     pub fn drop_order(&mut self) {
-        let mut depth = 0;
-        let starts_order = |pair: &&[TokenWithSpan]| {
-            depth += i32::from(pair[0].token == Token::LParen)
-                - i32::from(pair[0].token == Token::RParen);
-            depth == 0 && is_word(&pair[0], "ORDER") && is_word(&pair[1], "BY")
-        };
-        if let Some(pair) = self.tokens.windows(2).find(starts_order) {
-            let clause = self
-                .place
-                .source
-                .range(pair[0].span.union(&Span::new(self.place.span.end, self.place.span.end)));
-            self.edits.push((clause, String::new()));
+        if let Some(order) = self.order_by() {
+            self.replace(Span::new(self.tokens[order].span.start, self.place.span.end), "".into());
         }
+    }
+
+    /// Adds the keys at these positions of the outermost `ORDER BY` to the select list.
+    pub fn select_keys(&mut self, positions: &[usize]) -> Option<()> {
+        let keys = syntax::sort_keys(&self.tokens[self.order_by()? + 2..])?;
+        let item = |&at: &usize| Some(format!(", {} AS `udfkit$key{at}` ", keys.get(at)?));
+        let items = positions.iter().map(item).collect::<Option<_>>()?;
+        let ends_list =
+            |pair: &[TokenWithSpan]| is_word(&pair[1], "FROM") && !is_word(&pair[0], "DISTINCT");
+        let from = self.tokens[self.outermost(ends_list)? + 1].span.start;
+        self.replace(Span::new(from, from), items);
+        Some(())
+    }
+
+    fn order_by(&self) -> Option<usize> {
+        self.outermost(|pair| is_word(&pair[0], "ORDER") && is_word(&pair[1], "BY"))
+    }
+
+    /// The position of the first such pair of tokens that is in no brackets.
+    fn outermost(&self, is_it: impl Fn(&[TokenWithSpan]) -> bool) -> Option<usize> {
+        let mut depth = 0;
+        self.tokens.windows(2).position(|pair| {
+            depth += i32::from(matches!(pair[0].token, Token::LParen | Token::LBracket))
+                - i32::from(matches!(pair[0].token, Token::RParen | Token::RBracket));
+            depth == 0 && is_it(pair)
+        })
     }
 
     /// Flink's parser has only `<>`.

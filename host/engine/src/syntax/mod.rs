@@ -1,5 +1,6 @@
 //! Flink's SQL syntax, on top of sqlparser: its queries and expressions, and our statements.
 
+mod bare_values;
 mod command;
 mod data_type;
 mod dialect;
@@ -26,13 +27,16 @@ pub use dialect::TABLE_ARGUMENT;
 pub use hints::OptionsHint;
 pub use show::{Pattern, Show};
 use tokens::Tokens;
-pub use written::{Written, literal};
+pub use written::{Written, literal, sort_keys};
 
 use crate::error::{Error, Result};
 use crate::script::{Place, Source, Statement};
 
 /// Each parenthesis, subquery or function call takes one or two of these levels.
 const MAX_NESTING: usize = 200;
+
+/// A message and its place. `None` is the end of the statement.
+type Mistake = (String, Option<Location>);
 
 /// What stands between two semicolons of a script.
 pub struct Piece {
@@ -158,10 +162,17 @@ pub fn built_in_expression(text: &str) -> Option<Written<sqlparser::ast::Expr>> 
 fn parse_statement(place: Place, tokens: &[TokenWithSpan]) -> Result<Statement> {
     let (source, span) = (&place.source, place.span);
     length::check(tokens).map_err(|error| error.at(&source.place(tokens[0].span)))?;
-    match statement::parse(&mut parser(tokens)) {
+    let parse = |tokens: &[TokenWithSpan]| {
+        statement::parse(&mut parser(tokens)).map_err(|error| furthest_error(error, tokens))
+    };
+    // Only as a second try, since `values` may also be a name.
+    let with_brackets = |first: Mistake| match bare_values::bracketed(tokens) {
+        Some(tokens) => parse(&tokens).map_err(|second| further(first, second)),
+        None => Err(first),
+    };
+    match parse(tokens).or_else(with_brackets) {
         Ok(command) => Ok(Statement { command, place }),
-        Err(error) => {
-            let (message, location) = furthest_error(error, tokens);
+        Err((message, location)) => {
             let token = tokens.iter().find(|token| Some(token.span.start) == location);
             let span = token.map_or(Span::new(span.end, span.end), |token| token.span);
             Err(Error::new(message).at(&source.place(span)))
@@ -177,7 +188,7 @@ fn parser(tokens: &[TokenWithSpan]) -> Parser<'static> {
 
 /// When a subquery has a mistake, sqlparser backs out of it and blames its first words. So each
 /// subquery is parsed again on its own, and the mistake that lies furthest on is the one to show.
-fn furthest_error(error: ParserError, tokens: &[TokenWithSpan]) -> (String, Option<Location>) {
+fn furthest_error(error: ParserError, tokens: &[TokenWithSpan]) -> Mistake {
     const MAX_SUBQUERIES: usize = 100;
     if error == ParserError::RecursionLimitExceeded {
         let message = format!("the statement is nested more than {MAX_NESTING} levels deep");
@@ -190,25 +201,26 @@ fn furthest_error(error: ParserError, tokens: &[TokenWithSpan]) -> (String, Opti
         _ => false,
     };
     let starts = tokens.windows(2).enumerate().filter(|(_, pair)| starts_subquery(pair));
-    let (message, location) = split_location(error);
-    let mut furthest = (message, location);
+    let mut furthest = split_location(error);
     for (start, _) in starts.take(MAX_SUBQUERIES) {
         if furthest.1.is_none_or(|location| tokens[start + 1].span.start > location) {
             break;
         }
         let mut parser = parser(&tokens[start + 1..]);
         if let Err(error) = parser.parse_query().and_then(|_| parser.expect_token(&Token::RParen)) {
-            let inner = split_location(error);
-            if inner.1.is_none() || inner.1 > furthest.1 {
-                furthest = inner;
-            }
+            furthest = further(furthest, split_location(error));
         }
     }
     furthest
 }
 
-/// sqlparser reports a place only as the end of its message. None means the end of the input.
-fn split_location(error: ParserError) -> (String, Option<Location>) {
+fn further(first: Mistake, second: Mistake) -> Mistake {
+    let is_further = first.1.is_some_and(|first| second.1.is_none_or(|second| second > first));
+    if is_further { second } else { first }
+}
+
+/// sqlparser reports a place only as the end of its message.
+fn split_location(error: ParserError) -> Mistake {
     let text = match error {
         ParserError::ParserError(text) | ParserError::TokenizerError(text) => text,
         other => other.to_string(),

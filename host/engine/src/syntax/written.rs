@@ -1,13 +1,13 @@
-//! Keeps the text of an expression or a query, for `DESCRIBE` and `SHOW CREATE`.
+//! Keeps the text of an expression or a query, to show it or to send it on.
 
 use std::ops::ControlFlow;
 
 use sqlparser::ast::{Expr, Query, visit_expressions_mut};
 use sqlparser::parser::Parser;
-use sqlparser::tokenizer::Token;
+use sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use super::parse_alone;
-use super::tokens::Parsed;
+use super::tokens::{Parsed, Tokens};
 use crate::types::quoted;
 
 /// A piece of syntax, and text that parses to it again.
@@ -45,6 +45,20 @@ pub fn expression(parser: &mut Parser<'_>) -> Parsed<Written<Expr>> {
 pub fn query(parser: &mut Parser<'_>) -> Parsed<Written<Query>> {
     let start = parser.index();
     Ok(Written { tree: parser.parse_query()?, text: text_from(start, parser) })
+}
+
+/// The text of each key, without its direction, in the tokens that follow an `ORDER BY`.
+pub fn sort_keys(tokens: &[TokenWithSpan]) -> Option<Vec<String>> {
+    let keys = super::parser(tokens).parse_comma_separated(|parser| {
+        let start = parser.index();
+        parser.parse_expr()?;
+        let text = text_from(start, parser);
+        for words in ["ASC", "DESC", "NULLS FIRST", "NULLS LAST"] {
+            parser.eat(words);
+        }
+        Ok(text)
+    });
+    keys.ok()
 }
 
 /// The tokens that the parser has taken since `start`, with a space or a newline for each gap.

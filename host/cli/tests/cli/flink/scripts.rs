@@ -40,6 +40,17 @@ fn a_bounded_query_gives_its_final_rows_in_order() {
 }
 
 #[test]
+fn a_query_is_sorted_by_what_it_does_not_select() {
+    let script = "CREATE VIEW v AS SELECT * FROM (VALUES ('a', 4), ('B', 5), ('c', CAST(NULL AS INT)), ('a', 3)) v(k, n);
+        SELECT k IS DISTINCT FROM 'a' AS other, ARRAY[k, 'x'][1] AS k FROM v ORDER BY n DESC NULLS FIRST;
+        WITH w AS (SELECT * FROM v ORDER BY k, n LIMIT 9) SELECT *FROM w ORDER BY LOWER(k) != 'it''s', LOWER(w.k) DESC, n;
+        SELECT k FROM v GROUP BY k ORDER BY COUNT(*) DESC, COUNT(n) LIMIT 2;";
+    let rows = cluster!().run(script).success();
+    assert_eq!(rows, json(script));
+    assert_eq!(rows.lines().count(), 10);
+}
+
+#[test]
 fn a_bounded_insert_finishes_before_the_next_statement() {
     let cluster = cluster!();
     let folder = cluster.folder.join("inserted");
@@ -182,7 +193,7 @@ fn mistakes_say_where_and_why() {
         "SET 'udfkit.limit.memmory' = '1 mb';",
         "CREATE FUNCTION f AS 'Missing' USING JAR '${PRICING_UDFS}';",
         "CREATE FUNCTION f AS 'a.B' USING JAR '/nowhere/udfs.jar';\nSELECT f();",
-        "SELECT k FROM (VALUES (1, 2)) v(k, n) ORDER BY n;",
+        "SELECT k AS n FROM (VALUES (1, 2)) v(k, n) ORDER BY -n;",
         "SELECT MAP[1, 2] AS m;",
         "CREATE TABLE t (n INT) WITH ('connector' = 'kafka', 'properties.sasl.password' 'hunter2');",
         "SET table.local-time-zone = UTC;",
