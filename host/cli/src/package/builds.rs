@@ -29,8 +29,16 @@ strip = true
 opt-level = 1
 "#;
 
-/// They would be about our sources, which nobody can change from here.
-const NO_WARNINGS: &str = "--config=build.rustflags=['--cap-lints=allow']";
+const CARGO: &[&str] = &[
+    "cargo",
+    "build",
+    "--profile=flink",
+    // The user's configuration may name others.
+    "--target=host-tuple",
+    "--target-dir=target",
+    // Warnings would be about our sources, which nobody can change from here.
+    "--config=build.rustflags=['--cap-lints=allow']",
+];
 
 struct Build {
     /// What it makes, for people.
@@ -42,6 +50,7 @@ struct Build {
     tools: &'static [(&'static str, &'static str)],
     command: &'static [&'static str],
     sources: Sources,
+    /// Its path within one of the folders of `target`.
     product: PathBuf,
 }
 
@@ -56,7 +65,7 @@ pub fn java_classes() -> Result<Files> {
         tools: &[("javac", "a JDK, 11 or later"), ("mvn", "Maven")],
         command: &["mvn", "--batch-mode", "--quiet", "-Dstyle.color=never", "compile"],
         sources,
-        product: "target/classes/udfkit/flink".into(),
+        product: "udfkit/flink".into(),
     })?;
     let class = |entry: io::Result<fs::DirEntry>| {
         let entry = entry?;
@@ -77,9 +86,9 @@ pub fn native_library() -> Result<PathBuf> {
         name: library::this_platform(),
         duration: "about ten minutes on two cores",
         tools: &[("cargo", "Rust, from https://rustup.rs")],
-        command: &["cargo", "build", "--profile=flink", "--target-dir=target", NO_WARNINGS],
+        command: CARGO,
         sources,
-        product: format!("target/flink/{DLL_PREFIX}udfkit_flink{DLL_SUFFIX}").into(),
+        product: format!("flink/{DLL_PREFIX}udfkit_flink{DLL_SUFFIX}").into(),
     })
 }
 
@@ -104,9 +113,9 @@ fn cached(build: &Build) -> Result<PathBuf> {
     if !kept.exists() {
         report::status("Building", format_args!("{what}, once: this takes {duration}"));
         let workshop = folder.join("build");
-        run(build, &workshop)
+        let made = run(build, &workshop)
             .with_context(|| format!("cannot build {what} in {}", workshop.display()))?;
-        fs::rename(workshop.join(product), &kept).with_context(|| format!("cannot keep {what}"))?;
+        fs::rename(made, &kept).with_context(|| format!("cannot keep {what}"))?;
         _ = fs::remove_dir_all(workshop);
         report::status("Kept", kept.display());
     }
@@ -123,11 +132,13 @@ fn lock(folder: &Path) -> io::Result<File> {
     Ok(file)
 }
 
-fn run(Build { command, sources, .. }: &Build, workshop: &Path) -> Result<()> {
+/// Gives the path of the product.
+fn run(Build { command, sources, product, .. }: &Build, workshop: &Path) -> Result<PathBuf> {
     bundle::write_all(workshop, sources)?;
     let mut tool = Command::new(command[0]);
-    tool.env_remove("CARGO_BUILD_TARGET");
     tool.args(&command[1..]).current_dir(workshop).stdin(Stdio::null()).stdout(io::stderr());
     ensure!(tool.status()?.success(), "{} failed, for the reason above", command[0]);
-    Ok(())
+    let folders = fs::read_dir(workshop.join("target"))?.flatten();
+    let made = folders.map(|folder| folder.path().join(product)).find(|path| path.exists());
+    made.with_context(|| format!("{} made no {}", command[0], product.display()))
 }
