@@ -37,6 +37,7 @@ fn syntax() {
             "CREATE FUNCTION f AS 'F';",
             "SELECT '${DATA}', '${NOT_SET}';",
             "SELECT '${DATA}' || nothing;",
+            "SELECT * FROM (VALUES 1 +, 2);",
         ]
     ));
 }

@@ -2,7 +2,7 @@
 
 use sqlparser::tokenizer::{Span, Token, TokenWithSpan};
 
-use super::is_word;
+use super::{Mistake, is_word};
 
 const AFTER_ROWS: [&str; 9] =
     ["UNION", "INTERSECT", "EXCEPT", "MINUS", "ORDER", "LIMIT", "OFFSET", "FETCH", "ON"];
@@ -30,6 +30,14 @@ pub fn bracketed(tokens: &[TokenWithSpan]) -> Option<Vec<TokenWithSpan>> {
         [open, Some(token.clone()), close]
     });
     opens.contains(&true).then(|| with_brackets.flatten().collect())
+}
+
+/// A mistake in `bracketed` tokens, with no word of a bracket that the script does not have.
+pub fn as_written((message, location): Mistake, tokens: &[TokenWithSpan]) -> Mistake {
+    match location.filter(|&at| tokens.iter().any(|token| token.span == Span::new(at, at))) {
+        Some(_) => (message.replace("found `)`", "but the row ends here"), location),
+        None => (message, location),
+    }
 }
 
 /// For an opening bracket, the position of the one that closes it. For all else, its own.

@@ -167,7 +167,8 @@ fn parse_statement(place: Place, tokens: &[TokenWithSpan]) -> Result<Statement> 
     };
     // Only as a second try, since `values` may also be a name.
     let with_brackets = |first: Mistake| match bare_values::bracketed(tokens) {
-        Some(tokens) => parse(&tokens).map_err(|second| further(first, second)),
+        Some(tokens) => parse(&tokens)
+            .map_err(|second| further(first, bare_values::as_written(second, &tokens))),
         None => Err(first),
     };
     match parse(tokens).or_else(with_brackets) {
