@@ -128,7 +128,8 @@ fn on_release(version: &'static str) -> Option<Outcome> {
 fn the_same_jars_work_on_flink_1_20_and_2_0_but_for_names_beside_defaults() {
     for named in ["1.20.3", "2.0.0"].into_iter().filter_map(on_release) {
         let message = named.failure();
-        assert!(message.contains("named arguments are not supported"), "{message}");
+        // In words that differ, both releases take it for a function with overloads.
+        assert!(message.contains("overload"), "{message}");
     }
 }
 
