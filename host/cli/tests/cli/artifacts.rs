@@ -4,8 +4,9 @@ use std::fs;
 use std::path::Path;
 
 use insta::assert_snapshot;
+use test_support::artifacts::{JSON_UDFS, PRICING_UDFS, TEST_UDFS};
 
-use crate::support::{JSON_UDFS, Outcome, PRICING_UDFS, TEST_UDFS, json, runner, udfkit};
+use crate::support::{Outcome, json, runner, udfkit};
 
 fn load(uri: &str, home: &Path) -> Outcome {
     let script =

@@ -3,6 +3,8 @@
 use std::fs;
 
 use insta::assert_snapshot;
+use test_support::files::saved_forms;
+use test_support::scripts::create_functions;
 
 use crate::support::{Outcome, run, runner, udfkit};
 
@@ -82,4 +84,37 @@ fn wrong_usage_is_status_2_and_a_missing_script_is_1() {
             .failure()
             .contains("cannot read absent.sql")
     );
+}
+
+#[test]
+fn a_dry_run_checks_everything_and_touches_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let script = create_functions(&["spin"])
+        + &format!(
+            "SET 'udfkit.dead-letter-path' = '{0}/failed';
+             CREATE TABLE f (n INT) WITH ('connector' = 'filesystem', 'path' = '{0}/out', 'format' = 'json');
+             INSERT INTO f SELECT spin(1);
+             CREATE TABLE t AS SELECT spin(customer_id) AS n FROM examples.marketplace.orders;
+             SELECT * FROM t;",
+            folder.path().display()
+        );
+    let outcome = run(&script, &["--dry-run"]);
+    assert_eq!(outcome.stderr.trim(), "Checked 6 statements");
+    assert_eq!((outcome.success(), folder.path().read_dir().unwrap().count()), (String::new(), 0));
+    assert!(
+        run(&(script + "SELECT MAX(n) FROM t;"), &["--dry-run"]).failure().contains("unbounded")
+    );
+}
+
+#[test]
+fn scripts_and_env_files_read_alike_however_they_were_saved() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("env");
+    let scripts = saved_forms("-- a comment\nSELECT '${FIRST}' AS a,\n'${SECOND}é' AS b;\n");
+    for (script, variables) in scripts.iter().zip(saved_forms("FIRST=é\n\n# a comment\nSECOND=b\n"))
+    {
+        fs::write(&path, variables).unwrap();
+        let mut command = runner(&["--format", "csv", "--env-file", path.to_str().unwrap()]);
+        assert_eq!(Outcome::with_input(&mut command, script).success(), "a,b\né,bé\n");
+    }
 }

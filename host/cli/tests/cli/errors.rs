@@ -1,8 +1,9 @@
 //! What bad input is told.
 
 use insta::assert_snapshot;
+use test_support::scripts::create_functions;
 
-use crate::support::{create_functions, error};
+use crate::support::error;
 
 const FUNCTIONS: &str = "\
 CREATE FUNCTION emails_of AS 'NormalizeJsonArray' USING JAR '${JSON_UDFS}';
@@ -154,4 +155,25 @@ fn deep_statements_are_refused() {
     assert!(error(&parentheses).contains("nested more than 200 levels"));
     let chain = format!("SELECT 1{};", " + 1".repeat(10_000));
     assert!(error(&chain).contains("nested more than 1000 levels"));
+}
+
+#[test]
+fn a_wrong_setting_says_what_is_allowed() {
+    let messages = [
+        "'udfkit.limit.time' = 'soon'",
+        "'udfkit.limit.time' = '0 s'",
+        "'udfkit.limit.memory' = '-1'",
+        "'udfkit.limit.stack' = '9 tb'",
+        "'udfkit.limit.log-rate' = '1.5'",
+        "'udfkit.limit.memroy' = '1 gb'",
+        "'udfkit.on-error' = 'skip'",
+    ]
+    .map(|setting| error(&format!("SET {setting};")));
+    assert_snapshot!(messages.join(""));
+}
+
+#[test]
+fn an_overload_that_cannot_be_chosen_lists_the_signatures() {
+    let script = create_functions(&["kind_of"]);
+    assert_snapshot!(errors(&script, &["SELECT kind_of(TRUE);", "SELECT kind_of(NULL);"]));
 }

@@ -5,9 +5,11 @@ use std::fs;
 
 use insta::assert_snapshot;
 use serde_json::Value;
+use test_support::ROOT;
+use test_support::artifacts::PRICING_UDFS;
 use udfkit_engine::{ArtifactStore, Session};
 
-use crate::support::{Outcome, PRICING_UDFS, ROOT, run};
+use crate::support::{Outcome, run};
 
 /// The artifacts are elsewhere if Cargo's target folder is.
 pub fn example(name: &str) -> String {

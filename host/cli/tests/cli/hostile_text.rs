@@ -2,7 +2,10 @@
 
 use std::fs::{self, File};
 
-use crate::support::{Outcome, create_functions, error, run, runner};
+use test_support::forgery::{Forgery, function, plain};
+use test_support::scripts::create_functions;
+
+use crate::support::{Outcome, error, run, runner};
 
 fn read_json(path: &std::path::Path, column: &str) -> String {
     error(&format!(
@@ -116,4 +119,14 @@ fn no_error_repeats_a_secret() {
             Outcome::with_input(runner(&[]).env("SECRET", "hunter2"), script.as_bytes()).failure();
         assert!(!message.contains("hunter2"), "{message}");
     }
+}
+
+#[test]
+fn names_from_a_manifest_cannot_command_the_terminal() {
+    let (int, file) = (plain("INT"), tempfile::NamedTempFile::new().unwrap());
+    let forgery = Forgery::of(&[function("\u{1b}[2J\u{9b}../x", "scalar", &int, &int)]);
+    fs::write(&file, wat::parse_str(forgery.to_wat()).unwrap()).unwrap();
+    let message =
+        error(&format!("CREATE FUNCTION f AS 'f' USING JAR '{}';", file.path().display()));
+    assert!(message.contains(r"it has \u{1b}[2J\u{9b}../x(value => INT)"));
 }

@@ -7,8 +7,9 @@ use std::process::{Command, Stdio};
 
 use insta::assert_snapshot;
 use tempfile::TempDir;
+use test_support::ROOT;
 
-use crate::support::{Outcome, ROOT, udfkit};
+use crate::support::{Outcome, udfkit};
 
 /// The crates share the workspace's target folder, so that the SDK's dependencies build once.
 fn in_folder<'c>(command: &'c mut Command, folder: &Path) -> &'c mut Command {

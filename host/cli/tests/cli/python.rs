@@ -5,8 +5,9 @@ use std::process::Command;
 
 use insta::assert_snapshot;
 use tempfile::TempDir;
+use test_support::ROOT;
 
-use crate::support::{Outcome, ROOT, runner};
+use crate::support::{Outcome, runner};
 
 /// A folder with `udf.wasm`. Outside CI, none if the tool is missing.
 fn build() -> Option<TempDir> {

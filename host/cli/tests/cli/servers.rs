@@ -8,7 +8,9 @@ use std::process::{Child, Command, Stdio};
 use std::sync::{LazyLock, Mutex};
 use std::time::{Duration, Instant};
 
-use crate::support::{Outcome, ROOT};
+use test_support::ROOT;
+
+use crate::support::Outcome;
 
 static PORTS: Mutex<Vec<u16>> = Mutex::new(Vec::new());
 

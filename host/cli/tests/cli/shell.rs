@@ -5,10 +5,11 @@
 use std::path::Path;
 
 use rexpect::session::{PtySession, spawn_command};
+use test_support::artifacts::TEST_UDFS;
+use test_support::forgery::Forgery;
 
-use crate::forged::Forgery;
 use crate::new_crate::Project;
-use crate::support::{TEST_UDFS, udfkit};
+use crate::support::udfkit;
 
 const PROMPT: &str = "udfkit> ";
 
@@ -123,7 +124,7 @@ fn ctrl_c_cancels_an_artifact_that_hangs_as_it_starts() {
     let home = tempfile::tempdir().unwrap();
     let path = home.path().join("hangs.wasm");
     let forgery = Forgery { start: "(loop $again (br $again))", ..Forgery::default() };
-    std::fs::write(&path, forgery.build()).unwrap();
+    std::fs::write(&path, wat::parse_str(forgery.to_wat()).unwrap()).unwrap();
     let mut shell = shell(home.path());
     enter(&mut shell, "SET 'udfkit.limit.time' = '1 h';", "");
     shell.send_line(&format!("CREATE FUNCTION f AS 'f' USING JAR '{}';", path.display())).unwrap();

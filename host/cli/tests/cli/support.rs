@@ -1,21 +1,10 @@
 //! Runs the command.
 
 use std::io::{BufRead, BufReader, Write};
-use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdout, Command, Stdio};
-use std::sync::LazyLock;
 
 use serde_json::Value;
-
-pub static ROOT: LazyLock<PathBuf> =
-    LazyLock::new(|| Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").canonicalize().unwrap());
-pub static JSON_UDFS: LazyLock<String> = LazyLock::new(|| build("guest-udfs/json"));
-pub static PRICING_UDFS: LazyLock<String> = LazyLock::new(|| build("guest-udfs/pricing"));
-pub static TEST_UDFS: LazyLock<String> = LazyLock::new(|| build("tests/guest"));
-
-fn build(folder: &str) -> String {
-    Outcome::of(udfkit().args(["build", folder])).success().trim_end().to_owned()
-}
+use test_support::{ROOT, scripts};
 
 pub fn udfkit() -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_udfkit"));
@@ -32,22 +21,10 @@ pub fn udfkit() -> Command {
     command
 }
 
-/// `CREATE FUNCTION` for each of these functions of the test artifact.
-pub fn create_functions(names: &[&str]) -> String {
-    names
-        .iter()
-        .map(|name| format!("CREATE FUNCTION {name} AS '{name}' USING JAR '${{TEST_UDFS}}';\n"))
-        .collect()
-}
-
 /// `udfkit run -`, with the paths of the artifacts and of the conformance data in its environment.
 pub fn runner(arguments: &[&str]) -> Command {
     let mut command = udfkit();
-    command.args(["run", "-"]).args(arguments).env("DATA", "tests/conformance/data");
-    command
-        .env("JSON_UDFS", &*JSON_UDFS)
-        .env("PRICING_UDFS", &*PRICING_UDFS)
-        .env("TEST_UDFS", &*TEST_UDFS);
+    command.args(["run", "-"]).args(arguments).envs(scripts::variables());
     command
 }
 

@@ -6,9 +6,10 @@ use std::process::Command;
 use std::sync::LazyLock;
 
 use serde_json::Value;
+use test_support::ROOT;
 
 use crate::servers::{Server, empty_folder, has_jdk, http, new_port, wait_until, without_places};
-use crate::support::{Outcome, ROOT, json, runner, sorted_lines};
+use crate::support::{Outcome, json, runner, sorted_lines};
 
 /// Cargo builds it for the tests, which spares them the minutes of a first `udfkit package`.
 pub static LIBRARY: LazyLock<PathBuf> = LazyLock::new(|| {

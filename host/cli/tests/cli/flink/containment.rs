@@ -1,8 +1,10 @@
 //! A function that misbehaves fails its task, and no more than that.
 
+use test_support::scripts::create_functions;
+
 use super::cluster::Cluster;
 use crate::servers::{wait_until, without_places};
-use crate::support::{Running, create_functions, error};
+use crate::support::{Running, error};
 
 #[test]
 fn a_function_that_misbehaves_fails_with_the_embedded_message_and_the_task_manager_lives() {

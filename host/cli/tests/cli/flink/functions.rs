@@ -3,10 +3,11 @@
 use std::fs;
 
 use insta::assert_snapshot;
+use test_support::scripts::create_functions;
 
 use super::cluster::Cluster;
 use crate::servers::wait_until;
-use crate::support::{Outcome, Running, create_functions, run, sorted_lines};
+use crate::support::{Outcome, Running, run, sorted_lines};
 
 const SCALARS: &str = "ROW<flag BOOLEAN, `type` TINYINT, small SMALLINT, `int` INT, big BIGINT, single FLOAT,
   `double` DOUBLE, narrow DECIMAL(1, 1), wide DECIMAL(38, 10), borrowed STRING, owned STRING, `bytes` BYTES,

@@ -5,10 +5,11 @@ use std::path::Path;
 use std::process::Command;
 
 use insta::assert_snapshot;
+use test_support::artifacts::{JSON_UDFS, PRICING_UDFS};
 
 use super::cluster::LIBRARY;
 use crate::servers::{empty_folder, has_jdk};
-use crate::support::{JSON_UDFS, Outcome, PRICING_UDFS, udfkit};
+use crate::support::{Outcome, udfkit};
 
 fn package(artifact: &str, jar: &Path) -> Command {
     let mut command = udfkit();

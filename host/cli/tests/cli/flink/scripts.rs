@@ -1,12 +1,13 @@
 //! `udfkit run --on-flink` takes a script as the embedded engine does.
 
 use insta::assert_snapshot;
+use test_support::scripts::create_functions;
 
 use crate::examples::example;
 use crate::kafka::servers::{Broker, PASSWORD, USER, registry};
 use crate::kafka::topic::{BOUNDED, numbers};
 use crate::servers::{new_port, without_places};
-use crate::support::{Outcome, Running, create_functions, json, run};
+use crate::support::{Outcome, Running, json, run};
 
 const ENDLESS: &str = "CREATE TABLE t (n INT) WITH
   ('connector' = 'datagen', 'rows-per-second' = '20', 'fields.n.min' = '1', 'fields.n.max' = '1');

@@ -4,9 +4,12 @@ use std::fs;
 use std::path::PathBuf;
 use std::process::Command;
 
+use test_support::ROOT;
+use test_support::scripts::create_functions;
+
 use super::cluster::{Cluster, LIBRARY};
 use crate::servers::jars;
-use crate::support::{Outcome, ROOT, create_functions};
+use crate::support::Outcome;
 
 const ROWS: usize = 100;
 const IN_JAVA: &str = r#""java":"NullPointerException ArithmeticException StackOverflowError""#;

@@ -5,10 +5,10 @@ use std::process::{Child, Command, Stdio};
 use std::sync::{LazyLock, Mutex, PoisonError};
 
 use serde_json::Value;
+use test_support::ROOT;
 
 use super::{sorted, sorted_lines};
 use crate::servers::{empty_folder, jars};
-use crate::support::ROOT;
 
 /// It ends when its input does.
 static FLINK: LazyLock<Mutex<Child>> = LazyLock::new(|| {

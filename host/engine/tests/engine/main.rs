@@ -1,0 +1,22 @@
+//! SQL through a `Session`, with real artifacts.
+
+#![expect(clippy::unwrap_used, reason = "a test's helpers fail by panicking too")]
+
+mod conformance;
+mod datagen;
+mod debezium;
+mod evaluation;
+mod faker;
+mod file_sink;
+mod files;
+mod forged;
+mod function_calls;
+mod limits;
+mod on_error;
+mod saved_files;
+mod statements;
+mod streams;
+mod support;
+mod table_functions;
+mod tables;
+mod topic_options;

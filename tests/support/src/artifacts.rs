@@ -1,0 +1,16 @@
+//! The paths of the workspace's artifacts. Each is built when a test first needs it.
+
+use std::sync::LazyLock;
+
+use crate::ROOT;
+
+/// The example guest-udfs/json.
+pub static JSON_UDFS: LazyLock<String> = LazyLock::new(|| build("guest-udfs/json"));
+/// The example guest-udfs/pricing.
+pub static PRICING_UDFS: LazyLock<String> = LazyLock::new(|| build("guest-udfs/pricing"));
+/// The functions of tests/guest.
+pub static TEST_UDFS: LazyLock<String> = LazyLock::new(|| build("tests/guest"));
+
+fn build(folder: &str) -> String {
+    udfkit_build::build(&ROOT.join(folder), true).unwrap().display().to_string()
+}
