@@ -6,7 +6,7 @@ import java.util.function.IntFunction;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 
-/** The arguments of one call site, for the function and for people. */
+/** The arguments of one call site, which it encodes for the function and formats for messages. */
 final class Arguments {
     private final Parameter[] parameters;
     private final Shape[] shapes;
@@ -22,7 +22,7 @@ final class Arguments {
         this.constants = new byte[omitted.length][];
     }
 
-    void encode(Object[] values, Encoder encoder) throws Native.Failure, Encoder.Unfit {
+    void encode(Object[] values, Encoder encoder) throws Native.Failure, Encoder.UnencodableValue {
         for (int position = 0; position < parameters.length; position++) {
             int start = encoder.length();
             if (omitted[position]) {
@@ -36,7 +36,7 @@ final class Arguments {
         }
     }
 
-    /** Flink's planner knows only literals for constants, so each row is checked. */
+    /** Flink's planner treats only literals as constants, so each row is checked here. */
     private void requireConstant(int position, byte[] value) throws Native.Failure {
         if (constants[position] == null) {
             constants[position] = value;

@@ -12,7 +12,7 @@ import java.util.UUID;
 final class CallSite implements Serializable {
     private static final long serialVersionUID = 1;
 
-    /** Flink gives equal functions one copy, and two calls must never share a set-up. */
+    /** Flink shares one instance between equal functions, but each call needs its own set-up. */
     private final UUID identity = UUID.randomUUID();
 
     final Definition definition;
@@ -56,8 +56,8 @@ final class CallSite implements Serializable {
                             definition.name,
                             signature.position,
                             name,
-                            Native.inTurn(settings.limits),
-                            Native.inTurn(settings.jobParameters(context)));
+                            Native.flatten(settings.limits),
+                            Native.flatten(settings.jobParameters(context)));
             instance = new Instance(site, new Shape(signature.result));
         } catch (IOException | Native.Failure error) {
             close();
@@ -81,7 +81,7 @@ final class CallSite implements Serializable {
         try {
             return instance.call(arguments, values);
         } catch (Native.Failure error) {
-            throw broken(error);
+            throw fatal(error);
         }
     }
 
@@ -89,7 +89,7 @@ final class CallSite implements Serializable {
         try {
             return instance.resume();
         } catch (Native.Failure error) {
-            throw broken(error);
+            throw fatal(error);
         }
     }
 
@@ -108,7 +108,7 @@ final class CallSite implements Serializable {
         metrics.warnOfFirstError(name, why);
     }
 
-    private FunctionException broken(Native.Failure error) {
+    private FunctionException fatal(Native.Failure error) {
         metrics.errors.inc();
         return new FunctionException(name, error.getMessage());
     }

@@ -57,7 +57,7 @@ final class Decoder {
         return end;
     }
 
-    /** A value of the last column. It does not refer to the buffer, which the next call overwrites. */
+    /** A value of the last column. It is a copy, since the next call overwrites the buffer. */
     Object get(ByteBuffer in, int row) {
         if (validity != NONE && !bit(in, validity, row)) {
             return null;

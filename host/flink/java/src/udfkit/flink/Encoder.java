@@ -31,10 +31,10 @@ final class Encoder {
     }
 
     /** A value that the format cannot hold. It fails its row alone. */
-    static final class Unfit extends Exception {
+    static final class UnencodableValue extends Exception {
         private static final long serialVersionUID = 1;
 
-        Unfit(String message) {
+        UnencodableValue(String message) {
             super(message, null, false, false);
         }
     }
@@ -58,13 +58,13 @@ final class Encoder {
         return Decoder.bytes(out, start, out.position());
     }
 
-    void omitted() throws Native.Failure, Unfit {
+    void omitted() throws Native.Failure, UnencodableValue {
         makeRoom(1);
         out.put(OMITTED);
     }
 
-    /** Writes a column of one value. The commonest kinds go without the loops of a longer one. */
-    void value(Shape shape, Object value) throws Native.Failure, Unfit {
+    /** Writes a column of one value. The most common types have a fast path. */
+    void value(Shape shape, Object value) throws Native.Failure, UnencodableValue {
         if (value == null || shape.children.length > 0) {
             column(shape, new Object[] {value});
         } else if (shape.root == VARCHAR || shape.root == VARBINARY) {
@@ -82,7 +82,7 @@ final class Encoder {
         }
     }
 
-    private void column(Shape shape, Object[] values) throws Native.Failure, Unfit {
+    private void column(Shape shape, Object[] values) throws Native.Failure, UnencodableValue {
         makeRoom((values.length + 1L) * (WIDEST_VALUE + 1));
         boolean hasNulls = false;
         for (int row = 0; row < values.length; row++) {
@@ -132,7 +132,7 @@ final class Encoder {
         }
     }
 
-    private void fixed(Shape shape, Object value) throws Unfit {
+    private void fixed(Shape shape, Object value) throws UnencodableValue {
         switch (shape.root) {
             case TINYINT:
                 out.put(value == null ? 0 : (Byte) value);
@@ -162,7 +162,7 @@ final class Encoder {
     }
 
     /** Some of Flink's functions give a decimal of another scale than their type says. */
-    private void decimal(Shape shape, DecimalData value) throws Unfit {
+    private void decimal(Shape shape, DecimalData value) throws UnencodableValue {
         if (value == null || value.isCompact() && value.scale() == shape.scale) {
             long unscaled = value == null ? 0 : value.toUnscaledLong();
             out.putLong(unscaled).putLong(unscaled >> (Long.SIZE - 1));
@@ -171,23 +171,23 @@ final class Encoder {
         BigInteger unscaled =
                 value.toBigDecimal().setScale(shape.scale, RoundingMode.HALF_UP).unscaledValue();
         if (unscaled.bitLength() >= 2 * Long.SIZE) {
-            throw new Unfit(value + " does not fit " + shape.type);
+            throw new UnencodableValue(value + " does not fit " + shape.type);
         }
         out.putLong(unscaled.longValue()).putLong(unscaled.shiftRight(Long.SIZE).longValue());
     }
 
-    private static long timestamp(Shape shape, TimestampData value) throws Unfit {
+    private static long timestamp(Shape shape, TimestampData value) throws UnencodableValue {
         int units = shape.unitsPerMilli();
         try {
             long whole = Math.multiplyExact(value.getMillisecond(), units);
             return Math.addExact(whole, value.getNanoOfMillisecond() / (1_000_000 / units));
         } catch (ArithmeticException overflow) {
-            throw new Unfit(
+            throw new UnencodableValue(
                     value + " is outside the years that a function's " + shape.type + " holds");
         }
     }
 
-    private void byteStrings(Object[] values) throws Native.Failure, Unfit {
+    private void byteStrings(Object[] values) throws Native.Failure, UnencodableValue {
         int offsets = out.position();
         int start = offsets + (values.length + 1) * Integer.BYTES;
         out.putInt(0).position(start);
@@ -207,7 +207,7 @@ final class Encoder {
     }
 
     /**
-     * Flink's strings may hold any bytes. Those that are no UTF-8 change as for a Java function.
+     * Flink's strings may hold any bytes. Invalid UTF-8 is replaced, as for a Java function.
      */
     private static byte[] utf8(BinaryStringData text) {
         if (text.getJavaObject() != null) {
@@ -231,7 +231,7 @@ final class Encoder {
     }
 
     private void elements(Shape element, Object[] values, Function<Object, ArrayData> asArray)
-            throws Native.Failure, Unfit {
+            throws Native.Failure, UnencodableValue {
         List<Object> all = new ArrayList<>();
         for (int row = 0; row < values.length; row++) {
             ArrayData array = values[row] == null ? null : asArray.apply(values[row]);
@@ -242,7 +242,7 @@ final class Encoder {
         column(element, all.toArray());
     }
 
-    private void fields(Shape shape, Object[] values) throws Native.Failure, Unfit {
+    private void fields(Shape shape, Object[] values) throws Native.Failure, UnencodableValue {
         Object[] ofField = new Object[values.length];
         for (int field = 0; field < shape.children.length; field++) {
             for (int row = 0; row < values.length; row++) {
@@ -252,11 +252,11 @@ final class Encoder {
         }
     }
 
-    private void makeRoom(long bytes) throws Native.Failure, Unfit {
+    private void makeRoom(long bytes) throws Native.Failure, UnencodableValue {
         if (bytes > out.remaining()) {
             int position = out.position();
             if (position + bytes > Integer.MAX_VALUE) {
-                throw new Unfit("its arguments are over 2 GiB");
+                throw new UnencodableValue("its arguments are over 2 GiB");
             }
             long wanted = Math.max(position + bytes, out.capacity() * 2L);
             out = growth.to((int) Math.min(wanted, Integer.MAX_VALUE)).position(position);

@@ -42,8 +42,8 @@ final class Instance {
         encoder.start(buffer != null ? buffer : reserve(FIRST_BUFFER_BYTES));
         try {
             arguments.encode(values, encoder);
-        } catch (Encoder.Unfit unfit) {
-            return new Part(NO_VALUES, 0, false, unfit.getMessage());
+        } catch (Encoder.UnencodableValue error) {
+            return new Part(NO_VALUES, 0, false, error.getMessage());
         }
         return enter(encoder.length());
     }

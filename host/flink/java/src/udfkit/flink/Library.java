@@ -97,7 +97,7 @@ final class Library {
         return libraries.get(platform());
     }
 
-    /** As Rust names it. */
+    /** The operating system and processor, with the names that Rust uses. */
     private static String platform() {
         String system = System.getProperty("os.name").toLowerCase(Locale.ROOT).split(" ")[0];
         String architecture = System.getProperty("os.arch");

@@ -24,7 +24,7 @@ final class Metrics {
                 operator.addGroup("udfkit").addGroup("function", function), Metrics::new);
     }
 
-    /** A job may never end, so a tolerated failure cannot wait for the end to be told. */
+    /** A job may never end, so the first tolerated failure is logged at once. */
     void warnOfFirstError(String function, String why) {
         if (errors.getCount() == 1) {
             Native.log(

@@ -32,7 +32,7 @@ final class Native {
             String[] jobParameters)
             throws Failure;
 
-    /** A view of the site's buffer, grown to at least this length. Earlier views are void. */
+    /** A view of the site's buffer, grown to at least this length. Earlier views become invalid. */
     static native ByteBuffer reserve(long site, int length) throws Failure;
 
     /** Takes a batch from the buffer, puts the answer there, and gives its length. */
@@ -44,8 +44,8 @@ final class Native {
 
     static native void close(long site);
 
-    /** Keys and values in turn, as {@link #open} takes them. */
-    static String[] inTurn(Map<String, String> map) {
+    /** Alternating keys and values, as {@link #open} takes them. */
+    static String[] flatten(Map<String, String> map) {
         return map.entrySet().stream()
                 .filter(entry -> entry.getValue() != null)
                 .flatMap(entry -> Stream.of(entry.getKey(), entry.getValue()))

@@ -5,10 +5,10 @@ import org.apache.flink.table.types.inference.CallContext;
 
 /** What differs between the planners of Flink's releases. */
 final class Planner {
-    /** Before this, a function with names sees what a call leaves out as a column of NULLs. */
+    /** In earlier releases, an omitted named argument looks like a column of NULLs. */
     static final boolean SHOWS_DEFAULTS = isAtLeast(2, 1);
 
-    /** Before this, every TIME is a TIME(0) that holds milliseconds. */
+    /** In earlier releases, every TIME is a TIME(0) that holds milliseconds. */
     static final boolean KEEPS_TIME_PRECISION = isAtLeast(2, 3);
 
     private Planner() {}

@@ -46,8 +46,9 @@ final class Settings implements Serializable {
     }
 
     /**
-     * A guest cannot call Java, so it needs them all up front, and FunctionContext gives them only
-     * by key. The planner's lack just those that a program sets after making its table environment.
+     * A guest cannot call Java, so it needs all job parameters up front. FunctionContext gives them
+     * only by key, hence the reflection. The fallback is the planner's copy, which lacks only those
+     * that a program sets after creating its table environment.
      */
     Map<String, String> jobParameters(FunctionContext context) {
         try {

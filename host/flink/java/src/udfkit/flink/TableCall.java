@@ -15,16 +15,14 @@ import java.util.List;
 public final class TableCall extends TableFunction<RowData> {
     private static final long serialVersionUID = 1;
 
-    /**
-     * A call may have no end, so beyond either of these its rows leave and cannot be taken back.
-     */
+    /** A call may never end, so above either limit its rows are emitted before it has succeeded. */
     private static final int MAX_HELD_ROWS = 8192;
 
     private static final int MAX_HELD_BYTES = 8 << 20;
 
     private final CallSite site;
 
-    /** 0 if the function gives values that are no rows. */
+    /** The number of fields of the result, or 0 if it is not a ROW. */
     private final int fieldCount;
 
     TableCall(CallSite site) {
@@ -69,7 +67,7 @@ public final class TableCall extends TableFunction<RowData> {
         Part part = first;
         for (; part.hasMore; part = site.resume()) {
             held.add(part);
-            if (!site.settings.toleratesFailures || isTooMuch(held)) {
+            if (!site.settings.toleratesFailures || exceedsHoldLimit(held)) {
                 held.forEach(this::collectRows);
                 held.clear();
             }
@@ -80,7 +78,7 @@ public final class TableCall extends TableFunction<RowData> {
         return part;
     }
 
-    private static boolean isTooMuch(List<Part> held) {
+    private static boolean exceedsHoldLimit(List<Part> held) {
         return held.stream().mapToLong(part -> part.values.length).sum() > MAX_HELD_ROWS
                 || held.stream().mapToLong(part -> part.bytes).sum() > MAX_HELD_BYTES;
     }

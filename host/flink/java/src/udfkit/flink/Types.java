@@ -10,7 +10,7 @@ import org.apache.flink.table.types.logical.TimeType;
 import org.apache.flink.table.types.logical.utils.LogicalTypeDuplicator;
 import org.apache.flink.table.types.logical.utils.LogicalTypeParser;
 
-/** Makes Flink's types of those that an artifact declares. */
+/** Converts the types that an artifact declares to Flink's. */
 final class Types {
     private Types() {}
 

@@ -26,7 +26,7 @@ import java.util.stream.IntStream;
 final class Values {
     private static final int MAX_CHARACTERS = 200;
 
-    /** The overrides of direction make a line read as something else. */
+    /** Includes the bidirectional overrides, which make a line display misleadingly. */
     private static final Pattern CONTROL =
             Pattern.compile("[\\p{Cc}\\u202a-\\u202e\\u2066-\\u2069]");
 
