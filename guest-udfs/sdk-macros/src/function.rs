@@ -8,7 +8,7 @@ use syn::spanned::Spanned;
 use syn::{Error, Expr, ExprLit, GenericParam, ItemFn, Lit, LitStr, Result};
 
 use crate::parameter::Parameter;
-use crate::respanned;
+use crate::spans::respanned;
 
 #[derive(Clone, Copy)]
 pub enum Kind {

@@ -3,6 +3,7 @@
 mod function;
 mod parameter;
 mod row;
+mod spans;
 
 use proc_macro::TokenStream;
 
@@ -42,13 +43,4 @@ pub fn table(options: TokenStream, item: TokenStream) -> TokenStream {
 #[proc_macro_derive(Row)]
 pub fn derive_row(item: TokenStream) -> TokenStream {
     syn::parse(item).and_then(row::expand).unwrap_or_else(syn::Error::into_compile_error).into()
-}
-
-/// The same path with another span, which is where the compiler reports an unmet bound of it.
-fn respanned(path: &proc_macro2::TokenStream, span: proc_macro2::Span) -> proc_macro2::TokenStream {
-    let respan = |mut token: proc_macro2::TokenTree| {
-        token.set_span(span);
-        token
-    };
-    path.clone().into_iter().map(respan).collect()
 }

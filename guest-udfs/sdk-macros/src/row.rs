@@ -87,7 +87,7 @@ fn bounded<'t>(
 ) -> Generics {
     let mut generics = generics.clone();
     for ty in types {
-        let bound = crate::respanned(bound, ty.span());
+        let bound = crate::spans::respanned(bound, ty.span());
         generics
             .make_where_clause()
             .predicates

@@ -18,7 +18,7 @@ const HUGE: usize = MAX_BYTES;
 thread_local! {
     /// The bytes of the last chunk.
     pub(crate) static ENCODED: RefCell<Buffer> = const { RefCell::new(Buffer::new()) };
-    /// That of the last call, with its buffers. An instance only ever runs one function.
+    /// The last chunk, kept for its buffers. An instance only ever runs one function.
     static SPARE: Cell<Option<Box<Chunk>>> = const { Cell::new(None) };
 }
 
@@ -100,7 +100,7 @@ impl Chunk {
         rows.end
     }
 
-    /// The same for a table function. `rest` is that of the first row, and then of the one that is left.
+    /// The same for a table function. `rest` holds the remaining items of the unfinished row.
     #[inline(never)]
     pub fn fill_with_rows<I: Iterator<Item: Outcome>>(
         &mut self,

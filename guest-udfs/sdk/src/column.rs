@@ -4,9 +4,6 @@ use std::mem::ManuallyDrop;
 use std::ops::Range;
 
 use crate::data_type::{DataType, Kind, Layout};
-use crate::outcome::Skip;
-use crate::values::FromSql;
-use crate::{Error, Result};
 
 pub(crate) const HAS_NULLS: u8 = 1;
 const CONSTANT: u8 = 2;
@@ -21,9 +18,9 @@ pub fn split_batch(mut batch: &[u8]) -> (usize, &[u8]) {
 /// One column, borrowed from its batch.
 #[derive(Default)]
 pub struct Column<'a> {
-    /// Takes a row to its value: all ones, or zero for a constant.
-    row_mask: usize,
-    omitted: bool,
+    /// A row ANDed with this is the index of its value: all ones, or zero for a constant.
+    pub(crate) row_mask: usize,
+    pub(crate) omitted: bool,
     validity: Option<&'a [u8]>,
     offsets: &'a [u8],
     values: &'a [u8],
@@ -32,7 +29,7 @@ pub struct Column<'a> {
     children: Children<'a>,
 }
 
-/// The drop of a recursive type is never inlined, so this spares most columns that call.
+/// The drop of a recursive type is never inlined. This avoids the call if there are no children.
 #[derive(Default)]
 struct Children<'a>(ManuallyDrop<Vec<Column<'a>>>);
 
@@ -90,34 +87,9 @@ impl<'a> Column<'a> {
         data_type.children().into_iter().map(|child| Self::decode(input, child, rows)).collect()
     }
 
-    /// The argument for one row, or why that row's call is skipped.
-    #[inline(always)]
-    pub fn argument<T: FromSql<'a>>(&self, row: usize) -> Result<T, Skip> {
-        let row = row & self.row_mask;
-        if !T::NULLABLE && self.is_null(row) {
-            return Err(Skip::Null);
-        }
-        T::read(self, row).map_err(Skip::Failed)
-    }
-
-    /// The same for an argument that the call may have left out.
     #[inline]
-    pub fn argument_or<T: FromSql<'a>>(
-        &self,
-        row: usize,
-        default: impl FnOnce() -> T,
-    ) -> Result<T, Skip> {
-        if self.omitted { Ok(default()) } else { self.argument(row) }
-    }
-
-    /// A value inside an array, map or row. There is no call to skip there, so NULL must fit.
-    #[inline]
-    pub fn nested<T: FromSql<'a>>(&self, child: usize, row: usize) -> Result<T> {
-        let column = &self.children.0[child];
-        if !T::NULLABLE && column.is_null(row) {
-            return Err(unexpected_null(std::any::type_name::<T>()));
-        }
-        T::read(column, row)
+    pub(crate) fn child(&self, position: usize) -> &Self {
+        &self.children.0[position]
     }
 
     #[inline]
@@ -149,12 +121,6 @@ impl<'a> Column<'a> {
     pub(crate) fn range(&self, row: usize) -> Range<usize> {
         u32_at(self.offsets, row)..u32_at(self.offsets, row + 1)
     }
-}
-
-#[cold]
-fn unexpected_null(rust_type: &str) -> Error {
-    format!("an argument holds a NULL where the function takes {rust_type}: take an Option there")
-        .into()
 }
 
 #[inline]

@@ -14,7 +14,7 @@ mod bindings {
     use crate::batch::Batch;
     use crate::chunk;
 
-    // wit-bindgen's own would have the host come in once more, only to free each chunk.
+    // wit-bindgen's exports would need one more call from the host, only to free each chunk.
     wit_bindgen::generate!({ world: "artifact", skip: ["call", "resume"] });
     export!(Artifact);
 
@@ -29,7 +29,7 @@ mod bindings {
         last_chunk()
     }
 
-    /// With the next, it lets a host call this module without the component around it.
+    /// This and `udfkit_direct_1_call` let a host call this module without the component around it.
     #[unsafe(no_mangle)]
     extern "C" fn udfkit_direct_1_reserve(len: usize) -> *mut u8 {
         super::connect();
@@ -76,7 +76,7 @@ fn start(function: u32, arguments: Batch) {
 fn connect() {
     static CONNECT: Once = Once::new();
     CONNECT.call_once(|| {
-        // They register the functions. wit-bindgen's own exports start the same way.
+        // The constructors register the functions. wit-bindgen's own exports start the same way.
         wit_bindgen::rt::run_ctors_once();
         connect_to_host();
     });

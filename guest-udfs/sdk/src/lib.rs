@@ -33,6 +33,7 @@
 // Natively only the functions themselves run, so nothing calls the code behind the exports.
 #![cfg_attr(not(target_arch = "wasm32"), allow(dead_code))]
 
+mod argument;
 mod batch;
 mod buffer;
 mod call;

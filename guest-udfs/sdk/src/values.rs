@@ -7,7 +7,7 @@ use std::hash::{BuildHasher, Hash};
 use crate::column::Column;
 use crate::column_builder::ColumnBuilder;
 use crate::data_type::{DataType, Kind};
-use crate::{Decimal, Result};
+use crate::{Decimal, Error, Result};
 
 /// A Rust type that stands for a SQL type.
 #[diagnostic::on_unimplemented(
@@ -34,6 +34,24 @@ pub trait SqlType {
 pub trait FromSql<'a>: SqlType + Sized {
     /// Reads a row, which is not NULL unless the type is nullable.
     fn read(column: &Column<'a>, row: usize) -> Result<Self>;
+}
+
+impl<'a> Column<'a> {
+    /// A value inside an array, map or row. There is no call to skip there, so NULL must fit.
+    #[inline]
+    pub fn nested<T: FromSql<'a>>(&self, child: usize, row: usize) -> Result<T> {
+        let column = self.child(child);
+        if !T::NULLABLE && column.is_null(row) {
+            return Err(unexpected_null(std::any::type_name::<T>()));
+        }
+        T::read(column, row)
+    }
+}
+
+#[cold]
+fn unexpected_null(rust_type: &str) -> Error {
+    format!("an argument holds a NULL where the function takes {rust_type}: take an Option there")
+        .into()
 }
 
 /// A type that a function can return.
@@ -182,7 +200,7 @@ sql_type! {
         read_map(column, row)
     };
     write[K: ToSql + Ord, V: ToSql, H] |map, column| {
-        // Its own order changes with any edit to the crate, and a snapshot would change with it.
+        // A `HashMap`'s order can change with any edit to the crate, which would change snapshots.
         write_map(BTreeMap::from_iter(map), column)
     };
     check check_map(map);

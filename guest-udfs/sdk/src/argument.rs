@@ -1,0 +1,27 @@
+//! Reads a function's argument from its column.
+
+use crate::column::Column;
+use crate::outcome::Skip;
+use crate::values::FromSql;
+
+impl<'a> Column<'a> {
+    /// The argument for one row, or why that row's call is skipped.
+    #[inline(always)]
+    pub fn argument<T: FromSql<'a>>(&self, row: usize) -> Result<T, Skip> {
+        let row = row & self.row_mask;
+        if !T::NULLABLE && self.is_null(row) {
+            return Err(Skip::Null);
+        }
+        T::read(self, row).map_err(Skip::Failed)
+    }
+
+    /// The same for an argument that the call may have left out.
+    #[inline]
+    pub fn argument_or<T: FromSql<'a>>(
+        &self,
+        row: usize,
+        default: impl FnOnce() -> T,
+    ) -> Result<T, Skip> {
+        if self.omitted { Ok(default()) } else { self.argument(row) }
+    }
+}
