@@ -2,7 +2,6 @@
 
 mod toolchain;
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::{env, fs};
@@ -59,7 +58,8 @@ pub fn build(folder: &Path, quiet: bool) -> Result<PathBuf> {
         .join("udfkit")
         .join(module.file_name().unwrap_or_default());
     if fs::read(&path).ok().as_ref() != Some(&component) {
-        replace(&path, &component).with_context(|| format!("cannot write {}", path.display()))?;
+        udfkit_files::replace(&path, &component)
+            .with_context(|| format!("cannot write {}", path.display()))?;
     }
     Ok(path)
 }
@@ -117,16 +117,4 @@ fn output_of(cargo: &mut Command) -> Result<String> {
     let output = cargo.stderr(Stdio::inherit()).output().context("cannot run cargo")?;
     ensure!(output.status.success(), "cargo failed, for the reason above");
     Ok(String::from_utf8_lossy(&output.stdout).into_owned())
-}
-
-/// A run that starts meanwhile reads the old artifact or the new, and never a part of one.
-#[doc(hidden)]
-pub fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
-    let folder = path.parent().unwrap_or(path);
-    fs::create_dir_all(folder)?;
-    // Unlike a temporary file, this gets the permissions of any other new file.
-    let mut file = tempfile::Builder::new().make_in(folder, |path| fs::File::create_new(path))?;
-    file.write_all(bytes)?;
-    file.persist(path)?;
-    Ok(())
 }

@@ -2,58 +2,61 @@
 //!
 //! Its crates are on no registry, and the checkout that it was built from may be gone.
 
-use std::fs;
-use std::path::{Path, PathBuf};
-
 use anyhow::{Context, Result};
-use include_dir::{Dir, DirEntry, File, include_dir};
+use include_dir::{Dir, DirEntry, include_dir};
 use toml::{Table, Value};
+use udfkit_package::Files;
 
 static BUNDLE: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/bundle");
 
 /// A manifest goes by this name here, since `cargo package` leaves out a folder with a Cargo.toml.
 pub const MANIFEST: &str = "package.toml";
 
-/// Files by their relative paths.
-pub type Sources = Vec<(PathBuf, String)>;
-
 pub fn file(path: &str) -> Result<&'static str> {
-    text(BUNDLE.get_file(path).with_context(|| format!("{path} is not bundled"))?)
+    let text = BUNDLE.get_file(path).and_then(|file| file.contents_utf8());
+    text.with_context(|| format!("{path} is not bundled"))
 }
 
 /// The files of a folder, with paths from there.
-pub fn folder(path: &str) -> Result<Sources> {
-    let folder = BUNDLE.get_dir(path).with_context(|| format!("{path} is not bundled"))?;
-    let source = |file: &File<'_>| Ok((file.path().strip_prefix(path)?.into(), text(file)?.into()));
-    files(folder).into_iter().map(source).collect()
+pub fn folder(path: &str) -> Result<Files> {
+    Ok(files(BUNDLE.get_dir(path).with_context(|| format!("{path} is not bundled"))?))
 }
 
 /// These crates, each in a folder of its name, where they build without the workspace.
-pub fn crates(names: &[&str]) -> Result<Sources> {
+pub fn crates(names: &[&str]) -> Result<Files> {
     let root: Table = file("workspace.toml")?.parse()?;
-    let mut sources = Vec::new();
+    let mut sources = Files::new();
     for name in names {
-        let (home, code) = (Path::new(name), folder(&format!("{name}/src"))?);
+        let code = folder(&format!("{name}/src"))?;
         let manifest =
             standalone(file(&format!("{name}/{MANIFEST}"))?.parse()?, &root["workspace"]);
-        sources.push((home.join("Cargo.toml"), manifest.to_string()));
-        if code.iter().any(|(_, text)| text.contains(r#"world: "artifact""#)) {
-            sources.extend(within(&home.join("wit"), folder("wit")?));
+        sources.insert(format!("{name}/Cargo.toml"), manifest.to_string().into());
+        if code.values().any(|text| String::from_utf8_lossy(text).contains(r#"world: "artifact""#))
+        {
+            sources.extend(within(&format!("{name}/wit"), folder("wit")?));
         }
-        sources.extend(within(&home.join("src"), code));
+        sources.extend(within(&format!("{name}/src"), code));
     }
     Ok(sources)
 }
 
-fn within(folder: &Path, sources: Sources) -> Sources {
-    sources.into_iter().map(|(path, text)| (folder.join(path), text)).collect()
+/// All the files below an embedded folder, with paths from there.
+pub fn files(dir: &Dir<'_>) -> Files {
+    let below = |entry: &DirEntry<'_>| {
+        let name = entry.path().file_name().unwrap_or_default().to_string_lossy();
+        match entry {
+            DirEntry::Dir(dir) => within(&name, files(dir)),
+            DirEntry::File(file) => [(name.into(), file.contents().into())].into(),
+        }
+    };
+    dir.entries().iter().flat_map(below).collect()
 }
 
-pub fn write_all(folder: &Path, sources: &Sources) -> Result<()> {
-    sources.iter().try_for_each(|(path, text)| write(&folder.join(path), text))
+pub fn within(folder: &str, files: Files) -> Files {
+    files.into_iter().map(|(path, content)| (format!("{folder}/{path}"), content)).collect()
 }
 
-/// A manifest with what it inherits from the workspace written out, and without its tests' needs.
+/// A manifest with what it inherits from the workspace written out, and without what only tests need.
 fn standalone(mut manifest: Table, workspace: &Value) -> Table {
     manifest.retain(|key, _| key != "lints" && key != "dev-dependencies");
     for section in ["package", "dependencies"] {
@@ -80,23 +83,4 @@ fn with_features(dependency: Value, more: Option<&Value>) -> Value {
     let features: Vec<_> = shared.chain(more).cloned().collect();
     table.insert("features".into(), features.into());
     table.into()
-}
-
-pub fn files<'d>(dir: &'d Dir<'d>) -> Vec<&'d File<'d>> {
-    let within = |entry: &'d DirEntry<'d>| match entry {
-        DirEntry::Dir(dir) => files(dir),
-        DirEntry::File(file) => vec![file],
-    };
-    dir.entries().iter().flat_map(within).collect()
-}
-
-pub fn text<'f>(file: &'f File<'_>) -> Result<&'f str> {
-    file.contents_utf8()
-        .with_context(|| format!("the bundled {} is not text", file.path().display()))
-}
-
-pub fn write(path: &Path, text: &str) -> Result<()> {
-    let written =
-        fs::create_dir_all(path.parent().unwrap_or(path)).and_then(|()| fs::write(path, text));
-    written.with_context(|| format!("cannot write {}", path.display()))
 }

@@ -14,7 +14,7 @@ use tokio::sync::Notify;
 use crate::output::Stdout;
 
 /// How long the process waits for work that does not yield, such as a write to a full pipe.
-pub const PATIENCE: Duration = Duration::from_secs(1);
+pub const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Default)]
 pub struct Interrupt {
@@ -24,17 +24,17 @@ pub struct Interrupt {
 
 impl Interrupt {
     /// `stop` runs first, unless a second signal cuts it short. It tells whether it succeeded.
-    pub fn that_ends_the_process(stop: impl FnOnce() -> bool + Send + 'static) -> Result<Self> {
+    pub fn ending_the_process(stop: impl FnOnce() -> bool + Send + 'static) -> Result<Self> {
         let (interrupt, mut signals) = (Self::default(), Signals::new([SIGINT, SIGTERM])?);
         let Self { notify, is_expected } = interrupt.clone();
         let end = move |signal| {
             let status = if stop() { 0 } else { 1 };
-            // Whoever ends a script half-way must not hear that it succeeded.
+            // A script that SIGTERM ends half-way must not exit with success.
             if signal == SIGTERM && !is_expected.load(Relaxed) {
                 _ = emulate_default_handler(signal);
             }
             notify.notify_one();
-            thread::sleep(PATIENCE);
+            thread::sleep(SHUTDOWN_TIMEOUT);
             process::exit(status);
         };
         thread::spawn(move || {
@@ -45,16 +45,16 @@ impl Interrupt {
         Ok(interrupt)
     }
 
-    /// One that comes while nothing runs is forgotten.
-    pub fn that_cancels_work() -> Result<Self> {
+    /// For the shell: Ctrl-C cancels the running statement, and is ignored if there is none.
+    pub fn cancelling_work() -> Result<Self> {
         let (interrupt, mut signals) = (Self::default(), Signals::new([SIGINT])?);
         let notify = interrupt.notify.clone();
         thread::spawn(move || signals.forever().for_each(|_| notify.notify_waiters()));
         Ok(interrupt)
     }
 
-    /// Says that all that is left runs until it is stopped.
-    pub fn expect(&self) {
+    /// Only unbounded inserts are left, so from now on SIGTERM is a normal way to end.
+    pub fn expect_sigterm(&self) {
         self.is_expected.store(true, Relaxed);
     }
 

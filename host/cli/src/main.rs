@@ -4,28 +4,27 @@ mod bundle;
 mod commands;
 mod interrupt;
 mod output;
-mod package;
+mod packaging;
+mod process;
 mod progress;
 mod report;
 mod shell;
 
-use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::{env, io, thread};
+use std::thread;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 use udfkit_engine::ArtifactStore;
 
 use commands::{artifact, build, inspect, new, run, test};
+use output::print_line;
+use process::STACK_BYTES;
 
 /// Batches are made on one thread and freed on another, which the system's allocator is slow at.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
-/// Planning and evaluating recurse over a statement. Only the part that is used takes memory.
-const STACK_BYTES: usize = 256 << 20;
 
 /// Build Rust functions to WebAssembly, and run them in Flink SQL
 #[derive(Parser)]
@@ -99,24 +98,6 @@ fn execute(command: Command) -> Result<()> {
     }
 }
 
-fn print_line(text: impl std::fmt::Display) -> Result<()> {
-    match writeln!(io::stdout(), "{text}") {
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
-        written => written.context("cannot write to standard output"),
-    }
-}
-
-fn home() -> Result<PathBuf> {
-    let configured = env::var_os("UDFKIT_HOME").filter(|home| !home.is_empty()).map(PathBuf::from);
-    let home = configured.or_else(|| Some(env::home_dir()?.join(".udfkit")));
-    Ok(std::path::absolute(home.context("there is no home folder: set UDFKIT_HOME")?)?)
-}
-
 fn store() -> Result<ArtifactStore> {
-    home().map(ArtifactStore::new)
-}
-
-/// A runtime with a worker on each core.
-fn tokio_runtime() -> io::Result<tokio::runtime::Runtime> {
-    tokio::runtime::Builder::new_multi_thread().enable_time().thread_stack_size(STACK_BYTES).build()
+    process::home().map(ArtifactStore::new)
 }

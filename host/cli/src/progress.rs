@@ -1,10 +1,10 @@
 //! A line on the terminal that shows a long run at work, while it has nothing else to show.
 
 use std::io::{self, IsTerminal};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanCount, ProgressBar};
+use parking_lot::Mutex;
 
 const QUIET_TIME: Duration = Duration::from_secs(1);
 const TICK: Duration = Duration::from_millis(100);
@@ -16,13 +16,9 @@ struct State {
     last_output: Option<Instant>,
 }
 
-fn state() -> MutexGuard<'static, State> {
-    STATE.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Takes the line away before something else is written to the terminal.
-pub fn make_room() {
-    let mut state = state();
+/// Clears the line before something else is written to the terminal.
+pub fn clear() {
+    let mut state = STATE.lock();
     state.last_output = Some(Instant::now());
     state.spinner.take().inspect(|spinner| spinner.finish_and_clear());
 }
@@ -31,20 +27,20 @@ pub async fn during<T>(work: impl Future<Output = T>, rows_read: impl Fn() -> u6
     struct Clear;
     impl Drop for Clear {
         fn drop(&mut self) {
-            make_room();
+            clear();
         }
     }
     if !io::stderr().is_terminal() {
         return work.await;
     }
-    make_room();
+    clear();
     let (_clear, start, read_before) = (Clear, Instant::now(), rows_read());
     let mut work = std::pin::pin!(work);
     loop {
         if let Ok(result) = tokio::time::timeout(TICK, &mut work).await {
             return result;
         }
-        let mut state = state();
+        let mut state = STATE.lock();
         if state.last_output.is_some_and(|last| last.elapsed() >= QUIET_TIME) {
             let message = format!(
                 "{} rows read in {} s",

@@ -3,10 +3,10 @@
 use std::borrow::Cow;
 use std::fmt::Display;
 use std::io::Write;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use annotate_snippets::renderer::{AnsiColor, Style};
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use parking_lot::Mutex;
 
 pub fn error(error: &anyhow::Error) {
     write_diagnostic(Level::ERROR, error);
@@ -21,7 +21,7 @@ fn write_diagnostic(level: Level<'_>, error: &anyhow::Error) {
     let mut group = Group::with_title(level.primary_title(printable(&message)));
     if let Some(error) = error.downcast_ref::<udfkit_engine::Error>() {
         if let Some(excerpt) = error.excerpt() {
-            // The renderer replaces the controls of ASCII. These have two bytes, as has their stand-in.
+            // The renderer replaces only ASCII controls. `·` has two bytes too, so offsets stay valid.
             let text = excerpt.text.replace(|c| matches!(c, '\u{80}'..='\u{9f}'), "·");
             let snippet =
                 Snippet::source(text).path(printable(excerpt.file)).line_start(excerpt.line);
@@ -55,7 +55,7 @@ pub fn printable(text: &str) -> Cow<'_, str> {
 
 /// Colours reach only a terminal that wants them. A closed standard error is no reason to stop.
 fn write_line(line: impl Display) {
-    crate::progress::make_room();
+    crate::progress::clear();
     _ = anstream::stderr().write_all(format!("{line}\n").as_bytes());
 }
 
@@ -67,15 +67,11 @@ pub fn start_logging() {
 
 static CAPTURED: Mutex<Option<String>> = Mutex::new(None);
 
-fn captured() -> MutexGuard<'static, Option<String>> {
-    CAPTURED.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 /// Gives the log records of `work` as lines, in place of writing them.
 pub fn capture_logs<T>(work: impl FnOnce() -> T) -> (T, String) {
-    *captured() = Some(String::new());
+    *CAPTURED.lock() = Some(String::new());
     let result = work();
-    (result, captured().take().unwrap_or_default())
+    (result, CAPTURED.lock().take().unwrap_or_default())
 }
 
 struct Logger;
@@ -96,7 +92,7 @@ impl log::Log for Logger {
             _ => ("info", Style::new().bold()),
         };
         let text = format!("{}: {}", record.target(), record.args());
-        match &mut *captured() {
+        match &mut *CAPTURED.lock() {
             Some(lines) => lines.extend([label, ": ", &printable(&text), "\n"]),
             None => write_line(format_args!("{style}{label}{style:#}: {}", printable(&text))),
         }

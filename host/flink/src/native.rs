@@ -130,7 +130,7 @@ fn calls(site: &mut jlong) -> &mut Calls {
     unsafe { &mut (*(*site as *mut Site)).calls }
 }
 
-/// Of keys and values in turn.
+/// Reads a map from an array of alternating keys and values.
 fn map_of(
     env: &mut Env<'_>,
     texts: &JObjectArray<'_, JString<'_>>,
@@ -154,7 +154,7 @@ fn pass_on_logs(env: &mut Env<'_>, class: &JClass<'_>) -> Result<()> {
     })
 }
 
-/// Throws an error's own words, for Java to put the function's name before.
+/// Throws with the error's message alone. Java adds the function's name.
 struct Throw;
 
 impl<T: Default> ErrorPolicy<T, Error> for Throw {

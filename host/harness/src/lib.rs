@@ -9,7 +9,7 @@
 //! ```
 //!
 //! The result is a text table, made for `insta::assert_snapshot!`. The clock stands still and
-//! random bytes are seeded. As befits a test, a mistake in the test itself is a panic.
+//! random bytes are seeded. A mistake in the test itself, such as an unknown name, panics.
 
 mod table;
 

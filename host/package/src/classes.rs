@@ -9,6 +9,7 @@ use udfkit_runtime::{Artifact, Function, FunctionKind};
 const FORMAT: u32 = 1;
 const JAVA_11: u16 = 55;
 
+/// The functions of an artifact, grouped by name.
 pub fn overload_sets(artifact: &Artifact) -> impl Iterator<Item = &[Function]> {
     artifact.functions().chunk_by(|a, b| a.name() == b.name())
 }
@@ -44,7 +45,7 @@ pub fn java_package(name: &str) -> Result<String> {
     Ok(name.into())
 }
 
-/// Beyond 16 bits a character is written differently in a class file, and a long name cannot be.
+/// A class file limits the length of a name, and encodes characters beyond U+FFFF differently.
 fn is_word(text: &str) -> bool {
     let is_letter = |c: char| c.len_utf16() == 1 && c.is_alphanumeric() || c == '_';
     (1..=200).contains(&text.len()) && text.chars().all(is_letter)
@@ -97,7 +98,7 @@ fn definition(name: &str, artifact: &Artifact, artifact_path: &str) -> String {
 }
 
 /// What javac makes of `public final class Name extends Parent {}`, by chapter 4 of the JVM's
-/// specification. Writing it here spares each packaging a JDK.
+/// specification. Writing it here means that packaging needs no JDK.
 fn empty_subclass(name: &str, parent: &str) -> Vec<u8> {
     let words =
         |words: &[u16]| words.iter().flat_map(|word| word.to_be_bytes()).collect::<Vec<_>>();

@@ -1,20 +1,14 @@
 //! Compiles artifacts, and finds their functions.
 
-use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::abi::{Abi, Compiled, Source};
-use crate::code::Code;
-use crate::engines::Engines;
+use crate::abi::{Abi, Code, Compiled, Engines, Source};
 use crate::host::Grants;
 use crate::instance::Instance;
 use crate::limits::Resource;
-use crate::manifest::{self, Signature};
 use crate::trap::Trap;
-use crate::{
-    CallSite, DataType, Environment, FunctionKind, Limits, LoadError, Parameter, cache, identify,
-};
+use crate::{Digest, Environment, Function, Limits, LoadError, cache, identify, manifest};
 
 /// Loads artifacts. One is enough for a process.
 pub struct Runtime {
@@ -59,11 +53,22 @@ impl Runtime {
 
     /// As [`load`](Self::load), but within an environment's limits and until it is stopped.
     pub fn load_in(&self, environment: &Environment, bytes: &[u8]) -> Result<Artifact, LoadError> {
+        self.load_hashed(environment, bytes, Digest::of(bytes))
+    }
+
+    /// For a caller that has hashed the bytes already. `digest` must be theirs.
+    #[doc(hidden)]
+    pub fn load_hashed(
+        &self,
+        environment: &Environment,
+        bytes: &[u8],
+        digest: Digest,
+    ) -> Result<Artifact, LoadError> {
         environment.limits().check_artifact_size(bytes.len() as u64)?;
         identify::check_header(self.engines.of(Abi::Component), bytes)?;
         let source = Source::of(bytes);
         let compiled = match &self.cache {
-            Some(folder) => cache::compile(&self.engines, &source, folder),
+            Some(folder) => cache::compile(&self.engines, &source, digest, folder),
             None => source.compile(&self.engines),
         };
         let compiled = compiled.map_err(identify::damaged)?;
@@ -90,7 +95,7 @@ impl Runtime {
         // The manifest may be in the linker's order.
         let mut functions: Vec<_> = functions.collect();
         functions.sort_by_cached_key(|function| function.signature(function.name()));
-        Ok(Artifact { functions, size: bytes.len() })
+        Ok(Artifact { functions, size: bytes.len(), digest })
     }
 }
 
@@ -99,12 +104,19 @@ impl Runtime {
 pub struct Artifact {
     functions: Vec<Function>,
     size: usize,
+    digest: Digest,
 }
 
 impl Artifact {
     /// The size of its file, in bytes.
     pub fn size(&self) -> usize {
         self.size
+    }
+
+    /// The digest of its file.
+    #[doc(hidden)]
+    pub fn digest(&self) -> Digest {
+        self.digest
     }
 
     /// All its functions, by name.
@@ -121,68 +133,5 @@ impl Artifact {
         self.functions
             .iter()
             .filter(move |function| manifest::lookup_key(function.name()) == wanted)
-    }
-}
-
-/// A function of an artifact. Clones share the compiled code.
-#[derive(Clone)]
-pub struct Function {
-    pub(crate) code: Arc<Code>,
-    pub(crate) index: u32,
-    signature: Arc<Signature>,
-}
-
-impl Function {
-    /// Its name in the artifact.
-    pub fn name(&self) -> &str {
-        &self.signature.name
-    }
-
-    /// Its doc comment, which may be empty.
-    pub fn doc(&self) -> &str {
-        &self.signature.doc
-    }
-
-    /// Whether it is a scalar or a table function.
-    pub fn kind(&self) -> FunctionKind {
-        self.signature.kind
-    }
-
-    /// What it takes.
-    pub fn parameters(&self) -> &[Parameter] {
-        &self.signature.arguments
-    }
-
-    /// Whether equal arguments always give equal results. If not, it gets the clock and randomness.
-    pub fn is_deterministic(&self) -> bool {
-        self.signature.deterministic
-    }
-
-    /// Its parameters as Flink shows them, under this name: `name(argument => TYPE, …)`.
-    pub fn signature(&self, name: &str) -> String {
-        let parameter = |Parameter { name, data_type, default, .. }: &Parameter| match default {
-            Some(default) => format!("{name} => {data_type} DEFAULT {default}"),
-            None => format!("{name} => {data_type}"),
-        };
-        format!(
-            "{name}({})",
-            self.parameters().iter().map(parameter).collect::<Vec<_>>().join(", ")
-        )
-    }
-
-    /// The type of its value, or of each row of a table function.
-    pub fn result(&self) -> &DataType {
-        &self.signature.result
-    }
-
-    /// Prepares to call it from one place in a query. `name` is the target of its log records.
-    pub fn call_site(&self, name: &str, environment: &Environment) -> CallSite {
-        CallSite::new(self.clone(), Grants::new(name, environment, self.is_deterministic()))
-    }
-}
-
-impl fmt::Debug for Function {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.signature.fmt(f)
     }
 }

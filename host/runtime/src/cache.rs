@@ -1,19 +1,17 @@
 //! Keeps compiled artifacts on disk.
 //!
 //! An entry is the SHA-256 of the machine code, and then the code. Its name covers the artifact,
-//! the compiler and its settings. Whatever goes wrong here costs a compilation and nothing more.
+//! our rewriting of it, the compiler and its settings. Any failure here only causes a compilation.
 
 use std::fs;
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 
-use sha2::{Digest, Sha256};
-use tempfile::NamedTempFile;
 use wasmtime::Engine;
 
-use crate::abi::{Abi, Compiled, Source};
-use crate::engines::Engines;
+use crate::Digest;
+use crate::abi::{Abi, Compiled, Engines, REWRITER_SOURCE, Source};
 
 /// Every edit of a function makes an entry, so the oldest have to go.
 const MAX_ENTRIES: usize = 100;
@@ -21,10 +19,11 @@ const MAX_ENTRIES: usize = 100;
 pub(crate) fn compile(
     engines: &Engines,
     source: &Source<'_>,
+    artifact: Digest,
     folder: &Path,
 ) -> wasmtime::Result<Compiled> {
     let engine = engines.of(source.abi());
-    let entry = entry_path(engine, source.bytes(), folder);
+    let entry = entry_path(engine, artifact, folder);
     if let Some(compiled) = read(engine, source.abi(), &entry) {
         return Ok(compiled);
     }
@@ -35,32 +34,27 @@ pub(crate) fn compile(
     Ok(compiled)
 }
 
-fn entry_path(engine: &Engine, artifact: &[u8], folder: &Path) -> PathBuf {
+fn entry_path(engine: &Engine, artifact: Digest, folder: &Path) -> PathBuf {
     let mut settings = DefaultHasher::new();
     engine.precompile_compatibility_hash().hash(&mut settings);
-    let content: String =
-        Sha256::digest(artifact).iter().map(|byte| format!("{byte:02x}")).collect();
-    folder.join(format!("{content}-{:016x}.v1", settings.finish()))
+    (env!("CARGO_PKG_VERSION"), REWRITER_SOURCE).hash(&mut settings);
+    folder.join(format!("{artifact}-{:016x}.v1", settings.finish()))
 }
 
 #[expect(unsafe_code, reason = "loading machine code cannot be checked by the compiler")]
 fn read(engine: &Engine, abi: Abi, entry: &Path) -> Option<Compiled> {
     let bytes = fs::read(entry).ok()?;
-    let (checksum, code) = bytes.split_at_checked(Sha256::output_size())?;
-    if checksum != &Sha256::digest(code)[..] {
+    let (checksum, code) = bytes.split_first_chunk()?;
+    if Digest(*checksum) != Digest::of(code) {
         return None;
     }
     // SAFETY: the checksum shows that these are the bytes that `serialize` gave, and the caller of
-    // `Runtime::with_cache` vouches that nobody else writes to the folder.
+    // `Runtime::with_cache` guarantees that nobody else writes to the folder.
     unsafe { Compiled::deserialize(engine, abi, code) }.ok()
 }
 
 fn write(code: &[u8], folder: &Path, entry: &Path) -> io::Result<()> {
-    fs::create_dir_all(folder)?;
-    let mut file = NamedTempFile::new_in(folder)?;
-    file.write_all(&Sha256::digest(code))?;
-    file.write_all(code)?;
-    file.persist(entry)?;
+    udfkit_files::replace_private(entry, &[&Digest::of(code).0, code].concat())?;
 
     let written =
         |entry: fs::DirEntry| Some((entry.metadata().ok()?.modified().ok()?, entry.path()));

@@ -1,10 +1,11 @@
 //! What the functions of one query get from the host.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use parking_lot::Mutex;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 
@@ -67,13 +68,13 @@ impl Environment {
     /// Draws from the random bytes that a non-deterministic function sees.
     pub fn fill_random(&self, bytes: &mut [u8]) {
         match &self.seeded {
-            Some(seeded) => seeded.lock().unwrap_or_else(PoisonError::into_inner).fill_bytes(bytes),
+            Some(seeded) => seeded.lock().fill_bytes(bytes),
             None => rand::rng().fill_bytes(bytes),
         }
     }
 
     /// Ends its running and later calls with [`CallError::Stopped`](crate::CallError::Stopped),
-    /// even in an endless loop. Calls in other environments go on.
+    /// even in an infinite loop. Calls in other environments go on.
     pub fn stop(&self) {
         self.stopped.store(true, Ordering::SeqCst);
     }

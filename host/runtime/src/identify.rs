@@ -4,9 +4,10 @@ use wasmparser::{CanonicalFunction, Parser, Payload};
 use wasmtime::component::Component;
 use wasmtime::{Engine, Module};
 
-use crate::{LoadError, wasi};
+use crate::LoadError;
+use crate::host::wasi;
 
-/// Of any version.
+/// The names of our interfaces, without their version.
 const FUNCTIONS: &str = "udfkit:udf/functions@";
 const HOST: &str = "udfkit:udf/host@";
 

@@ -4,9 +4,8 @@ use std::time::Duration;
 
 use wasmtime::Store;
 
-use crate::abi::Exports;
-use crate::check::claimed_values;
-use crate::code::Code;
+use crate::abi::{Code, Exports};
+use crate::chunk::check::claimed_values;
 use crate::cursor::WriteBatch;
 use crate::host::{Grants, Host};
 use crate::limits::{Limit, Resource};
@@ -27,7 +26,7 @@ pub(crate) struct Instance {
 
 struct Sandbox {
     store: Store<Host>,
-    /// What a thread must have left to enter it.
+    /// The stack, in bytes, that a thread must have left to run the guest.
     stack: usize,
 }
 
@@ -94,7 +93,7 @@ impl Sandbox {
         run: impl FnOnce(&mut Store<Host>) -> wasmtime::Result<T>,
     ) -> Result<T, Trap> {
         self.store.data_mut().timer = Timer::start(time);
-        // wasmtime takes it on trust that the thread has the stack that it lets the guest use.
+        // wasmtime does not check that the thread has as much stack as it lets the guest use.
         let result = stacker::maybe_grow(self.stack, self.stack, || run(&mut self.store));
         let Host { grants, panic, .. } = self.store.data_mut();
         let panic = panic.take();

@@ -27,45 +27,39 @@ mod argument;
 mod artifact;
 mod cache;
 mod call;
-mod check;
 mod chunk;
-mod code;
 mod cursor;
 mod data_type;
-mod decode;
+mod digest;
 mod encode;
-mod engines;
 mod environment;
 mod error;
-mod failure_time;
-mod guest_log;
+mod function;
 mod host;
 mod identify;
 mod instance;
 mod limits;
 mod manifest;
-mod memory;
 #[doc(hidden)]
 pub mod row_by_row;
-mod site;
 mod timer;
 mod trap;
 #[doc(hidden)]
 pub mod units;
-mod wasi;
-mod window;
 
 pub use argument::Argument;
-pub use artifact::{Artifact, Function, Runtime};
-pub use call::Call;
+pub use artifact::{Artifact, Runtime};
+pub use call::{Call, CallSite};
 pub use chunk::{Chunk, RowError};
 pub use data_type::{DataType, Field, Kind};
+#[doc(hidden)]
+pub use digest::Digest;
 pub use environment::Environment;
 pub use error::{CallError, LoadError, SettingError};
+pub use function::Function;
 pub use limits::Limits;
 pub use manifest::{FunctionKind, Parameter};
-pub use site::CallSite;
 
 #[cfg(fuzzing)]
 #[doc(hidden)]
-pub use decode::decode_chunk as fuzz_chunk;
+pub use chunk::decode::decode_chunk as fuzz_chunk;

@@ -1,4 +1,4 @@
-//! An artifact's account of its functions.
+//! The manifest, in which an artifact describes its functions.
 
 use std::collections::{HashMap, HashSet};
 
@@ -69,7 +69,7 @@ pub(crate) fn parse(json: &str, limits: &Limits) -> Result<Vec<Signature>, LoadE
     let nesting = limits.of(Resource::TypeNesting);
     let too_deep =
         |owner: &str| LoadError::OverLimit(format!("a type of {owner} is over {nesting}"));
-    // The header's reader has passed the syntax, and what is left of that kind is the depth.
+    // Reading the header checked the syntax, so a syntax error here can only be the depth limit.
     let Manifest { functions } = serde_json::from_str(json).map_err(|error| {
         if error.is_syntax() { too_deep("its functions") } else { malformed(error) }
     })?;

@@ -4,9 +4,9 @@
 
 use std::time::Duration;
 
-use crate::check::{InPlace, check_chunk};
+use crate::call::Worker;
+use crate::chunk::check::{InPlace, check_chunk};
 use crate::limits::Resource;
-use crate::site::Worker;
 use crate::timer::Stopwatch;
 use crate::trap::Trap;
 use crate::{CallError, CallSite};
@@ -79,7 +79,7 @@ impl RowByRow {
         self.accept(result)
     }
 
-    /// Also tells whether a new instance might do better.
+    /// Also tells whether the row should be tried again in a new instance.
     #[inline(always)]
     fn enter(
         &mut self,
@@ -91,11 +91,11 @@ impl RowByRow {
             Some(worker) => worker,
             none => none.insert(self.site.new_worker()?),
         };
-        // A replacement pays for set-up again.
+        // A new instance repeats the set-up, and that time is lost to the failure too.
         let is_replacement = self.has_trapped && worker.windows == 0;
         let result = export(worker);
         if is_replacement || result.is_err() {
-            self.site.0.failure_time.lose(started.elapsed());
+            self.site.0.failure_time.add(started.elapsed());
         }
         let may_retry = result.as_ref().is_err_and(|trap| worker.may_blame_earlier_rows(trap));
         if result.is_err() {

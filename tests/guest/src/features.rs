@@ -1,4 +1,4 @@
-//! Overloads, defaults, set-up and chance.
+//! Overloads, defaults, set-up, the clock and randomness.
 
 use udfkit::chrono::{DateTime, Utc};
 use udfkit::{Decimal, Result};

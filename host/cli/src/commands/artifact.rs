@@ -6,7 +6,7 @@ use anyhow::Result;
 use udfkit_engine::{ArtifactStore, StoredArtifact};
 
 use super::inspect;
-use crate::print_line;
+use crate::output::print_line;
 use crate::report::{self, printable};
 
 #[derive(clap::Subcommand)]

@@ -5,9 +5,9 @@ use std::path::Path;
 
 use anyhow::Result;
 use udfkit_engine::ArtifactStore;
+use udfkit_package::{class_name, overload_sets};
 use udfkit_runtime::{Artifact, FunctionKind};
 
-use crate::package::{class_name, overload_sets};
 use crate::report::printable;
 
 pub fn summary(artifact: &Artifact) -> String {

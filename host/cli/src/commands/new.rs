@@ -3,15 +3,16 @@
 use std::fs;
 use std::path::Path;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use include_dir::{Dir, include_dir};
 
-use crate::bundle::{self, MANIFEST, files, text, write};
+use crate::bundle::{self, MANIFEST};
 use crate::report;
 
 static TEMPLATE: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/template");
 /// The SDK is on no registry, so each crate gets a copy of it and of the test harness.
-const SDK: &[&str] = &["udfkit", "udfkit-macros", "udfkit-test", "udfkit-build", "udfkit-runtime"];
+const SDK: &[&str] =
+    &["udfkit", "udfkit-macros", "udfkit-test", "udfkit-build", "udfkit-runtime", "udfkit-files"];
 
 pub fn create(folder: &Path) -> Result<()> {
     let name = crate_name(folder)?;
@@ -24,15 +25,19 @@ pub fn create(folder: &Path) -> Result<()> {
         folder.display()
     );
 
-    for file in files(&TEMPLATE) {
-        let path = match file.path().to_str() {
-            Some(MANIFEST) => Path::new("Cargo.toml"),
-            Some("gitignore") => Path::new(".gitignore"),
-            _ => file.path(),
+    let template = bundle::files(&TEMPLATE).into_iter().map(|(path, text)| {
+        let path = match path.as_str() {
+            MANIFEST => "Cargo.toml".into(),
+            "gitignore" => ".gitignore".into(),
+            _ => path,
         };
-        write(&folder.join(path), &text(file)?.replace("{{name}}", &name))?;
+        (path, String::from_utf8_lossy(&text).replace("{{name}}", &name).into_bytes())
+    });
+    for (path, content) in template.chain(bundle::within(".udfkit", bundle::crates(SDK)?)) {
+        let path = folder.join(path);
+        udfkit_files::replace(&path, &content)
+            .with_context(|| format!("cannot write {}", path.display()))?;
     }
-    bundle::write_all(&folder.join(".udfkit"), &bundle::crates(SDK)?)?;
     report::status("Created", format_args!("{name}: run `udfkit test {}`", folder.display()));
     Ok(())
 }

@@ -7,13 +7,13 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use udfkit_engine::ArtifactStore;
 use udfkit_engine::gateway::{self, Gateway, JobEvent, Packaged, Step};
+use udfkit_package::{Jar, class_name};
 use udfkit_runtime::Artifact;
 
 use super::variables::Variables;
-use crate::interrupt::{Interrupt, PATIENCE};
+use crate::interrupt::{Interrupt, SHUTDOWN_TIMEOUT};
 use crate::output::{self, Stdout};
-use crate::package::{self, Jar, class_name};
-use crate::report;
+use crate::{packaging, process, report};
 
 #[derive(clap::Args)]
 #[group(id = "flink", requires = "on_flink", args = ["jar_folder", "jar_url", "detach", "native_lib"])]
@@ -32,7 +32,7 @@ pub struct Options {
     #[arg(long)]
     detach: bool,
     #[command(flatten)]
-    packaging: package::Options,
+    packaging: packaging::Options,
 }
 
 pub struct Script {
@@ -48,8 +48,8 @@ pub fn run(
     output: &output::Options,
     store: ArtifactStore,
 ) -> Result<()> {
-    let gateway = Gateway::find(address, tell)?;
-    let (runtime, stdout) = (crate::tokio_runtime()?, Stdout::default());
+    let gateway = Gateway::find(address, report_job)?;
+    let (runtime, stdout) = (process::tokio_runtime()?, Stdout::default());
     let session = variables.session(store, &stdout)?.dry_run();
     let mut jars = Jars { options, uris: HashMap::new() };
     let mut package = |artifact: &_, bytes: &_, function: &_| {
@@ -59,21 +59,21 @@ pub fn run(
     let steps = runtime.block_on(steps)?;
 
     let closing = gateway.clone();
-    let interrupt = Interrupt::that_ends_the_process(move || {
+    let interrupt = Interrupt::ending_the_process(move || {
         closing.close();
         true
     })?;
     let script = async {
         let ends_in_query = execute(&gateway, &steps, output, &stdout).await?;
         if !ends_in_query && !options.detach {
-            interrupt.expect();
+            interrupt.expect_sigterm();
             gateway.wait_for_inserts().await?;
         }
         Ok(())
     };
     let result: Result<()> = runtime.block_on(interrupt.or(&stdout, script)).unwrap_or(Ok(()));
     gateway.close();
-    runtime.shutdown_timeout(PATIENCE / 2);
+    runtime.shutdown_timeout(SHUTDOWN_TIMEOUT / 2);
     result.and(stdout.status())
 }
 
@@ -95,7 +95,7 @@ async fn execute(
     Ok(has_rows)
 }
 
-fn tell(event: JobEvent<'_>) {
+fn report_job(event: JobEvent<'_>) {
     match event {
         JobEvent::Submitted(id) => report::status("Submitted", format_args!("job {id}")),
         JobEvent::Finished(id) => report::status("Finished", format_args!("job {id}")),
@@ -118,12 +118,12 @@ struct Jars<'a> {
 impl Jars<'_> {
     fn package(&mut self, artifact: &Artifact, bytes: &[u8], function: &str) -> Result<Packaged> {
         // Two artifacts may each have a function of one name.
-        let package = format!("udfkit.a{}", package::digest([bytes]));
+        let package = format!("udfkit.a{:.16}", artifact.digest());
         let class = format!("{package}.{}", class_name(function));
         let uri = match self.uris.entry(package) {
             Entry::Occupied(known) => known.get().clone(),
             Entry::Vacant(new) => {
-                let jar = Jar::new(artifact, bytes, new.key(), &self.options.packaging)?;
+                let jar = self.options.packaging.jar(artifact, bytes, new.key())?;
                 new.insert(publish(&jar, self.options)?).clone()
             }
         };
@@ -135,12 +135,12 @@ impl Jars<'_> {
 fn publish(jar: &Jar, options: &Options) -> Result<String> {
     let folder = match &options.jar_folder {
         Some(folder) => std::path::absolute(folder)?,
-        None => crate::home()?.join("jars"),
+        None => process::home()?.join("jars"),
     };
     let name = format!("udfkit-{}.jar", jar.digest());
     let path = folder.join(&name);
     if !path.exists() {
-        udfkit_build::replace(&path, &jar.to_bytes()?)
+        udfkit_files::replace(&path, &jar.to_bytes()?)
             .with_context(|| format!("cannot write {}", path.display()))?;
         report::status("Packaged", path.display());
     }

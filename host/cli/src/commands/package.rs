@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use udfkit_engine::ArtifactStore;
+use udfkit_package::{class_name, overload_sets};
 
 use super::inspect;
-use crate::package::{self, Jar, class_name, overload_sets};
-use crate::report;
+use crate::{packaging, report};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -16,13 +16,13 @@ pub struct Options {
     #[arg(value_name = "FILE.wasm")]
     file: String,
     /// The package of the functions' classes, such as com.acme.udf
-    #[arg(long, value_name = "PKG", value_parser = package::java_package)]
+    #[arg(long, value_name = "PKG", value_parser = udfkit_package::java_package)]
     java_package: String,
     /// The JAR to write
     #[arg(short, long, value_name = "OUT.jar", value_parser = jar_path)]
     output: PathBuf,
     #[command(flatten)]
-    packaging: package::Options,
+    packaging: packaging::Options,
 }
 
 /// Writes the JAR, and gives the statements that register its functions.
@@ -34,8 +34,8 @@ pub fn package(options: &Options, store: &ArtifactStore) -> Result<String> {
     let is_artifact = fs::read(&path).is_ok_and(|present| present == bytes);
     ensure!(!is_artifact, "{} is the artifact itself: give the JAR another name", output.display());
 
-    let jar = Jar::new(&artifact, &bytes, java_package, packaging)?;
-    udfkit_build::replace(&path, &jar.to_bytes()?).with_context(unwritable)?;
+    let jar = packaging.jar(&artifact, &bytes, java_package)?;
+    udfkit_files::replace(&path, &jar.to_bytes()?).with_context(unwritable)?;
     let (summary, platforms) = (inspect::summary(&artifact), jar.platforms.join(" and "));
     report::status("Packaged", format_args!("{summary} as {}, for {platforms}", output.display()));
 

@@ -9,9 +9,9 @@ use anyhow::Result;
 use udfkit_engine::{ArtifactStore, Session, Statement, read_text};
 
 use super::{on_flink, variables};
-use crate::interrupt::{Interrupt, PATIENCE};
+use crate::interrupt::{Interrupt, SHUTDOWN_TIMEOUT};
 use crate::output::{self, Stdout};
-use crate::{progress, report};
+use crate::{process, progress, report};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -37,14 +37,14 @@ pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
         return on_flink::run(address, &script, &options.flink, &options.output, store);
     }
     let statements = udfkit_engine::parse(&name, &text, |name| variables.get(name))?;
-    let (runtime, stdout) = (crate::tokio_runtime()?, Stdout::default());
+    let (runtime, stdout) = (process::tokio_runtime()?, Stdout::default());
     let mut session = variables.session(store, &stdout)?;
     if options.dry_run {
         session = session.dry_run();
     }
     let (stop, rows_read) = (Arc::new(session.stopper()), session.rows_read());
     let stop_on_signal = stop.clone();
-    let interrupt = Interrupt::that_ends_the_process(move || stop_on_signal().is_ok())?;
+    let interrupt = Interrupt::ending_the_process(move || stop_on_signal().is_ok())?;
     let script = async {
         if options.dry_run {
             return check(&mut session, &statements).await;
@@ -58,7 +58,7 @@ pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
     let result = runtime.block_on(interrupt.or(&stdout, script)).unwrap_or(Ok(()));
     let stopped = stop();
     drop(session);
-    runtime.shutdown_timeout(PATIENCE / 2);
+    runtime.shutdown_timeout(SHUTDOWN_TIMEOUT / 2);
     result.and(stdout.status()).and(stopped.map_err(Into::into))
 }
 
@@ -78,7 +78,7 @@ async fn execute(
         }
     }
     if !ends_in_query {
-        interrupt.expect();
+        interrupt.expect_sigterm();
         session.wait_for_inserts().await?;
     }
     Ok(())

@@ -9,7 +9,8 @@ use udfkit_engine::ArtifactStore;
 use super::snapshot::{self, Verdict};
 use super::variables::Variables;
 use super::{build, transcript, watch};
-use crate::{print_line, report};
+use crate::output::print_line;
+use crate::report;
 
 #[derive(clap::Args)]
 pub struct Options {

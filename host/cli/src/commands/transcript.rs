@@ -10,7 +10,7 @@ use super::variables::Variables;
 use crate::output::{self, Stdout};
 use crate::report::{self, printable};
 
-/// Where a query without end is cut off, and where any other is.
+/// The most rows that are recorded of an unbounded query, and of a bounded one.
 const MAX_STREAM_ROWS: usize = 20;
 const MAX_ROWS: usize = 10_000;
 

@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use notify::{Event, RecursiveMode, Watcher};
 
 /// An editor saves a file in several steps.
-const SETTLING: Duration = Duration::from_millis(100);
+const DEBOUNCE: Duration = Duration::from_millis(100);
 
 /// Runs `action` now, and again after each change to the crate, until the process is interrupted.
 pub fn on_each_save(folder: &Path, action: impl Fn()) -> Result<()> {
@@ -39,7 +39,7 @@ pub fn on_each_save(folder: &Path, action: impl Fn()) -> Result<()> {
     loop {
         action();
         saves.recv()?;
-        while saves.recv_timeout(SETTLING).is_ok() {}
+        while saves.recv_timeout(DEBOUNCE).is_ok() {}
     }
 }
 

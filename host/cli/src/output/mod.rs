@@ -9,7 +9,7 @@ use anyhow::Result;
 use tokio::time::{Instant, timeout_at};
 use udfkit_engine::{Row, Rows};
 
-pub use stdout::Stdout;
+pub use stdout::{Stdout, print_line};
 use table::Table;
 
 /// How long a table holds its first rows back, to fit its columns to them.

@@ -3,9 +3,10 @@
 use std::borrow::Cow;
 use std::io::{self, IsTerminal, Write};
 use std::mem;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
+use parking_lot::Mutex;
 use tokio::sync::SetOnce;
 
 use crate::progress;
@@ -24,15 +25,12 @@ impl Stdout {
     }
 
     pub fn take(&self) -> String {
-        self.captured
-            .as_ref()
-            .map(|text| mem::take(&mut *text.lock().unwrap_or_else(PoisonError::into_inner)))
-            .unwrap_or_default()
+        self.captured.as_ref().map(|text| mem::take(&mut *text.lock())).unwrap_or_default()
     }
 
     pub fn write(&self, text: &str) {
         if let Some(captured) = &self.captured {
-            return captured.lock().unwrap_or_else(PoisonError::into_inner).push_str(text);
+            return captured.lock().push_str(text);
         }
         if self.has_failed() || text.is_empty() {
             return;
@@ -41,7 +39,7 @@ impl Stdout {
         // A file or a pipe gets the data as it is.
         let mut text = Cow::from(text);
         if stdout.is_terminal() {
-            progress::make_room();
+            progress::clear();
             text = udfkit_engine::inert(&text).into_owned().into();
         }
         if let Err(error) = stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
@@ -49,7 +47,7 @@ impl Stdout {
         }
     }
 
-    /// Gives Ctrl-C and a failed write their turn, even if more rows are always ready.
+    /// Yields so that Ctrl-C or a failed write is noticed, even if more rows are always ready.
     pub async fn write_and_yield(&self, text: &str) {
         self.write(text);
         tokio::task::yield_now().await;
@@ -71,5 +69,12 @@ impl Stdout {
             }
             _ => Ok(()),
         }
+    }
+}
+
+pub fn print_line(text: impl std::fmt::Display) -> Result<()> {
+    match writeln!(io::stdout(), "{text}") {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        written => written.context("cannot write to standard output"),
     }
 }

@@ -11,9 +11,9 @@ use rustyline::{CompletionType, Config, Editor};
 use udfkit_engine::{ArtifactStore, Session};
 
 use crate::commands::variables::{self, Variables};
-use crate::interrupt::{Interrupt, PATIENCE};
+use crate::interrupt::{Interrupt, SHUTDOWN_TIMEOUT};
 use crate::output::{self, Stdout};
-use crate::{progress, report};
+use crate::{process, progress, report};
 use completion::Names;
 
 #[derive(clap::Args)]
@@ -26,17 +26,17 @@ pub struct Options {
 
 pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
     let variables = options.variables.read()?;
-    let (runtime, stdout) = (crate::tokio_runtime()?, Stdout::default());
+    let (runtime, stdout) = (process::tokio_runtime()?, Stdout::default());
     let mut session = variables.session(store, &stdout)?;
 
     let config =
         Config::builder().completion_type(CompletionType::List).max_history_size(1000)?.build();
     let mut editor = Editor::<Names, FileHistory>::with_config(config)?;
     // After the editor, whose own handler would take the place of this one.
-    let interrupt = Interrupt::that_cancels_work()?;
-    let history = crate::home()?.join("history");
-    // A shell without its history is still a shell.
-    _ = std::fs::create_dir_all(crate::home()?);
+    let interrupt = Interrupt::cancelling_work()?;
+    let history = process::home()?.join("history");
+    // The shell works without a history file, so errors are ignored.
+    _ = std::fs::create_dir_all(process::home()?);
     _ = editor.load_history(&history);
     let is_interactive = io::stdin().is_terminal();
     if is_interactive {
@@ -63,7 +63,7 @@ pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
         }
     }
     let stopped = session.stopper()();
-    runtime.shutdown_timeout(PATIENCE / 2);
+    runtime.shutdown_timeout(SHUTDOWN_TIMEOUT / 2);
     stopped?;
     ensure!(is_interactive || !has_failed, "a statement failed");
     stdout.status()

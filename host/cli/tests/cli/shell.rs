@@ -98,7 +98,7 @@ fn the_next_query_uses_a_rebuilt_artifact() {
 #[test]
 fn a_long_silent_run_shows_progress() {
     let home = tempfile::tempdir().unwrap();
-    let script = home.path().join("endless.sql");
+    let script = home.path().join("unbounded.sql");
     let sql = "CREATE TABLE s (n INT) WITH ('connector' = 'faker', 'fields.n.expression' = '1'); CREATE TABLE b WITH ('connector' = 'blackhole') AS SELECT * FROM s;";
     std::fs::write(&script, sql).unwrap();
     let mut run = terminal(&["run", script.to_str().unwrap()], home.path(), false);

@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
-use std::sync::{Mutex, PoisonError};
 
+use parking_lot::Mutex;
 use wasmtime::Engine;
 
-use crate::abi::{Compiled, Linked};
-use crate::engines::engine;
+use super::engines::engine;
+use super::{Compiled, Linked};
 
 /// A compiled artifact. The stack limit belongs to an engine, so each limit needs its own copy.
 pub(crate) struct Code {
@@ -22,7 +22,7 @@ impl Code {
     }
 
     pub fn with_stack(&self, stack: usize) -> wasmtime::Result<Linked> {
-        let mut by_stack = self.by_stack.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut by_stack = self.by_stack.lock();
         Ok(match by_stack.entry(stack) {
             Entry::Occupied(known) => known.get().clone(),
             Entry::Vacant(new) => {

@@ -5,12 +5,7 @@ use wasmtime::{Result, Store, UpdateDeadline};
 
 use super::Exports;
 use crate::cursor::{Cursor, WriteBatch};
-use crate::host::Host;
-use crate::wasi;
-
-pub(crate) mod bindings {
-    wasmtime::component::bindgen!({ world: "artifact" });
-}
+use crate::host::{Host, bindings, wasi};
 
 pub(super) fn link(component: &Component) -> Result<bindings::ArtifactPre<Host>> {
     let mut linker = Linker::new(component.engine());
@@ -37,7 +32,7 @@ impl Functions {
     }
 }
 
-/// Has the guest look at the clock in each epoch, and logs any line that it leaves unfinished.
+/// Checks the time limit in each epoch, and afterwards logs any printed line that has no newline.
 fn enter<T>(store: &mut Store<Host>, run: impl FnOnce(&mut Store<Host>) -> T) -> T {
     store.set_epoch_deadline(1);
     let result = run(store);

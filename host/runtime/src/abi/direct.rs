@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use wasmtime::{InstancePre, Result, Store, TypedFunc, format_err};
 
-use super::alarm::Alarm;
 use super::guest_memory::GuestMemory;
-use super::{Exports, polls};
+use super::interrupt::Interrupt;
+use super::{Exports, interrupt_checks};
 use crate::cursor::{Cursor, WriteBatch};
 use crate::host::Host;
 
@@ -17,7 +17,7 @@ pub(super) const CALL: &str = "udfkit_direct_1_call";
 const KEPT_BYTES: usize = 1 << 20;
 
 pub(super) struct Functions {
-    alarm: Alarm,
+    interrupt: Interrupt,
     memory: GuestMemory,
     describe: TypedFunc<(), u32>,
     reserve: TypedFunc<u32, u32>,
@@ -31,17 +31,18 @@ pub(super) struct Functions {
 impl Functions {
     pub fn new(linked: &InstancePre<Host>, store: &mut Store<Host>) -> Result<Self> {
         let instance = linked.instantiate(&mut *store)?;
-        let [memory, alarm] = ["memory", polls::ALARM].map(|name| {
+        let [memory, flag] = ["memory", interrupt_checks::FLAG_EXPORT].map(|name| {
             instance
                 .get_memory(&mut *store, name)
                 .ok_or_else(|| format_err!("it exports no {name}"))
         });
-        // SAFETY: `polls` added this page, which cannot grow, and `Instance` drops us before its store.
+        // SAFETY: we added this page, which cannot grow, and `Instance` drops us before its store.
         #[expect(unsafe_code, reason = "wasmtime cannot lend a memory to another thread")]
-        let alarm =
-            unsafe { Alarm::at(alarm?.data_ptr(&*store), &store.data().grants.environment) }?;
+        let interrupt = unsafe {
+            Interrupt::register(flag?.data_ptr(&*store), &store.data().grants.environment)
+        }?;
         Ok(Self {
-            alarm,
+            interrupt,
             memory: GuestMemory::new(memory?, store),
             describe: instance.get_typed_func(&mut *store, &format!("{FUNCTIONS}#describe"))?,
             reserve: instance.get_typed_func(&mut *store, RESERVE)?,
@@ -59,9 +60,9 @@ impl Functions {
         store: &mut Store<Host>,
         run: impl FnOnce(&mut Self, &mut Store<Host>) -> Result<T>,
     ) -> Result<T> {
-        self.alarm.set(store.data().timer.left());
+        self.interrupt.start_call(store.data().timer.left());
         run(self, store).map_err(|error| {
-            if self.alarm.has_rung() { store.data().interruption() } else { error }
+            if self.interrupt.is_raised() { store.data().interruption() } else { error }
         })
     }
 

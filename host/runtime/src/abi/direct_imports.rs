@@ -2,9 +2,9 @@
 
 use wasmtime::{Extern, InstancePre, Linker, Memory, Module, Result, ensure, format_err};
 
-use super::bindings::udfkit::udf::host::Host as _;
 use super::guest_memory::within;
 use crate::host::Host;
+use crate::host::bindings::udfkit::udf::host::Host as _;
 
 pub(super) const HOST: &str = "udfkit:udf/host@1.0.0";
 
@@ -76,7 +76,7 @@ fn write(caller: &mut Caller<'_>, address: u32, bytes: &[u8]) -> Result<()> {
 }
 
 fn memory(caller: &mut Caller<'_>) -> Result<Memory> {
-    // Every import comes here, and a long row of calls to them would pass no poll.
+    // Every import comes here, since a long sequence of calls to them passes no interrupt check.
     caller.data_mut().tick()?;
     let memory = caller.get_export("memory").and_then(Extern::into_memory);
     memory.ok_or_else(|| format_err!("it exports no memory"))

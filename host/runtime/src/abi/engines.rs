@@ -4,7 +4,7 @@ use std::thread;
 
 use wasmtime::{Config, Engine, Result};
 
-use crate::abi::Abi;
+use super::Abi;
 use crate::timer::TICK;
 
 pub(crate) struct Engines {
@@ -31,12 +31,12 @@ impl Engines {
 /// An engine whose guests get this much stack.
 ///
 /// Without signals it checks each access to memory in code, which is slower.
-pub(crate) fn engine(abi: Abi, stack: usize, uses_signals: bool) -> Result<Engine> {
+pub(super) fn engine(abi: Abi, stack: usize, uses_signals: bool) -> Result<Engine> {
     let mut config = Config::new();
     config.signals_based_traps(uses_signals).max_wasm_stack(stack).async_stack_size(stack);
     // `GuestMemory` relies on this.
     config.memory_may_move(abi != Abi::Direct);
-    // A component looks at the clock in each epoch. A module has polls, which are atomic loads.
+    // A component checks its time in each epoch. A module has interrupt checks, which are atomic.
     config.epoch_interruption(abi == Abi::Component).wasm_threads(abi == Abi::Direct);
     // Artifacts are stripped, so a backtrace would cost each trap time and tell nothing.
     let engine = Engine::new(config.wasm_backtrace_max_frames(None))?;

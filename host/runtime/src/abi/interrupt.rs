@@ -1,79 +1,84 @@
-//! Tells a module with [polls](super::polls) that its time is up, or that it has been stopped.
+//! Interrupts a direct call that has run out of time or has been stopped.
+//!
+//! A watchdog thread raises a flag that the module's [checks](super::interrupt_checks) read.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU32, AtomicU64};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 use std::{io, ptr, thread};
+
+use parking_lot::Mutex;
 
 use crate::Environment;
 use crate::timer::{TICK, Timer};
 
-/// The sign bit of the number that a poll reads.
-const RUNG: u32 = 1 << 31;
+/// The sign bit of the number that an interrupt check reads.
+const RAISED: u32 = 1 << 31;
 
-static WATCH: Mutex<Watch> = Mutex::new(Watch { alarms: BTreeMap::new(), has_thread: false });
+static WATCHDOG: Mutex<Watchdog> =
+    Mutex::new(Watchdog { instances: BTreeMap::new(), has_thread: false });
 
-/// The start of a memory that only polls can read, and that no guest can write.
+/// The start of a memory that only the interrupt checks can read, and that no guest can write.
 #[repr(C)]
-struct Dial {
-    /// Counts the calls, so that an alarm for one call can never end the next.
+struct InterruptFlag {
+    /// Counts the calls, so that raising the flag for one call can never end the next.
     call: AtomicU32,
     allowed_micros: AtomicU64,
 }
 
-pub(super) struct Alarm(&'static Dial);
+/// An instance's flag, which the watchdog watches until this is dropped.
+pub(super) struct Interrupt(&'static InterruptFlag);
 
-impl Alarm {
+impl Interrupt {
     /// # Safety
     ///
-    /// `memory` is a page that nothing else writes, and that stays until the alarm is dropped.
+    /// `memory` is a page that nothing else writes, and that stays until the result is dropped.
     #[expect(unsafe_code, reason = "another thread writes to an instance while it runs")]
-    pub unsafe fn at(memory: *mut u8, environment: &Environment) -> io::Result<Self> {
+    pub unsafe fn register(memory: *mut u8, environment: &Environment) -> io::Result<Self> {
         // SAFETY: a page is aligned, any bytes are valid atomics, and `drop` ends both references.
-        let dial = unsafe { &*memory.cast::<Dial>() };
-        let mut watch = watch();
-        if !watch.has_thread {
-            thread::Builder::new().name("udfkit-alarms".into()).spawn(keep_watch)?;
-            watch.has_thread = true;
+        let flag = unsafe { &*memory.cast::<InterruptFlag>() };
+        let mut watchdog = WATCHDOG.lock();
+        if !watchdog.has_thread {
+            thread::Builder::new().name("udfkit-watchdog".into()).spawn(run_watchdog)?;
+            watchdog.has_thread = true;
         }
         let (environment, timer) = (environment.clone(), Timer::start(Duration::ZERO));
-        watch.alarms.insert(dial.address(), Watched { dial, environment, call: 0, timer });
-        Ok(Self(dial))
+        watchdog.instances.insert(flag.address(), Watched { flag, environment, call: 0, timer });
+        Ok(Self(flag))
     }
 
     /// Starts the time of a call.
     #[inline]
-    pub fn set(&mut self, allowed: Duration) {
+    pub fn start_call(&mut self, allowed: Duration) {
         self.0.allowed_micros.store(allowed.as_micros().try_into().unwrap_or(u64::MAX), Relaxed);
-        self.0.call.store(self.0.call.load(Relaxed).wrapping_add(1) & !RUNG, Release);
+        self.0.call.store(self.0.call.load(Relaxed).wrapping_add(1) & !RAISED, Release);
     }
 
-    pub fn has_rung(&self) -> bool {
-        self.0.call.load(Acquire) & RUNG != 0
+    pub fn is_raised(&self) -> bool {
+        self.0.call.load(Acquire) & RAISED != 0
     }
 }
 
-impl Drop for Alarm {
+impl Drop for Interrupt {
     fn drop(&mut self) {
-        watch().alarms.remove(&self.0.address());
+        WATCHDOG.lock().instances.remove(&self.0.address());
     }
 }
 
-impl Dial {
+impl InterruptFlag {
     fn address(&self) -> usize {
         ptr::from_ref(self).addr()
     }
 }
 
-struct Watch {
-    alarms: BTreeMap<usize, Watched>,
+struct Watchdog {
+    instances: BTreeMap<usize, Watched>,
     has_thread: bool,
 }
 
 struct Watched {
-    dial: &'static Dial,
+    flag: &'static InterruptFlag,
     environment: Environment,
     /// The call that `timer` is for.
     call: u32,
@@ -81,31 +86,27 @@ struct Watched {
 }
 
 impl Watched {
-    /// The last call may have returned long ago, and then nobody hears its alarm.
+    /// If the last call has returned already, raising its flag has no effect.
     fn tick(&mut self) {
-        let call = self.dial.call.load(Acquire) & !RUNG;
+        let call = self.flag.call.load(Acquire) & !RAISED;
         if call != self.call {
-            let allowed = Duration::from_micros(self.dial.allowed_micros.load(Relaxed));
+            let allowed = Duration::from_micros(self.flag.allowed_micros.load(Relaxed));
             (self.call, self.timer) = (call, Timer::start(allowed));
         }
         if self.environment.is_stopped() || self.timer.has_run_out() {
-            _ = self.dial.call.compare_exchange(call, call | RUNG, Release, Relaxed);
+            _ = self.flag.call.compare_exchange(call, call | RAISED, Release, Relaxed);
         }
     }
 }
 
-fn keep_watch() {
+fn run_watchdog() {
     loop {
         thread::sleep(TICK);
-        let mut watch = watch();
-        watch.alarms.values_mut().for_each(Watched::tick);
-        if watch.alarms.is_empty() {
-            watch.has_thread = false;
+        let mut watchdog = WATCHDOG.lock();
+        watchdog.instances.values_mut().for_each(Watched::tick);
+        if watchdog.instances.is_empty() {
+            watchdog.has_thread = false;
             return;
         }
     }
-}
-
-fn watch() -> MutexGuard<'static, Watch> {
-    WATCH.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -1,7 +1,7 @@
-//! Rewrites a core module so that it traps soon after its [`Alarm`](super::alarm::Alarm) rings.
+//! Rewrites a core module so that it traps soon after its [interrupt flag](super::interrupt) is raised.
 //!
-//! wasmtime's epoch checks may call the host and go on, which costs the code around them its
-//! registers. A poll can only trap.
+//! wasmtime's epoch checks may call the host and continue, so the code around them must spill its
+//! registers. Our checks can only trap, which makes them nearly free.
 
 use wasm_encoder::{
     BlockType, CodeSection, Encode, ExportKind, InstructionSink, MemArg, MemoryType, Module,
@@ -9,14 +9,14 @@ use wasm_encoder::{
 };
 use wasmparser::{BinaryReader, FunctionBody, Operator, Parser, Payload};
 
-/// The export of the memory that holds the alarm.
-pub(super) const ALARM: &str = "udfkit:alarm";
+/// The export of the memory that holds the flag.
+pub(super) const FLAG_EXPORT: &str = "udfkit:interrupt";
 /// It follows the module's own memory, so no code that was valid without it can name it.
-const ALARM_MEMORY: u32 = 1;
+const FLAG_MEMORY: u32 = 1;
 
 /// `None` unless the module has just one memory, its own, and runs nothing as it starts.
-pub(super) fn added_to(module: &[u8]) -> Option<Vec<u8>> {
-    let (mut polled, mut has_one_memory) = (Module::new(), false);
+pub(super) fn insert(module: &[u8]) -> Option<Vec<u8>> {
+    let (mut rewritten, mut has_one_memory) = (Module::new(), false);
     for payload in Parser::new(0).parse_all(module) {
         let payload = payload.ok()?;
         let Some((id, range)) = payload.as_section() else { continue };
@@ -28,26 +28,26 @@ pub(super) fn added_to(module: &[u8]) -> Option<Vec<u8>> {
                     import.is_ok_and(|import| matches!(import.ty, wasmparser::TypeRef::Func(_)))
                 };
                 imports.into_imports().all(is_function).then_some(())?;
-                polled.section(&RawSection { id, data })
+                rewritten.section(&RawSection { id, data })
             }
             Payload::MemorySection(memories) => {
                 has_one_memory = memories.count() == 1;
-                polled.section(&RawSection { id, data: &with_entry(data, encode_memory)? })
+                rewritten.section(&RawSection { id, data: &with_entry(data, encode_memory)? })
             }
             Payload::ExportSection(_) => {
-                polled.section(&RawSection { id, data: &with_entry(data, encode_export)? })
+                rewritten.section(&RawSection { id, data: &with_entry(data, encode_export)? })
             }
             Payload::CodeSectionStart { .. } => {
                 let mut code = CodeSection::new();
                 for body in wasmparser::CodeSectionReader::new(BinaryReader::new(data, 0)).ok()? {
-                    code.raw(&with_polls(&body.ok()?).ok()?);
+                    code.raw(&with_checks(&body.ok()?).ok()?);
                 }
-                polled.section(&code)
+                rewritten.section(&code)
             }
-            _ => polled.section(&RawSection { id, data }),
+            _ => rewritten.section(&RawSection { id, data }),
         };
     }
-    has_one_memory.then(|| polled.finish())
+    has_one_memory.then(|| rewritten.finish())
 }
 
 /// A section is a count and its entries.
@@ -66,35 +66,35 @@ fn encode_memory(out: &mut Vec<u8>) {
 }
 
 fn encode_export(out: &mut Vec<u8>) {
-    ALARM.encode(out);
+    FLAG_EXPORT.encode(out);
     ExportKind::Memory.encode(out);
-    ALARM_MEMORY.encode(out);
+    FLAG_MEMORY.encode(out);
 }
 
-/// Only calls and loops repeat code, so a poll starts each function and each turn of a loop.
+/// Only calls and loops repeat code, so each function and each loop body starts with a check.
 ///
-/// One after each call would cost 6%, and close a gap that any component has too: docs/containment.md.
-fn with_polls(body: &FunctionBody<'_>) -> wasmparser::Result<Vec<u8>> {
+/// A check after each call would cost 6%. docs/containment.md describes the gap that this leaves.
+fn with_checks(body: &FunctionBody<'_>) -> wasmparser::Result<Vec<u8>> {
     let (bytes, mut operators) = (body.as_bytes(), body.get_operators_reader()?);
-    let (mut polled, mut copied) = (Vec::with_capacity(2 * bytes.len()), 0);
-    let mut poll_at = |position: usize| {
+    let (mut rewritten, mut copied) = (Vec::with_capacity(2 * bytes.len()), 0);
+    let mut check_at = |position: usize| {
         let end = position - body.range().start;
-        polled.extend_from_slice(&bytes[copied..end]);
-        encode_poll(&mut polled);
+        rewritten.extend_from_slice(&bytes[copied..end]);
+        encode_check(&mut rewritten);
         copied = end;
     };
-    poll_at(operators.original_position());
+    check_at(operators.original_position());
     while !operators.eof() {
         let operator = operators.read()?;
         if matches!(operator, Operator::Loop { .. }) || may_take_long(&operator) {
-            poll_at(operators.original_position());
+            check_at(operators.original_position());
         }
     }
-    polled.extend_from_slice(&bytes[copied..]);
-    Ok(polled)
+    rewritten.extend_from_slice(&bytes[copied..]);
+    Ok(rewritten)
 }
 
-/// Each may pass over all of the memory, and a long row of them needs no loop.
+/// Each may touch all of the memory, so a long sequence of them is slow even without a loop.
 fn may_take_long(operator: &Operator<'_>) -> bool {
     matches!(
         operator,
@@ -108,10 +108,10 @@ fn may_take_long(operator: &Operator<'_>) -> bool {
 }
 
 /// The load is atomic, so that no compiler may move it out of a loop.
-fn encode_poll(out: &mut Vec<u8>) {
+fn encode_check(out: &mut Vec<u8>) {
     InstructionSink::new(out)
         .i32_const(0)
-        .i32_atomic_load(MemArg { offset: 0, align: 2, memory_index: ALARM_MEMORY })
+        .i32_atomic_load(MemArg { offset: 0, align: 2, memory_index: FLAG_MEMORY })
         .i32_const(0)
         .i32_lt_s()
         .if_(BlockType::Empty)

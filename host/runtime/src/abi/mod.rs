@@ -3,22 +3,27 @@
 //! wasmtime's component calls take several times as long as a short function. So a module that
 //! offers the direct calls of docs/boundary.md runs without the component around it.
 
-mod alarm;
+mod code;
 mod component;
 mod core_module;
 mod direct;
 mod direct_imports;
+mod engines;
 mod guest_memory;
-mod polls;
+mod interrupt;
+mod interrupt_checks;
 
 use wasmtime::component::Component;
 use wasmtime::{Engine, Module, Result, Store};
 
-pub(crate) use component::bindings;
+pub(crate) use code::Code;
+pub(crate) use engines::Engines;
 
 use crate::cursor::WriteBatch;
-use crate::engines::Engines;
-use crate::host::Host;
+use crate::host::{Host, bindings};
+
+/// Part of the key of cached machine code, so that a change to the rewriting never finds stale code.
+pub(crate) const REWRITER_SOURCE: &str = include_str!("interrupt_checks.rs");
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Abi {
@@ -29,12 +34,13 @@ pub(crate) enum Abi {
 /// The part of an artifact that runs.
 pub(crate) enum Source<'a> {
     Component(&'a [u8]),
-    Direct { module: &'a [u8], with_polls: Vec<u8> },
+    Direct { module: &'a [u8], with_checks: Vec<u8> },
 }
 
 impl<'a> Source<'a> {
     pub fn of(artifact: &'a [u8]) -> Self {
-        let direct = |module| Some(Self::Direct { module, with_polls: polls::added_to(module)? });
+        let direct =
+            |module| Some(Self::Direct { module, with_checks: interrupt_checks::insert(module)? });
         core_module::find(artifact).and_then(direct).unwrap_or(Self::Component(artifact))
     }
 
@@ -45,22 +51,15 @@ impl<'a> Source<'a> {
         }
     }
 
-    pub fn bytes(&self) -> &[u8] {
-        match self {
-            Self::Component(bytes) => bytes,
-            Self::Direct { with_polls, .. } => with_polls,
-        }
-    }
-
     pub fn compile(&self, engines: &Engines) -> Result<Compiled> {
         match self {
             Self::Component(bytes) => {
                 Component::from_binary(engines.of(Abi::Component), bytes).map(Compiled::Component)
             }
-            Self::Direct { module, with_polls } => {
-                // This keeps atomics and the alarm's memory from the guest's own code.
+            Self::Direct { module, with_checks } => {
+                // This keeps atomics and the interrupt flag's memory from the guest's own code.
                 Module::validate(engines.of(Abi::Component), module)?;
-                Module::from_binary(engines.of(Abi::Direct), with_polls).map(Compiled::Direct)
+                Module::from_binary(engines.of(Abi::Direct), with_checks).map(Compiled::Direct)
             }
         }
     }
@@ -151,6 +150,6 @@ pub(crate) trait Exports: Send {
 
     fn resume(&mut self, store: &mut Store<Host>) -> Result<usize>;
 
-    /// That of the last `call` or `resume`.
+    /// The chunk of the last `call` or `resume`.
     fn chunk<'a>(&'a self, store: &'a Store<Host>) -> &'a [u8];
 }

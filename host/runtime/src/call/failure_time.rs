@@ -1,4 +1,4 @@
-//! Keeps a function whose failures are slow from holding a run up without bound.
+//! Limits the time that a query spends on calls that fail slowly, such as by timing out.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
@@ -6,7 +6,7 @@ use std::time::Duration;
 use crate::CallError;
 use crate::limits::Limit;
 
-/// What a run can afford to lose on each row. A panic costs far less, and a timeout far more.
+/// The failure time that each finished row allows for. A panic costs far less, and a timeout far more.
 const MICROS_PER_ROW: u64 = 10_000;
 
 /// The time that traps have cost one call site, less an allowance for each row that it finished.
@@ -20,7 +20,7 @@ impl FailureTime {
         Self { limit, micros: AtomicU64::new(0) }
     }
 
-    pub fn lose(&self, time: Duration) {
+    pub fn add(&self, time: Duration) {
         self.micros.fetch_add(time.as_micros() as u64, Relaxed);
     }
 
@@ -31,7 +31,7 @@ impl FailureTime {
         });
     }
 
-    /// Gives up at a failure, with `why` it failed, if too much is lost.
+    /// Ends the query if the limit is exceeded. `why` is the message of the latest failure.
     pub fn check(&self, why: &str) -> Result<(), CallError> {
         if Duration::from_micros(self.micros.load(Relaxed)) <= self.limit.as_duration() {
             return Ok(());

@@ -1,25 +1,31 @@
 //! Calls a function on a batch, and finds the row to blame when it traps.
 
+mod failure_time;
+mod site;
+mod window;
+
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use arrow_array::{Array, UInt32Array, new_null_array};
 
-use crate::decode::decode_chunk;
+pub use site::CallSite;
+pub(crate) use site::Worker;
+
+use crate::chunk::decode::decode_chunk;
 use crate::encode::{encode_batch, encoded_size};
 use crate::limits::Resource;
-use crate::site::Worker;
 use crate::timer::Stopwatch;
 use crate::trap::Trap;
-use crate::window::Windows;
-use crate::{Argument, CallError, CallSite, Chunk, FunctionKind, RowError};
+use crate::{Argument, CallError, Chunk, FunctionKind, RowError};
+use window::Windows;
 
 /// The arguments of a window are copied into the guest, and must leave it its memory.
 const MAX_WINDOW_BYTES: usize = 2 << 20;
-/// The results of small windows are gathered into one chunk, up to any of these.
-const GATHERED_VALUES: usize = 8192;
-const GATHERED_BYTES: usize = 1 << 20;
-const GATHERING_TIME: Duration = Duration::from_secs(1);
+/// The results of small windows are coalesced into one chunk, up to any of these.
+const COALESCED_VALUES: usize = 8192;
+const COALESCED_BYTES: usize = 1 << 20;
+const COALESCE_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// The results of a call, in chunks of bounded size. It ends after its first `Err`.
 ///
@@ -28,7 +34,7 @@ pub struct Call {
     site: CallSite,
     arguments: Vec<Argument>,
     rows: usize,
-    refusal: Option<CallError>,
+    argument_error: Option<CallError>,
     worker: Option<Worker>,
     /// Whether the next instance must be one that has seen no other row.
     needs_new_worker: bool,
@@ -45,10 +51,10 @@ impl Iterator for Call {
     type Item = Result<Chunk, CallError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let result = match self.refusal.take() {
-            Some(refusal) => Err(refusal),
+        let result = match self.argument_error.take() {
+            Some(argument_error) => Err(argument_error),
             None if self.finished == self.rows => return None,
-            None => self.gather(),
+            None => self.coalesce(),
         };
         if result.is_err() {
             (self.finished, self.worker) = (self.rows, None);
@@ -62,15 +68,15 @@ impl Call {
         site: CallSite,
         arguments: Vec<Argument>,
         rows: usize,
-        refusal: Option<CallError>,
+        argument_error: Option<CallError>,
     ) -> Self {
         let time_limit = site.0.grants.limit(Resource::Time).as_duration();
         Self {
-            windows: Windows::new(time_limit, site.0.pace.load(Relaxed)),
+            windows: Windows::new(time_limit, site.0.max_window_rows.load(Relaxed)),
             site,
             arguments,
             rows,
-            refusal,
+            argument_error,
             worker: None,
             needs_new_worker: false,
             has_trapped: false,
@@ -81,18 +87,18 @@ impl Call {
     }
 
     /// Stops at an error, since the caller may want no more rows to run after one.
-    fn gather(&mut self) -> Result<Chunk, CallError> {
+    fn coalesce(&mut self) -> Result<Chunk, CallError> {
         let (mut earlier, mut values, mut bytes, mut started) = (Vec::new(), 0, 0, None);
         loop {
             let (chunk, size) = self.next_chunk()?;
             (values, bytes) = (values + chunk.values.len(), bytes + size);
             let between_windows =
                 self.finished == self.windows.current.end && self.finished < self.rows;
-            let has_room = values < GATHERED_VALUES && bytes < GATHERED_BYTES;
+            let has_room = values < COALESCED_VALUES && bytes < COALESCED_BYTES;
             if !(between_windows
                 && has_room
                 && chunk.errors.is_empty()
-                && started.get_or_insert_with(Stopwatch::start).elapsed() < GATHERING_TIME)
+                && started.get_or_insert_with(Stopwatch::start).elapsed() < COALESCE_TIMEOUT)
             {
                 return chunk.after(&earlier).map_err(|e| CallError::InvalidOutput(e.to_string()));
             }
@@ -108,9 +114,9 @@ impl Call {
             let mut worker = self.take_worker()?;
             let is_replacement = self.has_trapped && worker.windows == 0;
             let result = self.enter(&mut worker, started);
-            // A replacement pays for set-up again.
+            // A new instance repeats the set-up, and that time is lost to the failure too.
             if is_replacement || result.is_err() {
-                self.site.0.failure_time.lose(started.elapsed());
+                self.site.0.failure_time.add(started.elapsed());
             }
             let trap = match result {
                 Ok(()) => {
@@ -124,13 +130,13 @@ impl Call {
             self.site.check_stopped()?;
             self.has_trapped = true;
             self.needs_new_worker = worker.may_blame_earlier_rows(&trap);
-            if self.windows.is_alone(self.finished) && !self.needs_new_worker {
+            if self.windows.is_last(self.finished) && !self.needs_new_worker {
                 return Ok((self.fail_row(trap.to_string())?, 0));
             }
             if trap.is_over(Resource::Time) {
-                self.windows.pace = 1;
+                self.windows.max_window_rows = 1;
             }
-            self.windows.go_back_to(self.finished);
+            self.windows.retry_from(self.finished);
             self.to_discard = self.delivered_of_row;
         }
     }
@@ -202,7 +208,7 @@ impl Call {
         let errors = vec![RowError { row: self.finished, message }];
         self.finished += 1;
         (self.delivered_of_row, self.to_discard) = (0, 0);
-        self.windows.go_on_from(self.finished);
+        self.windows.continue_from(self.finished);
 
         let function = self.site.function();
         let input_rows = (function.kind() == FunctionKind::Table).then(|| UInt32Array::new_null(0));
@@ -213,7 +219,7 @@ impl Call {
 
 impl Drop for Call {
     fn drop(&mut self) {
-        self.site.0.pace.store(self.windows.pace, Relaxed);
+        self.site.0.max_window_rows.store(self.windows.max_window_rows, Relaxed);
         // Dropping an unfinished iterator runs guest code, which must not count against the next
         // caller's rows. So only an instance that finished is used again.
         if let Some(worker) = self.worker.take().filter(|_| self.finished == self.rows) {

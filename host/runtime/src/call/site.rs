@@ -1,17 +1,18 @@
 //! One use of a function, and the instances that serve it.
 
 use std::fmt;
+use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use arrow_array::Array;
+use parking_lot::{Mutex, MutexGuard};
 
-use crate::failure_time::FailureTime;
+use super::failure_time::FailureTime;
 use crate::host::Grants;
 use crate::instance::Instance;
 use crate::limits::Resource;
 use crate::trap::Trap;
-use crate::{Argument, Call, CallError, Function};
+use crate::{Argument, Call, CallError, Environment, Function};
 
 /// One use of a function in a query.
 ///
@@ -27,11 +28,11 @@ pub(crate) struct Shared {
     idle: Mutex<Vec<Worker>>,
     pub grants: Grants,
     pub failure_time: FailureTime,
-    /// What one call has learnt of the function's speed, for the next.
-    pub pace: AtomicUsize,
+    /// The window size that the last call ended with, which the next call starts from.
+    pub max_window_rows: AtomicUsize,
 }
 
-/// Boxed, since it changes hands in every call.
+/// Boxed, since every call moves it out of the pool and back.
 pub(crate) type Worker = Box<WorkerState>;
 
 pub(crate) struct WorkerState {
@@ -41,14 +42,21 @@ pub(crate) struct WorkerState {
 }
 
 impl WorkerState {
-    /// Earlier rows may have used the memory up, and then this one deserves an instance of its own.
+    /// Earlier rows may have leaked the memory, so the row must be tried again in a new instance.
     pub fn may_blame_earlier_rows(&self, trap: &Trap) -> bool {
         trap.is_over(Resource::Memory) && self.windows > 1
     }
 }
 
+impl Function {
+    /// Prepares to call it from one place in a query. `name` is the target of its log records.
+    pub fn call_site(&self, name: &str, environment: &Environment) -> CallSite {
+        CallSite::new(self.clone(), Grants::new(name, environment, self.is_deterministic()))
+    }
+}
+
 impl CallSite {
-    pub(crate) fn new(function: Function, grants: Grants) -> Self {
+    fn new(function: Function, grants: Grants) -> Self {
         Self(Arc::new(Shared {
             argument_types: function.parameters().iter().map(|a| a.data_type.to_arrow()).collect(),
             result_type: function.result().to_arrow(),
@@ -56,7 +64,7 @@ impl CallSite {
             idle: Mutex::default(),
             failure_time: FailureTime::new(grants.limit(Resource::FailureTime)),
             grants,
-            pace: AtomicUsize::new(usize::MAX),
+            max_window_rows: AtomicUsize::new(usize::MAX),
         }))
     }
 
@@ -67,8 +75,8 @@ impl CallSite {
 
     /// Starts a call on `rows` rows. The function runs only as its chunks are taken.
     pub fn call(&self, arguments: Vec<Argument>, rows: usize) -> Call {
-        let refusal = self.check(&arguments, rows).err();
-        Call::new(self.clone(), arguments, rows, refusal)
+        let argument_error = self.check(&arguments, rows).err();
+        Call::new(self.clone(), arguments, rows, argument_error)
     }
 
     fn check(&self, arguments: &[Argument], rows: usize) -> Result<(), CallError> {
@@ -110,7 +118,7 @@ impl CallSite {
     }
 
     pub(crate) fn idle(&self) -> MutexGuard<'_, Vec<Worker>> {
-        self.0.idle.lock().unwrap_or_else(PoisonError::into_inner)
+        self.0.idle.lock()
     }
 }
 

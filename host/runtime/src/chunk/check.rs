@@ -253,7 +253,7 @@ impl<'a> Reader<'a> {
         C::new(of, buffers, children)
     }
 
-    /// Of a type whose values all have one size.
+    /// Takes the values of a fixed-width type.
     #[inline]
     fn values(&mut self, kind: &Kind, len: usize) -> Result<&'a [u8]> {
         match *kind {
@@ -300,7 +300,7 @@ impl<'a> Reader<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::decode::decode_chunk;
+    use crate::chunk::decode::decode_chunk;
 
     fn u32s(numbers: &[u32]) -> Vec<u8> {
         numbers.iter().flat_map(|number| number.to_le_bytes()).collect()

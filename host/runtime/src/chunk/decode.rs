@@ -12,7 +12,7 @@ use arrow_buffer::{
 };
 use arrow_schema::{ArrowError, DataType as ArrowType};
 
-use crate::check::{Buffers, Checked, Column, Result, check_chunk, invalid};
+use super::check::{Buffers, Checked, Column, Result, check_chunk, invalid};
 use crate::{Chunk, DataType, FunctionKind};
 
 /// Decodes the next chunk of a call whose `unfinished` input rows are still to come.

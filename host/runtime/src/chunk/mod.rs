@@ -1,5 +1,8 @@
 //! What a call gives.
 
+pub(crate) mod check;
+pub(crate) mod decode;
+
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, UInt32Array};
 use arrow_schema::ArrowError;

@@ -1,10 +1,10 @@
 //! Passes a guest's log records to the `log` crate, at a rate that a person can read.
 
 use std::mem;
-use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, SystemTime};
 
 use log::Level;
+use parking_lot::Mutex;
 
 use crate::Environment;
 use crate::limits::{Limit, Resource};
@@ -15,7 +15,7 @@ pub(crate) const MAX_RECORD_BYTES: usize = 4096;
 /// The log of one call site, shared by its instances.
 pub(crate) struct GuestLog {
     target: String,
-    /// For its clock, which in a test stands still, so that the same records pass every time.
+    /// Its clock stands still in a test, so that the same records are dropped every time.
     environment: Environment,
     window: Mutex<Window>,
 }
@@ -38,7 +38,7 @@ impl GuestLog {
         if !log::log_enabled!(target: &self.target, level) {
             return;
         }
-        let mut window = self.window.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut window = self.window.lock();
         let now = self.environment.now();
         if !now.duration_since(window.start).is_ok_and(|elapsed| elapsed < WINDOW) {
             (window.start, window.written) = (now, 0);
@@ -65,6 +65,6 @@ impl Window {
 
 impl Drop for GuestLog {
     fn drop(&mut self) {
-        self.window.get_mut().unwrap_or_else(PoisonError::into_inner).report_dropped(&self.target);
+        self.window.get_mut().report_dropped(&self.target);
     }
 }

@@ -1,15 +1,22 @@
 //! What an instance can reach of the host.
 
+mod guest_log;
+mod memory;
+pub(crate) mod wasi;
+
 use std::sync::Arc;
 use std::time::{Duration, UNIX_EPOCH};
 
-use crate::abi::bindings;
-use crate::guest_log::GuestLog;
 use crate::limits::{Limit, Resource};
-use crate::memory::MemoryUse;
 use crate::timer::Timer;
-use crate::wasi::Wasi;
 use crate::{Environment, trap};
+use guest_log::GuestLog;
+use memory::MemoryUse;
+use wasi::Wasi;
+
+pub(crate) mod bindings {
+    wasmtime::component::bindgen!({ world: "artifact" });
+}
 
 pub(crate) const MAX_RANDOM_BYTES: u32 = 1 << 16;
 
@@ -30,14 +37,14 @@ impl Grants {
         }
     }
 
-    /// A planner may repeat or skip a deterministic call, so such a call must not see any chance.
-    pub fn chance(&self) -> Option<&Environment> {
+    /// A planner may repeat or skip a deterministic call, so such a call gets neither.
+    pub fn clock_and_rng(&self) -> Option<&Environment> {
         (!self.is_deterministic).then_some(&self.environment)
     }
 
     /// The time since 1970, for a function that may know it.
     pub fn now(&self) -> Option<Duration> {
-        Some(self.chance()?.now().duration_since(UNIX_EPOCH).unwrap_or_default())
+        Some(self.clock_and_rng()?.now().duration_since(UNIX_EPOCH).unwrap_or_default())
     }
 
     pub fn limit(&self, resource: Resource) -> Limit {
@@ -103,7 +110,7 @@ impl bindings::udfkit::udf::host::Host for Host {
 
     fn random_bytes(&mut self, count: u32) -> Option<Vec<u8>> {
         let mut bytes = vec![0; count.min(MAX_RANDOM_BYTES) as usize];
-        self.grants.chance()?.fill_random(&mut bytes);
+        self.grants.clock_and_rng()?.fill_random(&mut bytes);
         Some(bytes)
     }
 }

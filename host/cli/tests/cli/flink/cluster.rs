@@ -142,7 +142,7 @@ impl Cluster {
 
     /// The words of a failure.
     #[track_caller]
-    pub fn complaint(&self, script: &str) -> String {
+    pub fn error_text(&self, script: &str) -> String {
         let words = without_places(&self.run(script).failure());
         words.split_inclusive('\n').filter(|line| !line.contains("the job is")).collect()
     }

@@ -21,7 +21,7 @@ fn a_function_that_misbehaves_fails_with_the_embedded_message_and_the_task_manag
             "{}SET 'udfkit.limit.time' = '1 s'; SELECT {call};",
             create_functions(&[function])
         );
-        let (message, embedded) = (cluster.complaint(&script), without_places(&error(&script)));
+        let (message, embedded) = (cluster.error_text(&script), without_places(&error(&script)));
         assert_eq!(
             message.lines().take(2).collect::<Vec<_>>(),
             embedded.lines().take(2).collect::<Vec<_>>()
@@ -81,7 +81,7 @@ fn a_task_manager_on_another_platform_names_both() {
     let Some(cluster) = Cluster::own("flink-platform", "", 1, &["-Dos.arch=riscv64"]) else {
         return;
     };
-    let message = cluster.complaint(&(create_functions(&["answer"]) + "SELECT answer();"));
+    let message = cluster.error_text(&(create_functions(&["answer"]) + "SELECT answer();"));
     let (system, architecture) = (std::env::consts::OS, std::env::consts::ARCH);
     let both = format!(
         "packaged for {system}-{architecture}, and this TaskManager runs on {system}-riscv64"

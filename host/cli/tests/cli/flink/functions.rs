@@ -95,7 +95,7 @@ fn an_overload_is_chosen_as_embedded() {
     let cluster = cluster!();
     overloads(cluster);
     assert_snapshot!(
-        cluster.complaint(&(create_functions(&["kind_of"]) + "SELECT kind_of(TRUE);"))
+        cluster.error_text(&(create_functions(&["kind_of"]) + "SELECT kind_of(TRUE);"))
     );
 }
 
@@ -105,7 +105,7 @@ fn each_call_sets_itself_up_with_its_constants_and_the_jobs_parameters() {
     set_up_and_job_parameters(cluster);
     let script = create_functions(&["is_allowed"])
         + "SELECT is_allowed(1, s) FROM (VALUES ('1'), ('2')) v(s);";
-    assert_snapshot!(cluster.complaint(&script));
+    assert_snapshot!(cluster.error_text(&script));
 }
 
 #[test]

@@ -9,7 +9,7 @@ use crate::kafka::topic::{BOUNDED, numbers};
 use crate::servers::{new_port, without_places};
 use crate::support::{Outcome, Running, json, run};
 
-const ENDLESS: &str = "CREATE TABLE t (n INT) WITH
+const UNBOUNDED: &str = "CREATE TABLE t (n INT) WITH
   ('connector' = 'datagen', 'rows-per-second' = '20', 'fields.n.min' = '1', 'fields.n.max' = '1');
   CREATE TABLE nowhere (n BIGINT) WITH ('connector' = 'blackhole');\n";
 
@@ -74,14 +74,14 @@ fn a_bounded_insert_finishes_before_the_next_statement() {
 fn an_unbounded_query_streams_and_stops_at_its_limit() {
     let cluster = cluster!();
     let script =
-        format!("{ENDLESS}SET 'pipeline.name' = 'limited'; SELECT n FROM t WHERE n > 0 LIMIT 2;");
+        format!("{UNBOUNDED}SET 'pipeline.name' = 'limited'; SELECT n FROM t WHERE n > 0 LIMIT 2;");
     assert_eq!(cluster.run(&script).success(), "{\"n\":1}\n".repeat(2));
     cluster.job("limited", "CANCELED");
 
-    let script = format!("{ENDLESS}SELECT n, COUNT(*) AS c FROM t GROUP BY n LIMIT 1;");
+    let script = format!("{UNBOUNDED}SELECT n, COUNT(*) AS c FROM t GROUP BY n LIMIT 1;");
     assert_eq!(cluster.run(&script).success(), "{\"$op\":\"+I\",\"n\":1,\"c\":1}\n");
 
-    let script = format!("{ENDLESS}SELECT COUNT(*) AS c FROM t;");
+    let script = format!("{UNBOUNDED}SELECT COUNT(*) AS c FROM t;");
     let changes = Outcome::with_input(cluster.runner().arg("--max-rows=3"), script.as_bytes());
     assert_snapshot!(changes.success(), @r#"
     {"$op":"+I","c":1}
@@ -94,7 +94,7 @@ fn an_unbounded_query_streams_and_stops_at_its_limit() {
 fn an_unbounded_insert_outlives_ctrl_c() {
     let cluster = cluster!();
     let script =
-        format!("{ENDLESS}SET 'pipeline.name' = 'lasting'; INSERT INTO nowhere SELECT n FROM t;");
+        format!("{UNBOUNDED}SET 'pipeline.name' = 'lasting'; INSERT INTO nowhere SELECT n FROM t;");
     let mut running = Running::of(&mut cluster.runner(), &script);
     let submitted = running.error_line();
     let job = cluster.job("lasting", "RUNNING");
@@ -111,9 +111,9 @@ fn an_unbounded_insert_outlives_ctrl_c() {
 #[test]
 fn a_failed_insert_tells_why_and_a_restarting_one_warns() {
     let cluster = cluster!();
-    let definitions = create_functions(&["panic_at"]) + ENDLESS;
+    let definitions = create_functions(&["panic_at"]) + UNBOUNDED;
     let insert = "INSERT INTO nowhere SELECT panic_at(n, 1) FROM t;";
-    let message = cluster.complaint(&format!("{definitions}{insert} SELECT n FROM t;"));
+    let message = cluster.error_text(&format!("{definitions}{insert} SELECT n FROM t;"));
     assert!(
         message.starts_with("warning: udfkit: without 'execution.checkpointing.interval'")
             && message.contains("error: the function panic_at failed: it panicked: found 1"),
@@ -207,14 +207,14 @@ fn mistakes_say_where_and_why() {
 
 #[test]
 fn a_wrong_address_or_usage_shows_at_once() {
-    let complaint =
+    let error_text =
         |address: &str| without_places(&run("SELECT 1;", &["--on-flink", address]).failure());
-    let closed = complaint(&format!("127.0.0.1:{}", new_port()));
+    let closed = error_text(&format!("127.0.0.1:{}", new_port()));
     assert!(
         closed.starts_with("error: cannot reach the SQL Gateway at 127.0.0.1:PORT"),
         "{closed}"
     );
-    assert!(complaint("ftp://127.0.0.1").contains("neither host:port nor an http or https URL"));
+    assert!(error_text("ftp://127.0.0.1").contains("neither host:port nor an http or https URL"));
     for arguments in
         [&["--detach"][..], &["--native-lib=x"], &["--on-flink=127.0.0.1:1", "--dry-run"]]
     {
@@ -227,7 +227,7 @@ fn a_bad_field_in_a_file_is_named() {
     let cluster = cluster!();
     let file = cluster.folder.join("no_price.csv");
     std::fs::write(&file, "3,,5\n").unwrap();
-    let message = cluster.complaint(&format!(
+    let message = cluster.error_text(&format!(
         "CREATE TABLE t (id INT, price DECIMAL(5, 2), n INT)
          WITH ('connector' = 'filesystem', 'path' = '{}', 'format' = 'csv');
          SELECT * FROM t;",

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::servers::registry;
 use super::topic::{Record, Topic};
-use super::{complaint, flink, sorted};
+use super::{error_text, flink, sorted};
 use crate::servers::{http, new_port};
 use crate::support::{Outcome, run, runner};
 
@@ -105,7 +105,7 @@ fn a_readers_schema_brings_enums_aliases_and_defaults() {
             flink::refused(
                 &(topic.whole("t", &columns.replace("BIGINT", "INT"), &options) + QUERY)
             ),
-            complaint(&(table + "INSERT INTO t VALUES ('PAYD', 9, x'0102', ARRAY['a'])")),
+            error_text(&(table + "INSERT INTO t VALUES ('PAYD', 9, x'0102', ARRAY['a'])")),
         ]
         .join("\n")
     );
@@ -146,7 +146,7 @@ fn a_number_is_never_read_in_the_wrong_unit() {
         r#"{"price":0.127,"seen":1000}"#
     );
     assert_snapshot!(
-        ["price DECIMAL(9, 2)", "seen TIMESTAMP(3)"].map(|c| complaint(&read(c))).join("\n")
+        ["price DECIMAL(9, 2)", "seen TIMESTAMP(3)"].map(|c| error_text(&read(c))).join("\n")
     );
 }
 
@@ -216,7 +216,7 @@ fn json_with_a_schema() {
     let reply: Value = serde_json::from_str(&reply.unwrap()).unwrap();
     assert_eq!((value[0], &reply["schemaType"]), (0, &json!("JSON")));
     let mistaken = [confluent(), "'format' = 'json'".into()]
-        .map(|f| complaint(&(topic.whole("t", "id INT", &f) + QUERY)));
+        .map(|f| error_text(&(topic.whole("t", "id INT", &f) + QUERY)));
     assert!(mistaken.iter().all(|error| error.contains("'json-registry'")), "{mistaken:?}");
     assert_snapshot!(format!(
         "{rows}{}\n{}",
@@ -267,6 +267,6 @@ fn the_registry_is_sent_the_credentials() {
         client.write_all(b"HTTP/1.1 401 Unauthorized\r\ncontent-length: 0\r\n\r\n").unwrap();
         request
     });
-    assert_snapshot!(complaint(&(topic.whole("t", "n INT", &options) + QUERY)));
+    assert_snapshot!(error_text(&(topic.whole("t", "n INT", &options) + QUERY)));
     assert!(request.join().unwrap().contains(&"authorization: Basic bWU6aHVzaA==".to_owned()));
 }

@@ -2,8 +2,9 @@
 
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, Command, Stdio};
-use std::sync::{LazyLock, Mutex, PoisonError};
+use std::sync::LazyLock;
 
+use parking_lot::Mutex;
 use serde_json::Value;
 use test_support::ROOT;
 
@@ -25,7 +26,7 @@ static FLINK: LazyLock<Mutex<Child>> = LazyLock::new(|| {
 pub fn try_run(script: &str) -> Result<String, String> {
     let statements = script.split(";\n").map(|statement| statement.trim().trim_end_matches(';'));
     let statements: Value = statements.filter(|statement| !statement.is_empty()).collect();
-    let mut flink = FLINK.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut flink = FLINK.lock();
     writeln!(flink.stdin.as_mut().unwrap(), "{statements}").unwrap();
     let line = BufReader::new(flink.stdout.as_mut().unwrap()).lines().next().unwrap().unwrap();
     let answer: Value = serde_json::from_str(&line).unwrap();
@@ -51,5 +52,5 @@ pub fn agreed(script: &str) -> String {
 pub fn refused(script: &str) -> String {
     let answer = try_run(script);
     assert!(answer.is_err(), "Flink gives {answer:?} for:\n{script}");
-    super::complaint(script)
+    super::error_text(script)
 }

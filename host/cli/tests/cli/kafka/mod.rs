@@ -35,7 +35,7 @@ fn sorted(script: &str) -> String {
 
 /// The first lines of a failure: its message, notes and help, without the script or the ports.
 #[track_caller]
-fn complaint(script: &str) -> String {
+fn error_text(script: &str) -> String {
     without_places(&run(script, &["--format", "json"]).failure())
 }
 

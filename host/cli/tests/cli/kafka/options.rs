@@ -2,7 +2,7 @@
 
 use insta::assert_snapshot;
 
-use super::complaint;
+use super::error_text;
 use crate::support::run;
 
 const JSON: &str = "'format' = 'json'";
@@ -13,8 +13,8 @@ fn table(columns: &str, options: &str) -> String {
     )
 }
 
-fn complaints<const N: usize>(scripts: [String; N]) -> String {
-    scripts.map(|script| complaint(&script)).join("\n")
+fn error_texts<const N: usize>(scripts: [String; N]) -> String {
+    scripts.map(|script| error_text(&script)).join("\n")
 }
 
 #[test]
@@ -32,7 +32,7 @@ fn properties() {
         "'properties.sasl.jaas.config' = 'a.Krb5LoginModule required;'",
         "'properties.ssl.truststore.location' = 'README.md'",
     ];
-    assert_snapshot!(complaints(cases.map(|option| table("n INT", &format!("{JSON}, {option}")))));
+    assert_snapshot!(error_texts(cases.map(|option| table("n INT", &format!("{JSON}, {option}")))));
 }
 
 #[test]
@@ -68,14 +68,14 @@ fn scans() {
         "'scan.startup.mode' = 'timestamp'",
         "'scan.bounded.mode' = 'specific-offsets', 'scan.bounded.specific-offsets' = '0:42'",
     ];
-    assert_snapshot!(complaints(cases.map(|option| table("n INT", &format!("{JSON}, {option}")))));
+    assert_snapshot!(error_texts(cases.map(|option| table("n INT", &format!("{JSON}, {option}")))));
 }
 
 #[test]
 fn layouts() {
     let upsert = |columns, options| table(columns, options).replace("'kafka'", "'upsert-kafka'");
     let keyed = "n INT PRIMARY KEY NOT ENFORCED";
-    assert_snapshot!(complaints([
+    assert_snapshot!(error_texts([
         table(keyed, JSON),
         table("n INT", "'format' = 'json', 'key.format' = 'raw'"),
         table("n INT", "'format' = 'json', 'key.fields' = 'n'"),
@@ -103,7 +103,7 @@ fn layouts() {
 #[test]
 fn sinks() {
     let one = "INSERT INTO t (n) VALUES (1)";
-    assert_snapshot!(complaints([
+    assert_snapshot!(error_texts([
         table("n INT", "'format' = 'json', 'sink.delivery-guarantee' = 'exactly-once'") + one,
         table("n INT", "'format' = 'json', 'sink.partitioner' = 'com.acme.ByRegion'") + one,
         table("n INT", "'format' = 'json', 'topic' = 'a;b'") + one,

@@ -5,7 +5,7 @@ use rdkafka::producer::{BaseProducer, Producer};
 
 use super::flink::{agreed, refused};
 use super::topic::{BOUNDED, Record, WAIT, numbers};
-use super::{complaint, sorted, warnings};
+use super::{error_text, sorted, warnings};
 use crate::support::{Outcome, Running, json, run, runner};
 
 const ALL: &str = "SELECT n FROM t";
@@ -239,7 +239,7 @@ fn only_a_bounded_scan_feeds_an_aggregate() {
             + "SELECT SUM(a.n) AS n FROM t a JOIN t b ON a.n = b.n + 1"
     };
     assert_eq!(compact(sorted(&sum(&format!("'format' = 'json', {BOUNDED}")))), "45");
-    assert_snapshot!(complaint(&sum("'format' = 'json'")));
+    assert_snapshot!(error_text(&sum("'format' = 'json'")));
 }
 
 #[test]

@@ -6,7 +6,7 @@ use insta::assert_snapshot;
 
 use super::servers::{Broker, PASSWORD, STORE_PASSWORD, USER};
 use super::topic::{BOUNDED, numbers};
-use super::{complaint, without_places};
+use super::{error_text, without_places};
 use crate::servers::new_port;
 use crate::support::{Outcome, runner};
 
@@ -158,6 +158,6 @@ fn a_topic_that_is_not_there_is_not_made_by_reading() {
     broker.filled("shipments", numbers(0..1));
     let script =
         broker.topic("shipmnts").table("t", "n INT", "'format' = 'json'") + "SELECT * FROM t";
-    assert_snapshot!(complaint(&script));
-    assert_eq!(complaint(&script), complaint(&script));
+    assert_snapshot!(error_text(&script));
+    assert_eq!(error_text(&script), error_text(&script));
 }

@@ -3,7 +3,7 @@
 use insta::assert_snapshot;
 
 use super::topic::{BOUNDED, Record, Topic};
-use super::{complaint, flink};
+use super::{error_text, flink};
 use crate::support::{Running, json};
 
 const COLUMNS: &str = "id INT, name STRING, PRIMARY KEY (id) NOT ENFORCED";
@@ -118,7 +118,7 @@ fn a_temporal_join_sees_each_version() {
 fn the_keys_of_a_live_scan_are_held_to_a_limit() {
     let topic = broker!().filled("many-keys", (0..2000).map(|id| upsert(id, Some("name"))));
     let limit = "SET 'udfkit.memory-table.max-size' = '64 kb';";
-    assert_snapshot!(complaint(&format!(
+    assert_snapshot!(error_text(&format!(
         "{limit}{}SELECT * FROM t",
         topic.upsert("t", COLUMNS, JSON)
     )));

@@ -3,7 +3,7 @@
 use insta::assert_snapshot;
 
 use super::topic::{Record, Topic};
-use super::{complaint, flink};
+use super::{error_text, flink};
 use crate::support::json;
 
 #[test]
@@ -38,7 +38,7 @@ fn a_column_picks_among_several_topics() {
         ["route-a", "route-b"].map(|name| broker.topic(name).text()),
         ["null => 1\n", "null => 2\n"]
     );
-    assert_snapshot!(complaint(&(table + "INSERT INTO t VALUES (3, 'elsewhere')")));
+    assert_snapshot!(error_text(&(table + "INSERT INTO t VALUES (3, 'elsewhere')")));
 }
 
 #[test]
@@ -63,7 +63,7 @@ fn a_record_that_is_refused_fails_the_insert() {
     let topic = broker!().topic("large");
     let insert = |options: &str| {
         let table = topic.table("t", "v STRING", &format!("'format' = 'raw'{options}"));
-        complaint(&(table + "INSERT INTO t VALUES (REPEAT('x', 2000000))"))
+        error_text(&(table + "INSERT INTO t VALUES (REPEAT('x', 2000000))"))
     };
     let by_the_client = insert("");
     assert_eq!(insert(", 'properties.max.request.size' = '5000000'"), by_the_client);

@@ -30,7 +30,7 @@ impl Default for Monotonic {
 }
 
 fn now(host: &Host) -> Duration {
-    match host.grants.chance() {
+    match host.grants.clock_and_rng() {
         Some(environment) if !environment.is_seeded() => host.wasi.clock.started.elapsed(),
         _ => host.wasi.clock.waited,
     }

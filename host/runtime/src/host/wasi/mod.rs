@@ -13,7 +13,7 @@ use wasmtime::component::types::ComponentItem;
 use wasmtime::component::{Component, Linker, LinkerInstance, Resource, ResourceType, Val};
 use wasmtime::{Result, StoreContextMut, bail, ensure};
 
-use crate::guest_log::GuestLog;
+use crate::host::guest_log::GuestLog;
 use crate::host::{Host, MAX_RANDOM_BYTES};
 
 const PACKAGES: [&str; 6] = ["cli", "clocks", "filesystem", "io", "random", "sockets"];
@@ -30,7 +30,7 @@ pub(crate) struct Wasi {
     printed: streams::Printed,
     clock: clocks::Monotonic,
     /// Runtimes seed their hash tables as they start, so even a deterministic function needs bytes.
-    same_every_time: Xoshiro256PlusPlus,
+    fixed_seed_rng: Xoshiro256PlusPlus,
 }
 
 impl Default for Wasi {
@@ -39,7 +39,7 @@ impl Default for Wasi {
             handles: 0,
             printed: streams::Printed::default(),
             clock: clocks::Monotonic::default(),
-            same_every_time: Xoshiro256PlusPlus::seed_from_u64(0),
+            fixed_seed_rng: Xoshiro256PlusPlus::seed_from_u64(0),
         }
     }
 }
@@ -152,9 +152,9 @@ fn refuse(instance: &mut LinkerInstance<'_, Host>, name: &str) -> Result<()> {
 
 fn random<T: AsMut<[u8]>>(mut store: Context<'_>, mut bytes: T) -> T {
     let Host { grants, wasi, .. } = store.data_mut();
-    match grants.chance() {
+    match grants.clock_and_rng() {
         Some(environment) => environment.fill_random(bytes.as_mut()),
-        None => wasi.same_every_time.fill_bytes(bytes.as_mut()),
+        None => wasi.fixed_seed_rng.fill_bytes(bytes.as_mut()),
     }
     bytes
 }

@@ -7,8 +7,8 @@ use wasmtime::Result;
 use wasmtime::component::{ComponentType, LinkerInstance, Lower, Val};
 
 use super::{Context, Handle, answer, refuse};
-use crate::guest_log::{GuestLog, MAX_RECORD_BYTES};
 use crate::host::Host;
+use crate::host::guest_log::{GuestLog, MAX_RECORD_BYTES};
 
 /// By the number of a stream's handle: standard output, then standard error.
 const LEVELS: [Level; 2] = [Level::Info, Level::Warn];
