@@ -3,9 +3,9 @@
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
-    udfkit_engine::is_complete(text);
+    udfkit_sql::syntax::is_complete(text);
     let variable = |name: &str| (name != "UNSET").then(|| "é'\n`".repeat(name.len() - 1));
-    match udfkit_engine::parse("fuzz.sql", text, variable) {
+    match udfkit_sql::syntax::parse("fuzz.sql", text, variable) {
         Ok(statements) => statements.iter().for_each(|statement| _ = statement.text()),
         Err(error) => {
             if let Some(excerpt) = error.excerpt() {

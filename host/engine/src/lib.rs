@@ -23,36 +23,24 @@
 mod artifacts;
 mod bind;
 mod catalog;
-mod chance;
-mod changes;
-mod checkpoints;
-mod connectors;
-mod encoding;
-mod error;
+mod datafusion_error;
 mod exec;
-mod failures;
-mod formats;
 mod functions;
 #[doc(hidden)]
 pub mod gateway;
-mod job;
-mod json;
 mod rows;
-mod script;
 mod session;
-mod settings;
-mod sync;
-mod syntax;
-mod tls;
-mod types;
-mod value;
+
+#[doc(inline)]
+pub use udfkit_connectors::{encoding::read_text, stream::Change};
+#[doc(hidden)]
+pub use udfkit_sql::diagnostics::escape_controls;
+#[doc(inline)]
+pub use udfkit_sql::{
+    diagnostics::{Error, Excerpt},
+    syntax::{Statement, is_complete, parse},
+};
 
 pub use artifacts::{ArtifactStore, StoredArtifact};
-pub use changes::Change;
-#[doc(hidden)]
-pub use connectors::inert;
-pub use encoding::read_text;
-pub use error::Error;
 pub use rows::{Batch, Row, Rows};
-pub use script::{Excerpt, Statement, is_complete, parse};
 pub use session::Session;

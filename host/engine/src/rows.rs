@@ -4,13 +4,11 @@ use std::sync::Arc;
 
 use futures::TryStreamExt;
 use futures::stream::BoxStream;
-
-use crate::changes::{Change, Changes};
-use crate::error::Result;
-use crate::formats::write;
-use crate::types::zone::Zone;
-use crate::types::{Field, Kind, text};
-use crate::value::Value;
+use udfkit_connectors::formats::write;
+use udfkit_connectors::stream::{Change, Changes};
+use udfkit_sql::Result;
+use udfkit_sql::types::zone::Zone;
+use udfkit_sql::types::{Field, Kind, Value, text};
 
 /// The rows of a query, as they arrive. Dropping it stops the query.
 pub struct Rows {

@@ -102,7 +102,7 @@ async fn write_document(mut rows: Rows, stdout: &Stdout) -> Result<(), udfkit_en
             .rows()
             .flat_map(Row::texts)
             .flatten()
-            .for_each(|text| stdout.write(&udfkit_engine::inert(&text)));
+            .for_each(|text| stdout.write(&udfkit_engine::escape_controls(&text)));
     }
     Ok(())
 }

@@ -40,7 +40,7 @@ impl Stdout {
         let mut text = Cow::from(text);
         if stdout.is_terminal() {
             progress::clear();
-            text = udfkit_engine::inert(&text).into_owned().into();
+            text = udfkit_engine::escape_controls(&text).into_owned().into();
         }
         if let Err(error) = stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
             _ = self.failure.set(error);

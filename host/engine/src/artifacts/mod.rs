@@ -4,18 +4,17 @@ mod store;
 
 use std::collections::HashMap;
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use sha2::{Digest, Sha256};
+use udfkit_connectors::paths::local_path;
+use udfkit_connectors::sync::locked;
 use udfkit_runtime::{Artifact, Environment, Limits, LoadError, Runtime};
-use url::Url;
+use udfkit_sql::types::text::hex;
+use udfkit_sql::{Error, Result};
 
 pub use store::{ArtifactStore, StoredArtifact};
-
-use crate::error::{Error, Result};
-use crate::sync::locked;
-use crate::types::text::hex;
 
 /// Loads artifacts, and compiles one again only if it has changed. Clones share what is loaded.
 #[derive(Clone)]
@@ -100,23 +99,4 @@ fn unloadable(name: &str, why: &LoadError) -> Error {
         LoadError::Manifest(_) => "change its source, and build it again",
         _ => "build it again with `udfkit build`",
     })
-}
-
-/// The file that a path or a `file:` URI names.
-pub(crate) fn local_path(uri: &str) -> Result<PathBuf> {
-    match uri.split_once(':') {
-        Some(("file", rest)) => {
-            // As in Flink, the text may be a plain path, in which `%`, `#` and `?` mean nothing.
-            let plain = Path::new(rest.strip_prefix("//").unwrap_or(rest));
-            let decoded = Url::parse(uri).ok().and_then(|url| url.to_file_path().ok());
-            Ok(decoded
-                .filter(|path| path.exists() && !plain.exists())
-                .unwrap_or_else(|| plain.to_owned()))
-        }
-        Some((scheme, rest)) if rest.starts_with("//") => {
-            Err(Error::unsupported(format!("a {scheme}:// URI"))
-                .with_help("download the file, and give its path"))
-        }
-        _ => Ok(uri.into()),
-    }
 }

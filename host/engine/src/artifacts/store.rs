@@ -18,9 +18,9 @@ use chrono::{SecondsFormat, Utc};
 use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
 use udfkit_runtime::{Artifact, Limits, Runtime};
+use udfkit_sql::{Error, Result};
 
 use super::{Loader, digest, read, unloadable};
-use crate::error::{Error, Result};
 
 /// Artifacts by id and version, and their compiled code, under udfkit's home folder.
 #[derive(Clone, Debug)]

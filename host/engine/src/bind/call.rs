@@ -4,19 +4,19 @@ use sqlparser::ast::{
     self, DuplicateTreatment, FunctionArg, FunctionArgExpr, FunctionArgumentClause,
     FunctionArguments, JsonNullClause, NullTreatment, Spanned,
 };
+use udfkit_sql::diagnostics::near_matches;
+use udfkit_sql::syntax::{Lifetime, Name, TABLE_ARGUMENT};
+use udfkit_sql::types::{Kind, Value};
+use udfkit_sql::{Error, Result};
 
 use super::expression::{Expressions, unsupported};
 use super::time_window::GROUP_WINDOW_NAMES;
-use crate::error::{Error, Result, near_matches};
 use crate::functions::aggregate::{self, Aggregate};
-use crate::functions::builtin::{self, json};
+use crate::functions::builtin::{self, Builtin, json};
 use crate::functions::gathered::Manner;
 use crate::functions::overloads::Given;
 use crate::functions::table::TableCall;
-use crate::functions::{Typed, built_in_names, builtin::Builtin, over};
-use crate::syntax::{Lifetime, Name, TABLE_ARGUMENT};
-use crate::types::Kind;
-use crate::value::Value;
+use crate::functions::{Typed, built_in_names, over};
 
 /// The parts of a call between its parentheses.
 pub struct Arguments<'c> {

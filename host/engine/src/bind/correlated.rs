@@ -6,6 +6,7 @@ use datafusion::logical_expr::{
     Case, Expr as Planned, JoinType, LogicalPlan, LogicalPlanBuilder, Operator, ident, lit,
 };
 use sqlparser::ast::{self, Expr, SetExpr, UnaryOperator};
+use udfkit_sql::{Error, Result};
 
 use super::Binder;
 use super::expression::{Expressions, conjuncts};
@@ -14,7 +15,7 @@ use super::over::{Over, extended};
 use super::relation::{Column, Relation};
 use super::select::supported_clauses;
 use super::select_list::Item;
-use crate::error::{Error, Result};
+use crate::datafusion_error::from_datafusion;
 use crate::functions::comparison::{compare, is_total, test};
 use crate::functions::over::{Frame, FrameUnit, OverKernel};
 use crate::functions::{Typed, conditional};
@@ -212,8 +213,11 @@ impl Binder<'_> {
                 over(first.clone(), OverKernel::row_number(), Vec::new()),
                 &arrival,
             )?;
-            outer.plan =
-                LogicalPlanBuilder::from(pairs).filter(ident(first).eq(lit(1_i64)))?.build()?;
+            outer.plan = LogicalPlanBuilder::from(pairs)
+                .filter(ident(first).eq(lit(1_i64)))
+                .map_err(from_datafusion)?
+                .build()
+                .map_err(from_datafusion)?;
         }
         Ok(outer)
     }
@@ -261,7 +265,11 @@ fn join(
     let (mut total, fallible): (Vec<_>, Vec<_>) = conditions.into_iter().partition(is_total);
     total.push(conditional::all(fallible)?);
     let on = total.into_iter().map(|condition| condition.expr);
-    Ok(LogicalPlanBuilder::from(outer).join_on(inner, kind, on)?.build()?)
+    Ok(LogicalPlanBuilder::from(outer)
+        .join_on(inner, kind, on)
+        .map_err(from_datafusion)?
+        .build()
+        .map_err(from_datafusion)?)
 }
 
 /// The query, if it has no clause beyond `SELECT`, `FROM` and `WHERE`.

@@ -3,11 +3,11 @@
 //! Of two rows with the same time it keeps the later, where any other ranking puts the earlier
 //! first. Only the filter further up tells which of the two a query is.
 
+use crate::datafusion_error::from_datafusion;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::utils::split_conjunction;
 use datafusion::logical_expr::{Expr, LogicalPlan, ident, lit};
-
-use crate::error::Result;
+use udfkit_sql::Result;
 
 pub fn keeps_only_first(condition: &Expr, rank: &Expr) -> bool {
     let rank = || rank.clone();
@@ -26,7 +26,8 @@ pub fn prefer_later_rows(plan: LogicalPlan, ranks: &[Expr]) -> Result<LogicalPla
             );
         }
         Ok(TreeNodeRecursion::Continue)
-    })?;
+    })
+    .map_err(from_datafusion)?;
     let turn = |mut node| {
         if let LogicalPlan::Window(window) = &mut node
             && let [Expr::Alias(alias)] = &mut window.window_expr[..]
@@ -38,5 +39,5 @@ pub fn prefer_later_rows(plan: LogicalPlan, ranks: &[Expr]) -> Result<LogicalPla
         }
         Ok(Transformed::yes(node))
     };
-    Ok(plan.transform_up(turn)?.data)
+    Ok(plan.transform_up(turn).map_err(from_datafusion)?.data)
 }

@@ -5,9 +5,9 @@ use std::sync::LazyLock;
 
 use datafusion::logical_expr::LogicalPlan;
 use regex::{Captures, Regex};
+use udfkit_sql::Result;
 
 use super::Query;
-use crate::error::Result;
 use crate::exec;
 
 /// What [`Binder::new_name`](super::Binder::new_name) gives.
@@ -17,7 +17,7 @@ static PLAN_NAME: LazyLock<Regex> =
 impl Query {
     /// `destination` says where the rows go.
     pub fn explain(&self, destination: &str) -> Result<String> {
-        let nature = match (self.is_endless, self.is_updating) {
+        let nature = match (self.is_unbounded, self.is_updating) {
             (false, _) => "bounded",
             (true, false) => "unbounded",
             (true, true) => "unbounded, with updates",

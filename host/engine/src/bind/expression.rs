@@ -5,19 +5,19 @@ use datafusion::logical_expr::Operator;
 use sqlparser::ast::{
     self, AccessExpr, BinaryOperator, CastKind, Expr, Spanned, Subscript, UnaryOperator,
 };
+use udfkit_sql::diagnostics::abbreviated;
+use udfkit_sql::types::rules::Arithmetic;
+use udfkit_sql::types::{Kind, Value, literal};
+use udfkit_sql::{Error, Result, syntax};
 
 use super::grouping::Aggregates;
 use super::relation::Column;
 use super::{Binder, scope};
-use crate::error::{Error, Result, abbreviated};
+use crate::datafusion_error::from_datafusion;
 use crate::functions::builtin::strings;
 use crate::functions::comparison::compare;
 use crate::functions::conditional::{self, not_if};
 use crate::functions::{Kernel, Typed, arithmetic, nested};
-use crate::syntax;
-use crate::types::rules::Arithmetic;
-use crate::types::{Kind, literal};
-use crate::value::Value;
 
 /// Binds the expressions of one clause.
 pub struct Expressions<'e, 'a> {
@@ -179,10 +179,13 @@ fn within_size(written: &Expr, bound: Typed) -> Result<Typed> {
     };
     let mut parts = 0;
     let is_too_large = repeats
-        && bound.expr.exists(|_| {
-            parts += 1;
-            Ok(parts > MAX_PARTS)
-        })?;
+        && bound
+            .expr
+            .exists(|_| {
+                parts += 1;
+                Ok(parts > MAX_PARTS)
+            })
+            .map_err(from_datafusion)?;
     if is_too_large {
         let message = format!(
             "the expression is nested too deep: it has more than the limit of {MAX_PARTS} parts"

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use datafusion::logical_expr::JoinType;
 use sqlparser::ast::{Spanned, TableAlias, TableFactor, TableWithJoins};
+use udfkit_sql::syntax::Name;
+use udfkit_sql::{Error, Result};
 
 use super::join::{Matching, classify};
 use super::relation::{Relation, apply_alias};
 use super::{Binder, lateral, time_window};
 use crate::catalog;
-use crate::error::{Error, Result};
-use crate::syntax::Name;
 
 impl Binder<'_> {
     /// A comma binds like `CROSS JOIN`, from left to right with the other joins, as in Flink.

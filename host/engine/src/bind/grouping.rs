@@ -5,14 +5,15 @@ use datafusion::functions_aggregate::count::count;
 use datafusion::logical_expr::expr::AggregateFunction;
 use datafusion::logical_expr::{Aggregate, Expr, Filter, LogicalPlan, Projection, ident, lit};
 use indexmap::IndexMap;
+use udfkit_sql::types::Kind;
+use udfkit_sql::{Error, Result};
 
 use super::Binder;
 use super::grouping_sets::Sets;
 use super::over::Over;
 use super::relation::{Column, Relation};
-use crate::error::{Error, Result};
+use crate::datafusion_error::{from_datafusion, to_datafusion};
 use crate::functions::Typed;
-use crate::types::Kind;
 
 /// A query's keys and aggregate calls, each with the name of its column after grouping.
 #[derive(Default)]
@@ -89,13 +90,13 @@ impl Aggregates {
                     .find(|known| known.value.expr == expr)
                     .map_or("?", |known| &known.name);
                 let error = Error::new(format!("the column `{name}` is not grouped"));
-                Err(error
-                    .with_help("add it to GROUP BY, or put it inside an aggregate function")
-                    .into())
+                Err(to_datafusion(
+                    error.with_help("add it to GROUP BY, or put it inside an aggregate function"),
+                ))
             }
             _ => Ok(Transformed::no(expr)),
         });
-        *value = rewritten?.data;
+        *value = rewritten.map_err(from_datafusion)?.data;
         Ok(())
     }
 }
@@ -138,17 +139,23 @@ impl Binder<'_> {
             calls.push(call.alias(name));
         }
         let computed = inputs.iter().map(|(expr, name)| expr.clone().alias(name)).collect();
-        let mut plan = LogicalPlan::Projection(Projection::try_new(computed, input.plan.into())?);
+        let mut plan = LogicalPlan::Projection(
+            Projection::try_new(computed, input.plan.into()).map_err(from_datafusion)?,
+        );
         let mut keys: Vec<_> = aggregates.keys.values().map(ident).collect();
         if let Some(sets) = &aggregates.sets {
             plan = self.for_each_set(plan, sets, &inputs, &aggregates.keys)?;
             keys.push(ident(&sets.column));
         }
-        let mut plan = LogicalPlan::Aggregate(Aggregate::try_new(plan.into(), keys, calls)?);
+        let mut plan = LogicalPlan::Aggregate(
+            Aggregate::try_new(plan.into(), keys, calls).map_err(from_datafusion)?,
+        );
         if let Some(rows) = rows {
-            plan = LogicalPlan::Filter(Filter::try_new(rows.gt(lit(0_i64)), plan.into())?);
+            plan = LogicalPlan::Filter(
+                Filter::try_new(rows.gt(lit(0_i64)), plan.into()).map_err(from_datafusion)?,
+            );
         }
-        Ok(Relation { plan, columns: Vec::new(), change: None, is_endless: false })
+        Ok(Relation { plan, columns: Vec::new(), change: None, is_unbounded: false })
     }
 
     pub(super) fn distinct(&mut self, input: Relation) -> Result<Relation> {

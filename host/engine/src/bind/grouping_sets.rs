@@ -3,12 +3,12 @@
 use datafusion::logical_expr::{Case, Expr, LogicalPlan, Projection, ident, lit};
 use indexmap::IndexMap;
 use sqlparser::ast;
+use udfkit_sql::types::{Kind, Value};
+use udfkit_sql::{Error, Result};
 
 use super::Binder;
-use crate::error::{Error, Result};
+use crate::datafusion_error::from_datafusion;
 use crate::functions::{Kernel, Typed, nested};
-use crate::types::Kind;
-use crate::value::Value;
 
 const MAX_SETS: usize = 4096;
 
@@ -100,6 +100,8 @@ impl Binder<'_> {
             );
             exprs.push(Expr::Case(Case::new(None, vec![branch], None)).alias(name));
         }
-        Ok(LogicalPlan::Projection(Projection::try_new(exprs, plan.into())?))
+        Ok(LogicalPlan::Projection(
+            Projection::try_new(exprs, plan.into()).map_err(from_datafusion)?,
+        ))
     }
 }

@@ -4,14 +4,15 @@ use datafusion::logical_expr::{Expr, JoinType, LogicalPlanBuilder, Operator};
 use sqlparser::ast::{
     self, Ident, JoinConstraint, JoinOperator, Spanned, TableFactor, TableVersion,
 };
+use udfkit_sql::syntax::Name;
+use udfkit_sql::{Error, Result};
 
 use super::expression::unsupported;
 use super::relation::{Column, Relation};
 use super::{Binder, lateral, scope};
-use crate::error::{Error, Result};
+use crate::datafusion_error::from_datafusion;
 use crate::functions::comparison::{compare, is_total};
 use crate::functions::{Typed, conditional};
-use crate::syntax::Name;
 
 /// Which pairs of rows a join keeps.
 #[derive(Clone, Copy)]
@@ -124,8 +125,12 @@ impl Binder<'_> {
             during.push(conditional::all(std::mem::take(&mut after))?);
         }
         let on = during.into_iter().map(|condition| condition.expr);
-        let plan = LogicalPlanBuilder::from(left.plan).join_on(right.plan, kind, on)?.build()?;
-        Relation { plan, columns, change: None, is_endless: false }.filter(after)
+        let plan = LogicalPlanBuilder::from(left.plan)
+            .join_on(right.plan, kind, on)
+            .map_err(from_datafusion)?
+            .build()
+            .map_err(from_datafusion)?;
+        Relation { plan, columns, change: None, is_unbounded: false }.filter(after)
     }
 
     /// The columns of a join, and the conditions that its pairs must meet.

@@ -5,6 +5,9 @@ use sqlparser::ast::{
     self, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, SetExpr, Spanned, TableAlias,
     TableFactor, TableFunctionArgs,
 };
+use udfkit_sql::syntax::Name;
+use udfkit_sql::types::{Field, Kind};
+use udfkit_sql::{Error, Result};
 
 use super::Binder;
 use super::correlated::inner_first;
@@ -12,12 +15,10 @@ use super::expression::unsupported;
 use super::join::Matching;
 use super::relation::{Column, Relation, apply_alias};
 use super::select::supported_clauses;
-use crate::error::{Error, Result};
+use crate::datafusion_error::from_datafusion;
 use crate::exec::Lateral;
 use crate::functions::table::{self, NestedRows, TableCall};
 use crate::functions::{Typed, conditional};
-use crate::syntax::Name;
-use crate::types::{Field, Kind};
 
 /// Whether a table may refer to the tables on its left.
 pub fn is_lateral(factor: &TableFactor) -> bool {
@@ -164,7 +165,9 @@ fn lateral_plan(
 ) -> Result<LogicalPlan> {
     let arguments = call.arguments.into_iter().map(|argument| argument.expr).collect();
     let outputs = outputs.iter().map(Column::plan_field).collect();
-    Ok(Lateral::new(input, call.function, arguments, outputs, left_join_on)?.into())
+    Ok(Lateral::new(input, call.function, arguments, outputs, left_join_on)
+        .map_err(from_datafusion)?
+        .into())
 }
 
 fn unnest(

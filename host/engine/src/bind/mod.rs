@@ -39,16 +39,17 @@ use datafusion::logical_expr::{Expr, LogicalPlan};
 use futures::{StreamExt, TryFutureExt, TryStreamExt, future};
 use sqlparser::ast;
 use sqlparser::tokenizer::Span;
+use udfkit_connectors::job::{EndOnDrop, Job};
+use udfkit_connectors::settings::Settings;
+use udfkit_connectors::stream::{Changes, Message, parallel};
+use udfkit_sql::diagnostics::Place;
+use udfkit_sql::types::{Field, Type};
+use udfkit_sql::{Error, Result};
 
 use crate::catalog::{Catalog, Origin, Path};
-use crate::changes::Changes;
-use crate::error::{Error, Result};
-use crate::exec::{self, Mark, mark};
+use crate::datafusion_error::from_datafusion;
+use crate::exec::{self, mark};
 use crate::functions::{Typed, once, session_zone};
-use crate::job::{EndOnDrop, Job};
-use crate::script::Place;
-use crate::settings::Settings;
-use crate::types::{Field, Type};
 use correlated::Opened;
 use relation::Relation;
 use subquery::Subquery;
@@ -97,7 +98,7 @@ pub struct Binder<'a> {
 /// A query that is ready to run.
 pub struct Query {
     pub columns: Vec<Field>,
-    pub is_endless: bool,
+    pub is_unbounded: bool,
     pub is_updating: bool,
     tables: Vec<(Path, bool)>,
     keys: Vec<Vec<String>>,
@@ -118,7 +119,7 @@ impl Query {
     }
 
     pub fn reads_only_bounded_tables(&self) -> bool {
-        self.tables.iter().all(|(_, is_endless)| !is_endless)
+        self.tables.iter().all(|(_, is_unbounded)| !is_unbounded)
     }
 
     /// Runs in a task of its own, so that the caller can give up on it at any time.
@@ -132,16 +133,20 @@ impl Query {
             for subquery in self.subqueries {
                 subquery.run().await?;
             }
-            Ok(exec::execute(mark::let_through(self.plan)?))
+            Ok(exec::execute(mark::let_through(self.plan).map_err(from_datafusion)?))
         };
         // A mark is taken out on the reader's side, which by then has dealt with the rows before it.
         let unmarked = move |batch| {
             let EndOnDrop(job) = &end;
-            let mark = Mark::of(&batch);
-            mark.zip(job.checkpoints.as_ref()).inspect(|(mark, all)| all.arrive(*mark));
-            future::ok(mark.is_none().then(|| Changes::from_plan(batch, is_updating)))
+            future::ok(match mark::to_message(batch) {
+                Message::Rows(batch) => Some(Changes::from_plan(batch, is_updating)),
+                Message::Barrier(barrier) => {
+                    job.checkpoints.iter().for_each(|all| all.arrive(barrier));
+                    None
+                }
+            })
         };
-        exec::parallel::spawned(start.try_flatten_stream(), 1).try_filter_map(unmarked).boxed()
+        parallel::spawned(start.try_flatten_stream(), 1).try_filter_map(unmarked).boxed()
     }
 }
 
@@ -186,14 +191,14 @@ impl<'a> Binder<'a> {
         let columns =
             relation.columns.iter().map(|column| (column.name.clone(), column.value.clone()));
         let adapted = adapt(columns.collect())?;
-        let Relation { plan, columns, change, is_endless } = self.project(relation, adapted)?;
+        let Relation { plan, columns, change, is_unbounded } = self.project(relation, adapted)?;
         Ok(Query {
             plan: self.runnable(plan)?,
             columns: columns
                 .into_iter()
                 .map(|column| Field::new(column.name, column.value.ty))
                 .collect(),
-            is_endless,
+            is_unbounded,
             is_updating: change.is_some(),
             tables: self.tables,
             keys: self.keys,
@@ -214,7 +219,7 @@ impl<'a> Binder<'a> {
         let plan = deduplication::prefer_later_rows(plan, &self.deduplications)?;
         let zone = self.settings.time_zone();
         let complete = |expr| session_zone::fill_in(expr, zone)?.transform_data(once::close);
-        Ok(plan.transform_up(|node| node.map_expressions(complete))?.data)
+        Ok(plan.transform_up(|node| node.map_expressions(complete)).map_err(from_datafusion)?.data)
     }
 
     fn place(&self, span: Span) -> Place {

@@ -5,6 +5,8 @@ use datafusion::logical_expr::{
     Expr, ExprFunctionExt, LogicalPlan, Projection, SortExpr, Window, ident, lit,
 };
 use sqlparser::ast::{self, WindowType};
+use udfkit_sql::types::Kind;
+use udfkit_sql::{Error, Result};
 
 use super::Binder;
 use super::call::Arguments;
@@ -14,12 +16,11 @@ use super::relation::Relation;
 use super::temporal_join::Versioned;
 use super::times::Time;
 use super::window_spec::{resolved, sort_key};
-use crate::error::{Error, Result};
+use crate::datafusion_error::from_datafusion;
 use crate::functions::Typed;
 use crate::functions::aggregate::{self, Aggregate};
 use crate::functions::comparison::compared_as;
 use crate::functions::over::{NAMES, OverKernel};
-use crate::types::Kind;
 
 /// One call over a partition.
 #[derive(Clone)]
@@ -193,7 +194,10 @@ impl Binder<'_> {
         let name = self.new_name();
         let function = OverKernel::row_number().into_function("ARRIVAL".into(), 1);
         let call = Expr::from(WindowFunction::new(function, vec![lit(true)])).alias(&name);
-        Ok((LogicalPlan::Window(Window::try_new(vec![call], plan.into())?), ident(name)))
+        Ok((
+            LogicalPlan::Window(Window::try_new(vec![call], plan.into()).map_err(from_datafusion)?),
+            ident(name),
+        ))
     }
 
     /// Rows with equal keys stay in the order of their `arrival`.
@@ -224,16 +228,17 @@ impl Binder<'_> {
         let call = Expr::from(WindowFunction::new(function, columns))
             .partition_by(over.partition)
             .order_by(over.order)
-            .build()?;
-        Ok(LogicalPlan::Window(Window::try_new(
-            vec![call.alias(over.name)],
-            extended(plan, computed)?.into(),
-        )?))
+            .build()
+            .map_err(from_datafusion)?;
+        Ok(LogicalPlan::Window(
+            Window::try_new(vec![call.alias(over.name)], extended(plan, computed)?.into())
+                .map_err(from_datafusion)?,
+        ))
     }
 }
 
 /// The plan with further columns.
 pub fn extended(plan: LogicalPlan, more: Vec<Expr>) -> Result<LogicalPlan> {
     let exprs = plan.schema().columns().into_iter().map(Expr::Column).chain(more).collect();
-    Ok(LogicalPlan::Projection(Projection::try_new(exprs, plan.into())?))
+    Ok(LogicalPlan::Projection(Projection::try_new(exprs, plan.into()).map_err(from_datafusion)?))
 }

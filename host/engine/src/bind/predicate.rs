@@ -2,16 +2,16 @@
 
 use datafusion::logical_expr::{Expr as Planned, Operator};
 use sqlparser::ast::{CeilFloorKind, DateTimeField, Expr, JsonPredicateType, TrimWhereField};
+use udfkit_sql::Result;
+use udfkit_sql::json::Json;
+use udfkit_sql::types::literal;
 
 use super::expression::{Expressions, from_literal, unsupported};
-use crate::error::Result;
 use crate::functions::builtin::{self, strings};
 use crate::functions::comparison::{self, compare};
 use crate::functions::conditional::{not_if, or};
 use crate::functions::once::once;
 use crate::functions::{Typed, pattern};
-use crate::json::Json;
-use crate::types::literal;
 
 impl Expressions<'_, '_> {
     pub(super) fn predicate(&mut self, expr: &Expr) -> Result<Typed> {

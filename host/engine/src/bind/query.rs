@@ -5,19 +5,20 @@ use std::sync::Arc;
 use datafusion::logical_expr::LogicalPlanBuilder;
 use futures::StreamExt;
 use sqlparser::ast::{self, LimitClause, OrderByExpr, OrderByKind, SetExpr, Spanned};
+use udfkit_connectors::Reader;
+use udfkit_connectors::stream::{Message, Scan, until_holding};
+use udfkit_sql::types::Field;
+use udfkit_sql::{Error, Result};
 
 use super::Binder;
 use super::expression::unsupported;
 use super::relation::Relation;
 use super::select_list::Item;
 use super::window_spec::sort_key;
-use crate::changes::until_holding;
-use crate::connectors::Reader;
-use crate::error::{Error, Result};
+use crate::datafusion_error::from_datafusion;
 use crate::exec;
 use crate::functions::Typed;
 use crate::functions::comparison::compared_as;
-use crate::types::Field;
 
 impl Binder<'_> {
     pub(super) fn query(&mut self, query: &ast::Query) -> Result<Relation> {
@@ -71,7 +72,11 @@ impl Binder<'_> {
             Ok(sort_key(&key, written))
         };
         let keys: Vec<_> = keys.into_iter().zip(order).map(sort).collect::<Result<_>>()?;
-        relation.plan = LogicalPlanBuilder::from(relation.plan).sort(keys)?.build()?;
+        relation.plan = LogicalPlanBuilder::from(relation.plan)
+            .sort(keys)
+            .map_err(from_datafusion)?
+            .build()
+            .map_err(from_datafusion)?;
         Ok(relation)
     }
 
@@ -99,8 +104,12 @@ impl Binder<'_> {
             }
             _ => {}
         }
-        relation.plan = LogicalPlanBuilder::from(relation.plan).limit(skip, fetch)?.build()?;
-        relation.is_endless &= fetch.is_none();
+        relation.plan = LogicalPlanBuilder::from(relation.plan)
+            .limit(skip, fetch)
+            .map_err(from_datafusion)?
+            .build()
+            .map_err(from_datafusion)?;
+        relation.is_unbounded &= fetch.is_none();
         Ok(relation)
     }
 
@@ -119,15 +128,11 @@ impl Binder<'_> {
         let items = input.columns.iter().map(|c| (c.name.clone(), c.value.clone())).collect();
         let plan = self.project(input, items)?.plan;
         let plan = self.runnable(plan)?;
-        let source = Arc::new(move |columns: &[usize]| {
-            let columns = columns.to_vec();
+        let source = Arc::new(move |scan: &Scan| {
+            let columns = scan.columns.clone();
             let batches = until_holding(exec::execute(plan.clone()), rows as i64);
-            batches.map(move |batch| Ok(batch?.project(&columns)?)).boxed()
+            batches.map(move |batch| Ok(Message::Rows(batch?.project(&columns)?))).boxed()
         });
-        self.scan(
-            "LIMIT over changes",
-            &fields,
-            Reader { source, is_endless: true, is_updating: true },
-        )
+        self.scan("LIMIT over changes", &fields, Reader::new(source, true, true))
     }
 }

@@ -3,19 +3,20 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use datafusion::arrow::datatypes::Schema;
+use arrow::datatypes::Schema;
 use datafusion::logical_expr::{Expr, Filter, LogicalPlan, Projection, ident};
 use futures::{StreamExt, stream};
 use sqlparser::ast::TableAlias;
+use udfkit_connectors::Reader;
+use udfkit_connectors::stream::{Change, Message, Scan};
+use udfkit_sql::types::Field;
+use udfkit_sql::{Error, Result};
 
 use super::Binder;
-use crate::changes::Change;
-use crate::connectors::Reader;
-use crate::error::{Error, Result};
+use crate::datafusion_error::from_datafusion;
 use crate::exec::{self, Guard};
 use crate::functions::comparison::is_total;
 use crate::functions::{Kernel, Purity, Typed};
-use crate::types::Field;
 
 #[derive(Clone)]
 pub struct Relation {
@@ -23,7 +24,7 @@ pub struct Relation {
     pub columns: Vec<Column>,
     /// If rows can be updated or deleted, the plan's column that says which change each is.
     pub change: Option<Expr>,
-    pub is_endless: bool,
+    pub is_unbounded: bool,
 }
 
 /// A column as SQL sees it.
@@ -62,7 +63,9 @@ impl Relation {
         let (total, fallible): (Vec<_>, Vec<_>) = conditions.into_iter().partition(is_total);
         if let Some(condition) = total.into_iter().map(|condition| condition.expr).reduce(Expr::and)
         {
-            self.plan = LogicalPlan::Filter(Filter::try_new(condition, self.plan.into())?);
+            self.plan = LogicalPlan::Filter(
+                Filter::try_new(condition, self.plan.into()).map_err(from_datafusion)?,
+            );
         }
         for condition in fallible {
             self.plan = Guard { condition: condition.expr, input: self.plan }.into();
@@ -72,7 +75,7 @@ impl Relation {
 
     /// Refuses an operation that has to keep its input, if that input has no end.
     pub fn require_end(&self, operation: &str) -> Result<()> {
-        if !self.is_endless {
+        if !self.is_unbounded {
             return Ok(());
         }
         Err(Error::unsupported(format!("{operation} over an unbounded input")).with_help(
@@ -148,17 +151,20 @@ impl Binder<'_> {
             name,
             &columns.iter().map(Column::plan_field).collect::<Vec<_>>(),
             reader.source,
-        )?;
+        )
+        .map_err(from_datafusion)?;
         let change = columns.pop_if(|_| reader.is_updating).map(|column| column.value.expr);
-        Ok(Relation { plan, columns, change, is_endless: reader.is_endless })
+        Ok(Relation { plan, columns, change, is_unbounded: reader.is_unbounded })
     }
 
     /// The input of a query without `FROM`.
     pub(super) fn one_row(&mut self) -> Result<Relation> {
-        let source = Arc::new(|_: &[usize]| {
-            stream::iter([exec::batch_of(&Schema::empty().into(), Vec::new(), 1)]).boxed()
+        let source = Arc::new(|_: &Scan| {
+            stream::iter([udfkit_sql::types::batch_of(&Schema::empty().into(), Vec::new(), 1)
+                .map(Message::Rows)])
+            .boxed()
         });
-        self.scan("one row", &[], Reader { source, is_endless: false, is_updating: false })
+        self.scan("one row", &[], Reader::new(source, false, false))
     }
 
     /// A relation of exactly these columns, followed in its plan by the change column.
@@ -179,7 +185,9 @@ impl Binder<'_> {
             exprs.push(if keeps_name { expr } else { expr.alias(plan_name) });
         }
         exprs.extend(input.change.clone());
-        let plan = LogicalPlan::Projection(Projection::try_new(exprs, input.plan.into())?);
+        let plan = LogicalPlan::Projection(
+            Projection::try_new(exprs, input.plan.into()).map_err(from_datafusion)?,
+        );
         Ok(Relation { plan, columns, ..input })
     }
 }

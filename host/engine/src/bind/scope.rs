@@ -1,9 +1,9 @@
 //! Finds the column that a name means.
 
 use sqlparser::ast::Ident;
+use udfkit_sql::{Error, Result};
 
 use super::relation::Column;
-use crate::error::{Error, Result};
 use crate::functions::{Typed, nested};
 
 /// Resolves `[table.]column[.field…]`. A table's name comes before a column of the same name.

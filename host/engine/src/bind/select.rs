@@ -3,6 +3,7 @@
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::logical_expr::ident;
 use sqlparser::ast::{self, Distinct, Expr, GroupByExpr, OrderByExpr, Spanned};
+use udfkit_sql::{Error, Result};
 
 use super::Binder;
 use super::expression::{Expressions, unsupported};
@@ -11,7 +12,7 @@ use super::grouping_sets::{self, Sets};
 use super::over::{Over, extended};
 use super::relation::{Column, Relation};
 use super::select_list::Item;
-use crate::error::{Error, Result};
+use crate::datafusion_error::from_datafusion;
 use crate::functions::Typed;
 use crate::functions::comparison::is_total;
 
@@ -141,8 +142,13 @@ impl Binder<'_> {
                         Transformed::no(part)
                     }
                 };
-                key.value.expr =
-                    key.value.expr.clone().transform_down(|part| Ok(replace(part)))?.data;
+                key.value.expr = key
+                    .value
+                    .expr
+                    .clone()
+                    .transform_down(|part| Ok(replace(part)))
+                    .map_err(from_datafusion)?
+                    .data;
             }
             exprs.push(call.alias(name));
         }

@@ -6,14 +6,14 @@ use sqlparser::ast::{
     self, Expr, OrderByExpr, SelectItem, SelectItemQualifiedWildcardKind, Spanned,
 };
 use sqlparser::tokenizer::Span;
+use udfkit_sql::syntax::Name;
+use udfkit_sql::types::Kind;
+use udfkit_sql::{Error, Result};
 
 use super::expression::{Expressions, unsupported};
 use super::relation::Column;
 use super::scope;
-use crate::error::{Error, Result};
 use crate::functions::{Typed, nested};
-use crate::syntax::Name;
-use crate::types::Kind;
 
 /// A column of a `SELECT` list, or another expression that is evaluated with them.
 pub struct Item {

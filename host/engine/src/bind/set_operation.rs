@@ -7,16 +7,17 @@ use datafusion::logical_expr::{
     Expr, LogicalPlan, LogicalPlanBuilder, Projection, Union, Values, ident, lit,
 };
 use sqlparser::ast::{self, SetExpr, SetOperator, SetQuantifier, Spanned};
+use udfkit_connectors::stream::Change;
+use udfkit_sql::types::{Field, arrow_schema};
+use udfkit_sql::{Error, Result};
 
 use super::Binder;
 use super::expression::unsupported;
 use super::over::Over;
 use super::relation::{Column, Relation};
-use crate::changes::Change;
-use crate::error::{Error, Result};
+use crate::datafusion_error::from_datafusion;
 use crate::functions::Typed;
 use crate::functions::over::OverKernel;
-use crate::types::{Field, arrow_schema};
 
 impl Binder<'_> {
     pub(super) fn query_body(&mut self, body: &SetExpr) -> Result<Relation> {
@@ -53,9 +54,10 @@ impl Binder<'_> {
         let columns = self.new_columns(&fields);
         let schema = DFSchema::try_from(arrow_schema(
             &columns.iter().map(Column::plan_field).collect::<Vec<_>>(),
-        ))?;
+        ))
+        .map_err(from_datafusion)?;
         let plan = LogicalPlan::Values(Values { schema: schema.into(), values: rows });
-        Ok(Relation { plan, columns, change: None, is_endless: false })
+        Ok(Relation { plan, columns, change: None, is_unbounded: false })
     }
 
     fn set_operation(
@@ -92,7 +94,7 @@ impl Binder<'_> {
             }
         }
         let change = sides.iter().any(|side| side.change.is_some()).then(|| self.new_name());
-        let is_endless = sides.iter().any(|side| side.is_endless);
+        let is_unbounded = sides.iter().any(|side| side.is_unbounded);
 
         let mut plans = Vec::new();
         for (side, values) in sides.into_iter().zip(values) {
@@ -106,21 +108,25 @@ impl Binder<'_> {
                     .as_ref()
                     .map(|name| side.change.unwrap_or(lit(Change::Insert as i8)).alias(name)),
             );
-            let plan = LogicalPlan::Projection(Projection::try_new(exprs, side.plan.into())?);
+            let plan = LogicalPlan::Projection(
+                Projection::try_new(exprs, side.plan.into()).map_err(from_datafusion)?,
+            );
             let pairs_duplicates = keeps_duplicates && operator != SetOperator::Union;
             plans.push(if pairs_duplicates { self.with_duplicates_numbered(plan)? } else { plan });
         }
         let (right, left) = (plans.remove(1), plans.remove(0));
         let plan = match operator {
-            SetOperator::Union => {
-                LogicalPlan::Union(Union::try_new(vec![Arc::new(left), Arc::new(right)])?)
+            SetOperator::Union => LogicalPlan::Union(
+                Union::try_new(vec![Arc::new(left), Arc::new(right)]).map_err(from_datafusion)?,
+            ),
+            SetOperator::Intersect => {
+                LogicalPlanBuilder::intersect(left, right, true).map_err(from_datafusion)?
             }
-            SetOperator::Intersect => LogicalPlanBuilder::intersect(left, right, true)?,
             SetOperator::Except | SetOperator::Minus => {
-                LogicalPlanBuilder::except(left, right, true)?
+                LogicalPlanBuilder::except(left, right, true).map_err(from_datafusion)?
             }
         };
-        let relation = Relation { plan, columns, change: change.map(ident), is_endless };
+        let relation = Relation { plan, columns, change: change.map(ident), is_unbounded };
         if keeps_duplicates { Ok(relation) } else { self.distinct(relation) }
     }
 
@@ -137,10 +143,10 @@ impl Binder<'_> {
             order: Vec::new(),
         };
         columns.push(ident(name));
-        Ok(LogicalPlan::Projection(Projection::try_new(
-            columns,
-            self.with_over(plan, over, &arrival)?.into(),
-        )?))
+        Ok(LogicalPlan::Projection(
+            Projection::try_new(columns, self.with_over(plan, over, &arrival)?.into())
+                .map_err(from_datafusion)?,
+        ))
     }
 }
 

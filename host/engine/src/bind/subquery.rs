@@ -7,15 +7,15 @@ use datafusion::common::ScalarValue;
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
 use futures::TryStreamExt;
 use sqlparser::ast;
+use udfkit_sql::types::{ColumnBuilder, Kind, Value};
+use udfkit_sql::{Error, Result};
 
 use super::Binder;
 use super::relation::Relation;
-use crate::error::{Error, Result};
+use crate::datafusion_error::from_datafusion;
 use crate::exec;
 use crate::functions::comparison::{compared_as, membership};
 use crate::functions::{Kernel, Purity, Typed};
-use crate::types::Kind;
-use crate::value::{ColumnBuilder, Value};
 
 pub struct Subquery {
     pub plan: LogicalPlan,
@@ -37,7 +37,8 @@ impl Subquery {
         while let Some(batch) = batches.try_next().await? {
             answer.rows += batch.num_rows();
             for row in 0..batch.num_rows() {
-                let value = ScalarValue::try_from_array(batch.column(0), row)?;
+                let value =
+                    ScalarValue::try_from_array(batch.column(0), row).map_err(from_datafusion)?;
                 answer.holds_null |= value.is_null();
                 answer.values.insert(value);
             }
@@ -50,13 +51,18 @@ impl Subquery {
 impl Binder<'_> {
     pub(super) fn scalar_subquery(&mut self, query: &ast::Query) -> Result<Typed> {
         let (relation, value) = self.single_column(query)?;
-        let (ty, null) = (value.ty.or_null(), ScalarValue::try_new_null(&value.kind().to_arrow())?);
+        let (ty, null) = (
+            value.ty.or_null(),
+            ScalarValue::try_new_null(&value.kind().to_arrow()).map_err(from_datafusion)?,
+        );
         let answer = self.schedule(relation, value, Some(2))?;
         let kernel = Kernel::by_batch(self.new_name(), ty, move |_, _| match answer.wait() {
             Answer { rows: 2.., .. } => {
                 Err(Error::new("a subquery that stands for a value gave more than one row"))
             }
-            Answer { values, .. } => Ok(values.iter().next().unwrap_or(&null).to_array()?),
+            Answer { values, .. } => {
+                Ok(values.iter().next().unwrap_or(&null).to_array().map_err(from_datafusion)?)
+            }
         });
         Ok(kernel.with_purity(Purity::Fallible).call(Vec::new()))
     }
@@ -89,7 +95,9 @@ impl Binder<'_> {
             let (answer, mut results) =
                 (answer.wait(), ColumnBuilder::new(&Kind::Boolean.to_arrow(), rows));
             for row in 0..rows {
-                let is_found = answer.values.contains(&ScalarValue::try_from_array(values, row)?);
+                let is_found = answer
+                    .values
+                    .contains(&ScalarValue::try_from_array(values, row).map_err(from_datafusion)?);
                 results.push(&match answer.rows {
                     0 => Value::Bool(false),
                     _ => membership(&Value::of(values, row), is_found, answer.holds_null),
@@ -129,7 +137,11 @@ impl Binder<'_> {
         max_rows: Option<usize>,
     ) -> Result<SharedAnswer> {
         let plan = self.project(relation, vec![(String::new(), value)])?.plan;
-        let plan = LogicalPlanBuilder::from(plan).limit(0, max_rows)?.build()?;
+        let plan = LogicalPlanBuilder::from(plan)
+            .limit(0, max_rows)
+            .map_err(from_datafusion)?
+            .build()
+            .map_err(from_datafusion)?;
         let answer = SharedAnswer::default();
         self.subqueries.push(Subquery { plan: self.runnable(plan)?, answer: answer.clone() });
         Ok(answer)

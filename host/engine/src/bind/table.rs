@@ -3,19 +3,21 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use datafusion::arrow::compute::is_not_null;
+use arrow::compute::is_not_null;
 use datafusion::logical_expr::{Expr, LogicalPlan, Projection};
 use futures::{StreamExt, TryStreamExt};
+use udfkit_connectors::stream::Message;
+use udfkit_connectors::{Connector, Reader};
+use udfkit_sql::syntax::Name;
+use udfkit_sql::types::{Field, Kind};
+use udfkit_sql::{Error, Result};
 
 use super::Binder;
 use super::relation::{Column, Relation};
 use super::temporal_join::Versioned;
 use crate::catalog::{self, Path, Table, fields_where};
-use crate::connectors::{Connector, Reader};
-use crate::error::{Error, Result};
+use crate::datafusion_error::from_datafusion;
 use crate::functions::{Kernel, Purity, Typed};
-use crate::syntax::Name;
-use crate::types::{Field, Kind};
 
 impl Binder<'_> {
     /// `name` is how the query wrote it.
@@ -23,18 +25,18 @@ impl Binder<'_> {
         let place = self.place(name.span());
         let connector = table.open(place.options_hint(name), &self.job, &place)?;
         let mut reader = connector.reader(self.settings, &self.job.environment)?;
-        self.tables.push((path.clone(), reader.is_endless));
+        self.tables.push((path.clone(), reader.is_unbounded));
         if self.passes_changes
             && let Some(changelog) = connector.changelog(self.settings, &self.job.environment)?
         {
-            reader = Reader { is_endless: true, ..changelog };
+            reader = Reader { is_unbounded: true, ..changelog };
         }
         let relation = self.read(path, table, &*connector, reader)?;
 
         let time = relation.columns.iter().find(|column| table.is_event_time(&column.name));
         if let Some(time) = time.map(|column| column.value.expr.clone()) {
             self.times.add_event(&time);
-            if !table.primary_key.is_empty() && !relation.is_endless {
+            if !table.primary_key.is_empty() && !relation.is_unbounded {
                 let (history, change) = self.history(path, table, &*connector, &relation)?;
                 let keys = relation
                     .columns
@@ -73,7 +75,9 @@ impl Binder<'_> {
             .map(|(own, known)| own.value.expr.alias(known.plan_field().name));
         let exprs = renamed.chain(changes.change.clone()).collect();
         Ok((
-            LogicalPlan::Projection(Projection::try_new(exprs, changes.plan.into())?),
+            LogicalPlan::Projection(
+                Projection::try_new(exprs, changes.plan.into()).map_err(from_datafusion)?,
+            ),
             changes.change,
         ))
     }
@@ -86,10 +90,14 @@ impl Binder<'_> {
         mut reader: Reader,
     ) -> Result<Relation> {
         let (source, rows_read) = (reader.source, self.job.rows_read.clone());
-        reader.source = Arc::new(move |columns| {
+        reader.source = Arc::new(move |scan| {
             let rows_read = rows_read.clone();
-            source(columns)
-                .inspect_ok(move |batch| _ = rows_read.fetch_add(batch.num_rows() as u64, Relaxed))
+            source(scan)
+                .inspect_ok(move |message| {
+                    if let Message::Rows(batch) = message {
+                        rows_read.fetch_add(batch.num_rows() as u64, Relaxed);
+                    }
+                })
                 .boxed()
         });
         let stored = self.scan_stored(path, table, connector, reader)?;

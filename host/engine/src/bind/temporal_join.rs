@@ -1,23 +1,23 @@
 //! Binds `JOIN … FOR SYSTEM_TIME AS OF`, as a join with the span of time in which each version holds.
 
-use datafusion::arrow::array::UInt32Array;
-use datafusion::arrow::compute::take;
+use arrow::array::UInt32Array;
+use arrow::compute::take;
 use datafusion::logical_expr::{
     BinaryExpr, Expr, Filter, JoinType, LogicalPlan, Operator, Projection, ident, lit,
 };
 use sqlparser::ast;
+use udfkit_connectors::stream::Change;
+use udfkit_sql::types::{Kind, Value};
+use udfkit_sql::{Error, Result};
 
 use super::Binder;
 use super::deduplication::keeps_only_first;
 use super::join::Matching;
 use super::over::Over;
 use super::relation::Relation;
-use crate::changes::Change;
-use crate::error::{Error, Result};
+use crate::datafusion_error::from_datafusion;
 use crate::functions::Typed;
 use crate::functions::over::{OverKernel, Partition};
-use crate::types::Kind;
-use crate::value::Value;
 
 /// A part of a plan that gives the last row of each key, and what gives all of its rows.
 #[derive(Clone)]
@@ -69,7 +69,9 @@ impl Binder<'_> {
         right.plan = self.versions(&versioned, &until, version_time.kind())?;
         for Projection { mut expr, .. } in steps.into_iter().rev() {
             expr.push(ident(&until));
-            right.plan = LogicalPlan::Projection(Projection::try_new(expr, right.plan.into())?);
+            right.plan = LogicalPlan::Projection(
+                Projection::try_new(expr, right.plan.into()).map_err(from_datafusion)?,
+            );
         }
         let (columns, mut conditions) =
             self.matched(left.columns.clone(), right.columns.clone(), kind, matching)?;
@@ -129,10 +131,10 @@ impl Binder<'_> {
     fn versions(&mut self, versioned: &Versioned, until: &str, time: &Kind) -> Result<LogicalPlan> {
         let without = |plan: LogicalPlan, unwanted: Change| -> Result<_> {
             let Some(change) = versioned.change.clone() else { return Ok(plan) };
-            Ok(LogicalPlan::Filter(Filter::try_new(
-                change.not_eq(lit(unwanted as i8)),
-                plan.into(),
-            )?))
+            Ok(LogicalPlan::Filter(
+                Filter::try_new(change.not_eq(lit(unwanted as i8)), plan.into())
+                    .map_err(from_datafusion)?,
+            ))
         };
         let (history, arrival) =
             self.numbered(without(versioned.history.clone(), Change::UpdateBefore)?)?;

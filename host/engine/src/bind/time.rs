@@ -1,14 +1,14 @@
 //! Binds the literals of dates and times, intervals, and the time functions that have keywords.
 
 use sqlparser::ast::{self, CeilFloorKind, DataType, DateTimeField, Expr, TimezoneInfo};
+use udfkit_sql::types::interval::Qualifier;
+use udfkit_sql::types::unit::Unit;
+use udfkit_sql::types::{Kind, literal};
+use udfkit_sql::{Error, Result};
 
 use super::expression::{Expressions, from_literal, unsupported};
-use crate::error::{Error, Result};
 use crate::functions::builtin::time::{Rounding, round};
 use crate::functions::{Typed, intervals};
-use crate::types::interval::Qualifier;
-use crate::types::unit::Unit;
-use crate::types::{Kind, literal};
 
 impl Expressions<'_, '_> {
     /// None if the expression is of another kind.

@@ -4,16 +4,16 @@ use std::slice;
 
 use datafusion::logical_expr::ident;
 use sqlparser::ast::{Expr, FunctionArg, FunctionArgExpr, FunctionArguments, Ident};
+use udfkit_sql::syntax::{Name, TABLE_ARGUMENT};
+use udfkit_sql::types::Kind;
+use udfkit_sql::{Error, Result};
 
 use super::expression::Expressions;
 use super::over::Over;
 use super::relation::Relation;
 use super::{Binder, scope};
-use crate::error::{Error, Result};
 use crate::functions::time_window::{self, Shape};
 use crate::functions::{Typed, nested};
-use crate::syntax::{Name, TABLE_ARGUMENT};
-use crate::types::Kind;
 
 /// The older form: `GROUP BY TUMBLE(time, size)`, and the functions that give its bounds.
 pub const GROUP_WINDOW_NAMES: [&str; 4] =
@@ -168,8 +168,10 @@ impl Expressions<'_, '_> {
         let (time, size) =
             (self.binder.require_event_time(time.clone(), name)?, milliseconds(size, "SIZE")?);
         let windows = time_window::windows(time.clone(), Shape::Sliding { size, slide: size }, 0)?;
-        let first =
-            nested::element(windows, Typed::literal(&crate::value::Value::Int(1), Kind::Int)?)?;
+        let first = nested::element(
+            windows,
+            Typed::literal(&udfkit_sql::types::Value::Int(1), Kind::Int)?,
+        )?;
         let window = Typed::new(first.expr, time_window::bounds().not_null());
         match name {
             "TUMBLE_START" => nested::field(window, "window_start"),

@@ -1,17 +1,17 @@
 //! Binds what stands in the brackets after `OVER`: its order and its frame.
 
-use datafusion::arrow::compute::SortOptions;
+use arrow::compute::SortOptions;
 use datafusion::logical_expr::SortExpr;
 use sqlparser::ast::{
     self, NamedWindowDefinition, NamedWindowExpr, OrderBySort, WindowFrameBound, WindowFrameUnits,
     WindowSpec, WindowType,
 };
+use udfkit_sql::types::Kind;
+use udfkit_sql::{Error, Result};
 
 use super::expression::Expressions;
-use crate::error::{Error, Result};
 use crate::functions::Typed;
 use crate::functions::over::{Frame, FrameUnit};
-use crate::types::Kind;
 
 impl Expressions<'_, '_> {
     pub(super) fn frame(

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use sqlparser::ast::Ident;
+use udfkit_sql::{Error, Result};
 
 use super::marketplace;
-use crate::error::{Error, Result};
 
 /// A database, and the catalog that it is in.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -5,12 +5,11 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use async_trait::async_trait;
 use futures::{StreamExt, stream};
+use udfkit_connectors::settings::{MEMORY_TABLE_SIZE, Settings};
+use udfkit_connectors::stream::Changes;
+use udfkit_connectors::{Connector, Input, Reader, Sink};
 use udfkit_runtime::Environment;
-
-use crate::changes::Changes;
-use crate::connectors::{Connector, Input, Reader, Sink};
-use crate::error::{Error, Result};
-use crate::settings::{MEMORY_TABLE_SIZE, Settings};
+use udfkit_sql::{Error, Result};
 
 pub struct WithHistory {
     latest: Arc<dyn Connector>,
@@ -43,7 +42,7 @@ impl Connector for WithHistory {
 
     fn writer(&self, settings: &Settings, input: Input) -> Result<Box<dyn Sink>> {
         let latest = self.latest.writer(settings, input)?;
-        if input.is_endless {
+        if input.is_unbounded {
             self.has_gaps.store(true, Relaxed);
             return Ok(latest);
         }

@@ -2,11 +2,11 @@
 
 use sqlparser::ast::Ident;
 use sqlparser::tokenizer::Span;
+use udfkit_sql::diagnostics::Place;
+use udfkit_sql::syntax::{self, Property, Text, Watermark};
+use udfkit_sql::types::{Field, Kind};
 
 use super::{Column, Database, Origin, Table};
-use crate::script::Place;
-use crate::syntax::{self, Property, Text, Watermark};
-use crate::types::{Field, Kind};
 
 pub const CATALOG: &str = "examples";
 const ROW_TIME: &str = "$rowtime";

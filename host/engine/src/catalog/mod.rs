@@ -9,15 +9,15 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use sqlparser::ast::Query;
+use udfkit_sql::diagnostics::Place;
+use udfkit_sql::syntax::{Lifetime, Name, Object, Written};
+use udfkit_sql::types::Field;
+use udfkit_sql::{Error, Result};
 
 pub use databases::{Database, Databases};
 pub use table::{Column, Table, fields_where};
 
-use crate::error::{Error, Result};
 use crate::functions::user::UserFunction;
-use crate::script::Place;
-use crate::syntax::{Lifetime, Name, Object, Written};
-use crate::types::Field;
 
 pub struct Catalog {
     pub databases: Databases,

@@ -2,17 +2,18 @@
 
 use std::sync::Arc;
 
+use ::udfkit_connectors;
 use sqlparser::ast::Expr;
+use udfkit_connectors::job::Job;
+use udfkit_connectors::options::Options;
+use udfkit_connectors::{Connector, MetadataColumn, TableSchema};
+use udfkit_sql::Result;
+use udfkit_sql::diagnostics::Place;
+use udfkit_sql::syntax::{Metadata, Property, Watermark, Written};
+use udfkit_sql::types::Field;
 
 use super::Origin;
 use super::history::WithHistory;
-use crate::connectors::options::Options;
-use crate::connectors::{self, Connector, MetadataColumn, TableSchema};
-use crate::error::Result;
-use crate::job::Job;
-use crate::script::Place;
-use crate::syntax::{Metadata, Property, Watermark, Written};
-use crate::types::Field;
 
 #[derive(Clone)]
 pub struct Table {
@@ -100,7 +101,7 @@ impl Table {
     }
 
     pub fn is_in_memory(&self) -> bool {
-        self.option("connector").is_none_or(|name| name == connectors::CONFLUENT)
+        self.option("connector").is_none_or(|name| name == udfkit_connectors::CONFLUENT)
     }
 
     pub fn is_event_time(&self, column: &str) -> bool {
@@ -155,6 +156,6 @@ impl Table {
         };
         let metadata = self.columns.iter().filter_map(metadata).collect();
         let schema = TableSchema { name: self.name.clone(), fields, metadata, key, partition_keys };
-        connectors::create(schema, Options::new(options, place.clone()), job)
+        udfkit_connectors::create(schema, Options::new(options, place.clone()), job)
     }
 }

@@ -9,9 +9,9 @@ use std::sync::Arc;
 use datafusion::common::{DFSchema, DFSchemaRef};
 use datafusion::error::Result;
 use datafusion::logical_expr::{Expr, Extension, LogicalPlan, UserDefinedLogicalNodeCore};
+use udfkit_sql::types::{Field, arrow_schema};
 
 use crate::functions::table::TableFunction;
-use crate::types::{Field, arrow_schema};
 
 /// Joins each input row with the rows that a table function gives for it.
 ///

@@ -3,20 +3,20 @@
 use std::iter;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{
-    Array, ArrayRef, AsArray, BooleanArray, Int32Array, RecordBatch, UInt32Array,
-};
-use datafusion::arrow::compute::take;
-use datafusion::arrow::datatypes::SchemaRef;
+use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Int32Array, RecordBatch, UInt32Array};
+use arrow::compute::take;
+use arrow::datatypes::SchemaRef;
 use datafusion::common::DFSchema;
 use datafusion::error::Result as DataFusionResult;
 use datafusion::logical_expr::{Expr, UserDefinedLogicalNodeCore, lit};
 use datafusion::physical_expr::PhysicalExpr;
+use udfkit_sql::Result;
+use udfkit_sql::types::batch_of;
 
 use super::parts::{in_parts, widest_value};
 use super::stage::{Outputs, Stage};
-use super::{Lateral, argument, batch_of};
-use crate::error::Result;
+use super::{Lateral, argument};
+use crate::datafusion_error::from_datafusion;
 use crate::functions::table::{Rows, TableFunction};
 
 /// The input's columns are copied for each row of the function, up to this much for a batch.
@@ -109,7 +109,10 @@ impl LateralStage {
     }
 
     fn start(self: Arc<Self>, input: RecordBatch) -> Result<Join> {
-        let arguments = self.arguments.iter().map(|expr| argument(expr.evaluate(&input)?));
+        let arguments = self
+            .arguments
+            .iter()
+            .map(|expr| argument(expr.evaluate(&input).map_err(from_datafusion)?));
         let rows = self.function.call(arguments.collect::<Result<_>>()?, input.num_rows());
         let copied =
             self.output.of_input.iter().chain(self.condition.iter().flat_map(|c| &c.0.of_input));
@@ -177,7 +180,13 @@ impl Join {
             let matches =
                 self.stage.condition.as_ref().map(|(selection, condition)| -> Result<_> {
                     let pairs = selection.pair(&self.input, &left, &columns, &right)?;
-                    Ok(condition.evaluate(&pairs)?.into_array(left.len())?.as_boolean().clone())
+                    Ok(condition
+                        .evaluate(&pairs)
+                        .map_err(from_datafusion)?
+                        .into_array(left.len())
+                        .map_err(from_datafusion)?
+                        .as_boolean()
+                        .clone())
                 });
             (left, right) = self.padded(left.values(), matches.transpose()?, finished as u32);
         }

@@ -1,15 +1,16 @@
-//! Marks that travel behind a source's rows, so that an `INSERT` learns how far it has come.
+//! Carries barriers through DataFusion's operators, as marks.
 //!
 //! A mark is a batch without rows or columns. It passes only the steps that keep no rows back and
 //! keep their order, so when it arrives, so has everything that the rows before it gave.
 
 use std::collections::HashMap;
 
-use datafusion::arrow::array::RecordBatch;
-use datafusion::arrow::datatypes::Schema;
+use arrow::array::RecordBatch;
+use arrow::datatypes::Schema;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::error::Result;
 use datafusion::logical_expr::LogicalPlan;
+use udfkit_connectors::stream::{Barrier, Message};
 
 use super::scan;
 
@@ -17,38 +18,29 @@ const SOURCE: &str = "udfkit.mark.source";
 const NUMBER: &str = "udfkit.mark.number";
 const IS_LAST: &str = "udfkit.mark.last";
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Mark {
-    /// Which of the job's sources it is from.
-    pub source: usize,
-    /// Rises with each mark of that source.
-    pub number: u64,
-    /// Whether the source has ended or paused.
-    pub is_last: bool,
-}
-
-impl Mark {
-    pub fn of(batch: &RecordBatch) -> Option<Self> {
-        let facts = batch.schema_ref().metadata();
-        Some(Self {
+pub fn to_message(batch: RecordBatch) -> Message {
+    let facts = batch.schema_ref().metadata();
+    let barrier = || {
+        Some(Barrier {
             source: facts.get(SOURCE)?.parse().ok()?,
             number: facts.get(NUMBER)?.parse().ok()?,
             is_last: facts.get(IS_LAST)?.parse().ok()?,
         })
-    }
+    };
+    barrier().map_or(Message::Rows(batch), Message::Barrier)
+}
 
-    pub fn is(batch: &RecordBatch) -> bool {
-        batch.num_rows() == 0 && batch.schema_ref().metadata().contains_key(SOURCE)
-    }
-
-    pub fn into_batch(self) -> RecordBatch {
-        let facts = HashMap::from([
-            (SOURCE.to_owned(), self.source.to_string()),
-            (NUMBER.to_owned(), self.number.to_string()),
-            (IS_LAST.to_owned(), self.is_last.to_string()),
-        ]);
-        RecordBatch::new_empty(Schema::empty().with_metadata(facts).into())
-    }
+pub fn to_batch(message: Message) -> RecordBatch {
+    let barrier = match message {
+        Message::Rows(rows) => return rows,
+        Message::Barrier(barrier) => barrier,
+    };
+    let facts = HashMap::from([
+        (SOURCE.to_owned(), barrier.source.to_string()),
+        (NUMBER.to_owned(), barrier.number.to_string()),
+        (IS_LAST.to_owned(), barrier.is_last.to_string()),
+    ]);
+    RecordBatch::new_empty(Schema::empty().with_metadata(facts).into())
 }
 
 /// Lets the marks of the scans through that have nothing but such steps above them.

@@ -8,7 +8,6 @@ mod lateral;
 mod lateral_stage;
 pub mod mark;
 mod optimize;
-pub mod parallel;
 pub mod parts;
 mod scan;
 mod sized_join;
@@ -16,9 +15,8 @@ mod stage;
 
 use std::sync::Arc;
 
+use crate::datafusion_error::from_datafusion;
 use async_trait::async_trait;
-use datafusion::arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
-use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::Session;
 use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
@@ -27,35 +25,36 @@ use datafusion::physical_plan::filter::FilterExec;
 use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
 use datafusion::prelude::SessionConfig;
-use futures::stream::BoxStream;
 use futures::{StreamExt, TryFutureExt, TryStreamExt};
+use udfkit_connectors::stream::Batches;
 use udfkit_runtime::Argument;
+use udfkit_sql::Result;
+use udfkit_sql::types::Value;
 
 pub use guard::Guard;
 pub use lateral::Lateral;
-pub use mark::Mark;
-pub use scan::{Source, scan};
-
-use crate::error::{Error, Result};
-use crate::value::Value;
-
-pub type Batches = BoxStream<'static, Result<RecordBatch>>;
+pub use scan::scan;
 
 /// Runs the plan as its batches are taken.
 pub fn execute(plan: LogicalPlan) -> Batches {
     let start = async move {
         let state = session_state();
-        let plan = optimize::logical(plan, &state)?;
+        let plan = optimize::logical(plan, &state).map_err(from_datafusion)?;
         let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Extensions)]);
-        let plan = stage::parallelize(planner.create_physical_plan(&plan, &state).await?)?;
-        Ok(execute_stream(plan, state.task_ctx())?.map_err(Error::from))
+        let plan = stage::parallelize(
+            planner.create_physical_plan(&plan, &state).await.map_err(from_datafusion)?,
+        )
+        .map_err(from_datafusion)?;
+        Ok(execute_stream(plan, state.task_ctx())
+            .map_err(from_datafusion)?
+            .map_err(crate::datafusion_error::from_datafusion))
     };
     start.try_flatten_stream().boxed()
 }
 
 /// The plan as it would run.
 pub fn optimized(plan: LogicalPlan) -> Result<LogicalPlan> {
-    Ok(optimize::logical(plan, &session_state())?)
+    Ok(optimize::logical(plan, &session_state()).map_err(from_datafusion)?)
 }
 
 fn session_state() -> SessionState {
@@ -94,7 +93,9 @@ impl ExtensionPlanner for Extensions {
 pub fn argument(value: ColumnarValue) -> Result<Argument> {
     Ok(match value {
         ColumnarValue::Array(values) => Argument::Column(values),
-        ColumnarValue::Scalar(value) => Argument::Constant(value.to_array()?),
+        ColumnarValue::Scalar(value) => {
+            Argument::Constant(value.to_array().map_err(from_datafusion)?)
+        }
     })
 }
 
@@ -103,10 +104,4 @@ pub fn value_at(argument: &Argument, row: usize) -> Value<'_> {
         Argument::Column(values) => Value::of(values, row),
         Argument::Constant(value) => Value::of(value, 0),
     }
-}
-
-/// A batch that keeps its number of rows even without columns, as `COUNT(*)` needs.
-pub fn batch_of(schema: &SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
-    let options = RecordBatchOptions::new().with_row_count(Some(rows));
-    Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
 }

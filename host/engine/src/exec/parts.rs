@@ -6,10 +6,9 @@
 
 use std::cell::RefCell;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
-use datafusion::arrow::datatypes::DataType;
-
-use crate::error::{Error, Result};
+use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
+use arrow::datatypes::DataType;
+use udfkit_sql::{Error, Result};
 
 /// How much one function may make of one part. A single row may make any amount.
 pub const MAX_BYTES: usize = 16 << 20;

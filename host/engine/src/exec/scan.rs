@@ -3,12 +3,12 @@
 use std::fmt;
 use std::sync::Arc;
 
+use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
-use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::TableReference;
 use datafusion::datasource::{provider_as_source, source_as_provider};
-use datafusion::error::{DataFusionError, Result};
+use datafusion::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::{
     Expr, LogicalPlan, LogicalPlanBuilder, TableScan, TableType, ident,
@@ -17,12 +17,10 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 use futures::{TryStreamExt, future};
+use udfkit_connectors::stream::{self, Message, Source};
+use udfkit_sql::types::{Field, arrow_schema, batch_of};
 
-use super::{Batches, Mark};
-use crate::types::{Field, arrow_schema};
-
-/// Gives the batches of the columns at these positions. The names in its schema do not matter.
-pub type Source = Arc<dyn Fn(&[usize]) -> Batches + Send + Sync>;
+use super::mark;
 
 pub fn scan(name: &str, columns: &[Field], source: Source) -> Result<LogicalPlan> {
     let positions = (0..columns.len()).collect();
@@ -73,13 +71,13 @@ impl TableProvider for Scan {
         let schema = Arc::new(self.schema.project(&positions)?);
         let projected = Arc::new(Self { schema: schema.clone(), positions, ..self.clone() });
         // The binder has refused what cannot run without end, so DataFusion need not know of it.
-        let is_endless = false;
+        let is_unbounded = false;
         Ok(Arc::new(StreamingTableExec::try_new(
             schema,
             vec![projected],
             None,
             [],
-            is_endless,
+            is_unbounded,
             None,
         )?))
     }
@@ -92,17 +90,18 @@ impl PartitionStream for Scan {
 
     fn execute(&self, _: Arc<TaskContext>) -> SendableRecordBatchStream {
         let (schema, keeps_marks) = (self.schema.clone(), self.keeps_marks);
-        let renamed = (self.source)(&self.positions).try_filter_map(move |batch| {
-            future::ready(match Mark::is(&batch) {
-                true => Ok(keeps_marks.then_some(batch)),
-                false => {
-                    super::batch_of(&schema, batch.columns().to_vec(), batch.num_rows()).map(Some)
+        let scan = stream::Scan { columns: self.positions.clone(), partitions: None };
+        let renamed = (self.source)(&scan).try_filter_map(move |message| {
+            future::ready(match message {
+                Message::Rows(batch) => {
+                    batch_of(&schema, batch.columns().to_vec(), batch.num_rows()).map(Some)
                 }
+                barrier => Ok(keeps_marks.then(|| mark::to_batch(barrier))),
             })
         });
         Box::pin(RecordBatchStreamAdapter::new(
             self.schema.clone(),
-            renamed.map_err(DataFusionError::from),
+            renamed.map_err(crate::datafusion_error::to_datafusion),
         ))
     }
 }

@@ -2,16 +2,16 @@
 //!
 //! It takes the place of DataFusion's filter and projection, which use one core for a partition.
 //! That filter also holds rows back until a batch is full, and a slow stream would never fill one.
-//! A stage passes a [`Mark`] on in its place among the batches.
+//! A stage passes a mark on in its place among the batches.
 
 use std::fmt;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{AsArray, RecordBatch};
-use datafusion::arrow::compute::filter_record_batch;
-use datafusion::arrow::datatypes::SchemaRef;
+use arrow::array::{AsArray, RecordBatch};
+use arrow::compute::filter_record_batch;
+use arrow::datatypes::SchemaRef;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::error::{DataFusionError, Result as DataFusionResult};
+use datafusion::error::Result as DataFusionResult;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::ColumnarValue;
 use datafusion::physical_expr::expressions::Column;
@@ -26,10 +26,13 @@ use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties,
 };
 use futures::{StreamExt, TryStreamExt, stream};
+use udfkit_connectors::stream::{Message, parallel};
+use udfkit_sql::Result;
+use udfkit_sql::types::batch_of;
 
 use super::parts::{self, in_parts};
-use super::{Mark, batch_of, parallel, sized_join};
-use crate::error::{Error, Result};
+use super::{mark, sized_join};
+use crate::datafusion_error::{from_datafusion, to_datafusion};
 
 pub type Outputs = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
 
@@ -77,7 +80,11 @@ impl Stage for Filter {
     fn process(self: Arc<Self>, batch: RecordBatch) -> Outputs {
         Box::new(in_parts(batch, move |batch| {
             self.0.iter().try_fold(batch, |batch, condition| {
-                let keeps = condition.evaluate(&batch)?.into_array(batch.num_rows())?;
+                let keeps = condition
+                    .evaluate(&batch)
+                    .map_err(from_datafusion)?
+                    .into_array(batch.num_rows())
+                    .map_err(from_datafusion)?;
                 Ok(filter_record_batch(&batch, keeps.as_boolean())?)
             })
         }))
@@ -94,11 +101,11 @@ impl Stage for Projection {
     fn process(self: Arc<Self>, batch: RecordBatch) -> Outputs {
         Box::new(in_parts(batch, move |batch| {
             let column = |column: &Arc<dyn PhysicalExpr>| {
-                let values = column.evaluate(&batch)?;
+                let values = column.evaluate(&batch).map_err(from_datafusion)?;
                 if let ColumnarValue::Scalar(value) = &values {
                     parts::check_size(value.size() * batch.num_rows(), batch.num_rows())?;
                 }
-                Ok(values.into_array(batch.num_rows())?)
+                Ok(values.into_array(batch.num_rows()).map_err(from_datafusion)?)
             };
             let columns = self.columns.iter().map(column).collect::<Result<_>>()?;
             batch_of(&self.schema, columns, batch.num_rows())
@@ -166,13 +173,14 @@ impl ExecutionPlan for StageExec {
         partition: usize,
         context: Arc<TaskContext>,
     ) -> DataFusionResult<SendableRecordBatchStream> {
-        let input = self.input.execute(partition, context)?.map_err(Error::from).boxed();
+        let input = self.input.execute(partition, context)?.map_err(from_datafusion).boxed();
         let stage = self.stage.clone();
-        let process = move |batch: RecordBatch| -> Outputs {
-            match Mark::is(&batch) {
-                true => Box::new(std::iter::once(Ok(batch))),
-                false => stage.clone().process(batch),
-            }
+        let process = move |batch: RecordBatch| {
+            let outputs: Outputs = match mark::to_message(batch) {
+                Message::Rows(batch) => stage.clone().process(batch),
+                barrier => Box::new(std::iter::once(Ok(mark::to_batch(barrier)))),
+            };
+            outputs.map(|output| output.map(mark::to_message))
         };
         let output = match self.stage.is_instant() {
             true => input.map_ok(move |batch| stream::iter(process(batch))).try_flatten().boxed(),
@@ -180,7 +188,7 @@ impl ExecutionPlan for StageExec {
         };
         Ok(Box::pin(RecordBatchStreamAdapter::new(
             self.schema(),
-            output.map_err(DataFusionError::from),
+            output.map_ok(mark::to_batch).map_err(to_datafusion),
         )))
     }
 }

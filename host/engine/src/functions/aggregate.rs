@@ -1,19 +1,19 @@
 //! Aggregate functions, on top of DataFusion's.
 
-use datafusion::arrow::array::{ArrayRef, AsArray};
-use datafusion::arrow::datatypes::{DataType, Decimal256Type};
+use arrow::array::{ArrayRef, AsArray};
+use arrow::datatypes::{DataType, Decimal256Type};
 use datafusion::functions_aggregate::{array_agg, count, first_last, min_max, sum};
 use datafusion::logical_expr::expr::{AggregateFunction, NullTreatment};
 use datafusion::logical_expr::{AggregateUDF, Expr, cast};
 use std::sync::Arc;
 use udfkit_runtime::Argument;
+use udfkit_sql::types::Kind;
+use udfkit_sql::types::rules::{self, Arithmetic};
+use udfkit_sql::{Error, Result};
 
 use super::arithmetic::binary;
 use super::gathered::{self, Manner};
 use super::{Kernel, Typed, comparison, conditional, nested, ordered_sum};
-use crate::error::{Error, Result};
-use crate::types::Kind;
-use crate::types::rules::{self, Arithmetic};
 
 const RUNNING: [&str; 7] = ["AVG", "COUNT", "FIRST_VALUE", "LAST_VALUE", "MAX", "MIN", "SUM"];
 /// No number of rows takes a sum of such decimals beyond 38 digits.
@@ -164,7 +164,7 @@ fn widened(decimal: Typed, precision: u8, scale: u8) -> Typed {
 }
 
 fn narrowed(sums: &Argument, scale: u8) -> Result<ArrayRef> {
-    use datafusion::arrow::datatypes::Decimal128Type;
+    use arrow::datatypes::Decimal128Type;
     let sums = sums.array();
     let sums =
         sums.as_primitive::<Decimal256Type>().unary_opt::<_, Decimal128Type>(|sum| sum.to_i128());

@@ -1,15 +1,14 @@
 //! `+`, `-`, `*`, `/` and `%`. Integers wrap, and a decimal that overflows is NULL.
 
-use datafusion::arrow::array::{ArrayRef, Datum, Scalar};
-use datafusion::arrow::compute::kernels::numeric;
+use arrow::array::{ArrayRef, Datum, Scalar};
+use arrow::compute::kernels::numeric;
 use udfkit_runtime::Argument;
+use udfkit_sql::types::decimal::Decimal;
+use udfkit_sql::types::rules::{self, Arithmetic};
+use udfkit_sql::types::{Kind, Value, cast};
+use udfkit_sql::{Error, Result};
 
 use super::{Kernel, Purity, Typed, intervals};
-use crate::error::{Error, Result};
-use crate::types::decimal::Decimal;
-use crate::types::rules::{self, Arithmetic};
-use crate::types::{Kind, cast};
-use crate::value::Value;
 
 pub fn binary(operator: Arithmetic, left: Typed, right: Typed) -> Result<Typed> {
     if [left.kind(), right.kind()].iter().any(|kind| kind.is_temporal() || kind.is_interval()) {

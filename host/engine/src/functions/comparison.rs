@@ -3,13 +3,12 @@
 use std::cmp::Ordering;
 
 use datafusion::logical_expr::{Expr, Operator, binary_expr};
+use udfkit_sql::types::{Kind, Value, rules};
+use udfkit_sql::{Error, Result};
 
 use super::arithmetic::exact;
 use super::once::once;
 use super::{Kernel, Purity, Typed, conditional, nested, purity};
-use crate::error::{Error, Result};
-use crate::types::{Kind, rules};
-use crate::value::Value;
 
 pub fn compare(operator: Operator, left: Typed, right: Typed) -> Result<Typed> {
     // Flink compares two ROW(…) field by field, so that a NULL field makes the answer unknown.

@@ -3,13 +3,12 @@
 use std::mem;
 
 use datafusion::logical_expr::{Case, Expr, Operator, lit};
+use udfkit_sql::types::{Kind, Value, cast, rules};
+use udfkit_sql::{Error, Result};
 
 use super::comparison::{compare, compared_as, is_total, test};
 use super::once::once;
 use super::{Kernel, Purity, Typed};
-use crate::error::{Error, Result};
-use crate::types::{Kind, cast, rules};
-use crate::value::Value;
 
 pub fn and(left: Typed, right: Typed) -> Result<Typed> {
     connect("AND", false, Expr::and, left, right)

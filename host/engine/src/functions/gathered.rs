@@ -3,12 +3,12 @@
 use std::collections::HashSet;
 use std::mem;
 
+use udfkit_sql::json::Json;
+use udfkit_sql::types::{Kind, Type, Value, cast, rules, text};
+use udfkit_sql::{Error, Result};
+
 use super::builtin::json::JsonForm;
 use super::{Kernel, Purity, Typed};
-use crate::error::{Error, Result};
-use crate::json::Json;
-use crate::types::{Kind, Type, cast, rules, text};
-use crate::value::Value;
 
 pub const NAMES: [&str; 12] = [
     "ARRAY_AGG",

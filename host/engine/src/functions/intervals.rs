@@ -1,10 +1,10 @@
 //! Arithmetic with intervals. It takes no notice of time zones: a day is always 24 hours.
 
+use udfkit_sql::types::rules::Arithmetic::{self, Add, Multiply, Subtract};
+use udfkit_sql::types::{Kind, Value, cast, interval, temporal, text};
+use udfkit_sql::{Error, Result};
+
 use super::{Kernel, Purity, Typed};
-use crate::error::{Error, Result};
-use crate::types::rules::Arithmetic::{self, Add, Multiply, Subtract};
-use crate::types::{Kind, cast, interval, temporal, text};
-use crate::value::Value;
 
 /// An operator with a date, a time or an interval on either side.
 pub fn binary(operator: Arithmetic, left: Typed, right: Typed) -> Result<Typed> {

@@ -4,21 +4,21 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::{Arc, LazyLock};
 
-use datafusion::arrow::array::{Array, ArrayRef, new_empty_array};
-use datafusion::arrow::datatypes::DataType;
+use arrow::array::{Array, ArrayRef, new_empty_array};
+use arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::{
     ColumnarValue, Expr, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
 };
 use udfkit_runtime::Argument;
+use udfkit_sql::Result;
+use udfkit_sql::diagnostics::Place;
+use udfkit_sql::types::{ColumnBuilder, Type, Value};
 
 use super::Typed;
-use crate::error::Result;
+use crate::datafusion_error::{from_datafusion, to_datafusion};
 use crate::exec::{argument, parts, value_at};
-use crate::script::Place;
-use crate::types::Type;
-use crate::value::{ColumnBuilder, Value};
 
 /// What the optimizer must assume of a function.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -163,7 +163,7 @@ impl Kernel {
             let value = (self.body)(arguments, 1)?;
             // A CASE would copy it for each row. Most readers do not, so it counts only in part.
             parts::check_size(value.to_data().get_slice_memory_size()? * rows / 16, rows)?;
-            return Ok(ScalarValue::try_from_array(&value, 0)?.into());
+            return Ok(ScalarValue::try_from_array(&value, 0).map_err(from_datafusion)?.into());
         }
         Ok((self.body)(arguments, rows)?.into())
     }
@@ -196,8 +196,8 @@ impl ScalarUDFImpl for Kernel {
         call: ScalarFunctionArgs,
     ) -> datafusion::error::Result<ColumnarValue> {
         self.evaluate(call.args, call.number_rows).map_err(|error| match &self.place {
-            Some(place) => error.at(place).into(),
-            None => error.into(),
+            Some(place) => to_datafusion(error.at(place)),
+            None => to_datafusion(error),
         })
     }
 }

@@ -5,6 +5,7 @@ pub mod arithmetic;
 pub mod builtin;
 pub mod comparison;
 pub mod conditional;
+mod declared_type;
 pub mod gathered;
 pub mod intervals;
 mod kernel;

@@ -2,13 +2,12 @@
 
 use std::mem;
 
-use datafusion::arrow::array::AsArray;
+use arrow::array::AsArray;
 use datafusion::logical_expr::Expr;
+use udfkit_sql::types::{Field, Kind, Type, Value, rules};
+use udfkit_sql::{Error, Result};
 
 use super::{Kernel, Purity, Typed};
-use crate::error::{Error, Result};
-use crate::types::{Field, Kind, Type, rules};
-use crate::value::Value;
 
 fn list(name: &str, kind: Kind, items: Vec<Typed>) -> Typed {
     Kernel::by_row(name, kind.not_null(), |row| {

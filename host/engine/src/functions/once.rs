@@ -5,7 +5,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use datafusion::arrow::datatypes::{Field, Schema};
+use arrow::datatypes::{Field, Schema};
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::logical_expr::execution_props::ExecutionProps;
@@ -13,12 +13,12 @@ use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext
 use datafusion::logical_expr::{Expr, ident};
 use datafusion::physical_expr::create_physical_expr;
 use udfkit_runtime::Argument;
+use udfkit_sql::types::{Type, batch_of};
+use udfkit_sql::{Error, Result};
 
 use super::comparison::is_total;
 use super::{Kernel, Typed, purity};
-use crate::error::{Error, Result};
-use crate::exec::batch_of;
-use crate::types::Type;
+use crate::datafusion_error::from_datafusion;
 
 const LET: &str = "LET";
 /// Stands for the value in the body. Bodies are closed from the inside out, so one name is enough.
@@ -71,7 +71,8 @@ fn function_of(body: Expr, names: Vec<String>, result: &Type) -> Kernel {
                 ScalarValue::try_from_array(&value, 0)?.to_array_of_size(rows)
             }
         };
-        let columns: Vec<_> = arguments.into_iter().map(column).collect::<Result<_, _>>()?;
+        let columns: Vec<_> =
+            arguments.into_iter().map(column).collect::<Result<_, _>>().map_err(from_datafusion)?;
         let fields = names
             .iter()
             .zip(&columns)
@@ -81,11 +82,17 @@ fn function_of(body: Expr, names: Vec<String>, result: &Type) -> Kernel {
             let (properties, context) = (ExecutionProps::new(), PhysicalPlanningContext::default());
             Ok(create_physical_expr(
                 &body,
-                &DFSchema::try_from(schema.clone())?,
+                &DFSchema::try_from(schema.clone()).map_err(from_datafusion)?,
                 &properties,
                 &context,
-            )?)
+            )
+            .map_err(from_datafusion)?)
         });
-        Ok(body.clone()?.evaluate(&batch_of(&schema, columns, rows)?)?.into_array(rows)?)
+        Ok(body
+            .clone()?
+            .evaluate(&batch_of(&schema, columns, rows)?)
+            .map_err(from_datafusion)?
+            .into_array(rows)
+            .map_err(from_datafusion)?)
     })
 }

@@ -5,16 +5,15 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use datafusion::arrow::array::ArrayRef;
-use datafusion::arrow::datatypes::DataType;
+use arrow::array::ArrayRef;
+use arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
 use datafusion::error::Result;
 use datafusion::logical_expr::function::AccumulatorArgs;
 use datafusion::logical_expr::{
     Accumulator, AggregateUDF, AggregateUDFImpl, Signature, Volatility,
 };
-
-use crate::value::Value;
+use udfkit_sql::types::Value;
 
 pub fn function() -> Arc<AggregateUDF> {
     Arc::new(OrderedSum(Signature::any(1, Volatility::Immutable)).into())

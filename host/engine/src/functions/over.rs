@@ -5,9 +5,11 @@ use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use std::sync::{Arc, LazyLock};
 
-use datafusion::arrow::array::{ArrayRef, Int64Array};
-use datafusion::arrow::compute::{interleave, partition};
-use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Schema};
+use crate::datafusion_error::from_datafusion;
+use crate::datafusion_error::to_datafusion;
+use arrow::array::{ArrayRef, Int64Array};
+use arrow::compute::{interleave, partition};
+use arrow::datatypes::{DataType, Field, FieldRef, Schema};
 use datafusion::common::ScalarValue;
 use datafusion::error::Result as DataFusionResult;
 use datafusion::logical_expr::expr::{AggregateFunction, NullTreatment};
@@ -17,9 +19,8 @@ use datafusion::logical_expr::{
 };
 use datafusion::physical_expr::aggregate::AggregateExprBuilder;
 use datafusion::physical_expr::expressions::Column;
-
-use crate::error::Result;
-use crate::value::Value;
+use udfkit_sql::Result;
+use udfkit_sql::types::Value;
 
 pub const NAMES: [&str; 5] = ["DENSE_RANK", "LAG", "LEAD", "RANK", "ROW_NUMBER"];
 
@@ -119,20 +120,26 @@ impl OverKernel {
             .alias("result")
             .with_distinct(distinct)
             .with_ignore_nulls(ignores_nulls)
-            .build()?;
+            .build()
+            .map_err(from_datafusion)?;
             let (mut accumulator, mut held, mut results) =
-                (aggregate.create_accumulator()?, 0..0, Vec::new());
+                (aggregate.create_accumulator().map_err(from_datafusion)?, 0..0, Vec::new());
             for rows in frame.of_each_row(partition)? {
                 if rows.start != held.start {
-                    (accumulator, held) = (aggregate.create_accumulator()?, rows.start..rows.start);
+                    (accumulator, held) = (
+                        aggregate.create_accumulator().map_err(from_datafusion)?,
+                        rows.start..rows.start,
+                    );
                 }
                 if rows.end > held.end {
-                    accumulator.update_batch(&[values.slice(held.end, rows.end - held.end)])?;
+                    accumulator
+                        .update_batch(&[values.slice(held.end, rows.end - held.end)])
+                        .map_err(from_datafusion)?;
                     held.end = rows.end;
                 }
-                results.push(accumulator.evaluate()?);
+                results.push(accumulator.evaluate().map_err(from_datafusion)?);
             }
-            Ok(ScalarValue::iter_to_array(results)?)
+            Ok(ScalarValue::iter_to_array(results).map_err(from_datafusion)?)
         };
         let result =
             move |fields: &[FieldRef]| Ok(typed.return_field(&fields[..1])?.data_type().clone());
@@ -221,7 +228,7 @@ impl WindowUDFImpl for OverKernel {
 impl PartitionEvaluator for OverKernel {
     fn evaluate_all(&mut self, columns: &[ArrayRef], rows: usize) -> DataFusionResult<ArrayRef> {
         let (arguments, keys) = columns.split_at(self.arity);
-        Ok((self.body)(&Partition { arguments, keys, rows })?)
+        Ok((self.body)(&Partition { arguments, keys, rows }).map_err(to_datafusion)?)
     }
 }
 

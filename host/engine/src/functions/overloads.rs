@@ -1,11 +1,11 @@
 //! Matches a call's arguments to one of a function's signatures.
 
 use udfkit_runtime::Function;
+use udfkit_sql::diagnostics::Place;
+use udfkit_sql::types::{Field, Kind, Type, rules};
+use udfkit_sql::{Error, Result};
 
 use super::{Kernel, Purity, Typed, purity};
-use crate::error::{Error, Result};
-use crate::script::Place;
-use crate::types::{Field, Kind, Type, rules};
 
 /// One signature of a function.
 #[derive(Debug)]
@@ -68,11 +68,11 @@ pub fn resolve<O: AsRef<Overload>>(
 impl Overload {
     pub fn new(function: &Function) -> Result<Self> {
         let parameter = |p: &udfkit_runtime::Parameter| {
-            Ok(Field::new(&p.name, Type::from_runtime(&p.data_type)?))
+            Ok(Field::new(&p.name, super::declared_type::from_runtime(&p.data_type)?))
         };
         Ok(Self {
             parameters: function.parameters().iter().map(parameter).collect::<Result<_>>()?,
-            result: Type::from_runtime(function.result())?,
+            result: super::declared_type::from_runtime(function.result())?,
             function: function.clone(),
         })
     }

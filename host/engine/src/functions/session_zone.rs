@@ -5,12 +5,11 @@
 
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::logical_expr::{Expr, lit};
+use udfkit_sql::types::zone::Zone;
+use udfkit_sql::types::{Kind, Type, Value};
+use udfkit_sql::{Error, Result};
 
 use super::{Kernel, Purity, Typed};
-use crate::error::{Error, Result};
-use crate::types::zone::Zone;
-use crate::types::{Kind, Type};
-use crate::value::Value;
 
 const ZONE: &str = "$zone";
 

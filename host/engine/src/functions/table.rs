@@ -4,15 +4,15 @@ use std::fmt::{self, Debug};
 use std::iter::repeat_n;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, UInt32Array};
-use datafusion::arrow::buffer::ScalarBuffer;
-use datafusion::arrow::compute::take;
-use datafusion::arrow::datatypes::Int32Type;
+use arrow::array::{Array, ArrayRef, AsArray, UInt32Array};
+use arrow::buffer::ScalarBuffer;
+use arrow::compute::take;
+use arrow::datatypes::Int32Type;
 use udfkit_runtime::Argument;
+use udfkit_sql::types::{Field, Kind, Type};
+use udfkit_sql::{Error, Result};
 
 use super::Typed;
-use crate::error::{Error, Result};
-use crate::types::{Field, Kind, Type};
 
 pub trait TableFunction: Debug + Send + Sync {
     /// The rows for a batch of arguments. The iterator ends after its first error.

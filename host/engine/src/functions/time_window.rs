@@ -1,12 +1,11 @@
 //! The windows of time that a row falls into. All amounts are milliseconds of local time.
 
 use chrono::DateTime;
+use udfkit_sql::types::{ColumnBuilder, Field, Kind, Value};
+use udfkit_sql::{Error, Result};
 
 use super::over::{OverKernel, Partition};
 use super::{Kernel, Purity, Typed};
-use crate::error::{Error, Result};
-use crate::types::{Field, Kind};
-use crate::value::{ColumnBuilder, Value};
 
 /// How many windows one row may be in.
 const MAX_OVERLAP: i64 = 100_000;

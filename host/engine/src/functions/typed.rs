@@ -2,15 +2,15 @@
 
 use std::mem;
 
-use datafusion::arrow::array::{Array, ArrayRef};
+use arrow::array::{Array, ArrayRef};
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::Expr;
+use udfkit_sql::types::zone::Zone;
+use udfkit_sql::types::{ColumnBuilder, Kind, Type, Value, cast, rules};
+use udfkit_sql::{Error, Result};
 
 use super::{Kernel, Purity, session_zone};
-use crate::error::{Error, Result};
-use crate::types::zone::Zone;
-use crate::types::{Kind, Type, cast, rules};
-use crate::value::{ColumnBuilder, Value};
+use crate::datafusion_error::from_datafusion;
 
 type Conversion = for<'a> fn(Zone, Value<'a>, &Kind, &Kind) -> Result<Value<'a>>;
 
@@ -28,7 +28,7 @@ impl Typed {
     pub fn literal(value: &Value<'_>, kind: Kind) -> Result<Self> {
         let mut column = ColumnBuilder::new(&kind.to_arrow(), 1);
         column.push(value);
-        let scalar = ScalarValue::try_from_array(&column.finish()?, 0)?;
+        let scalar = ScalarValue::try_from_array(&column.finish()?, 0).map_err(from_datafusion)?;
         Ok(Self::new(Expr::Literal(scalar, None), kind.nullable_if(value.is_null())))
     }
 

@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
+use udfkit_connectors::job::Job;
 use udfkit_runtime::{Function, FunctionKind};
+use udfkit_sql::Result;
+use udfkit_sql::diagnostics::Place;
 
 use super::overloads::{self, Given, Overload};
 use super::table::{self, TableCall};
 use super::user_site::Site;
 use super::{Kernel, Purity, Typed};
-use crate::error::Result;
-use crate::job::Job;
-use crate::script::Place;
 
 /// A function of an artifact with all its overloads, under its SQL name.
 #[derive(Clone, Debug)]

@@ -3,20 +3,19 @@
 use std::fmt::{self, Display};
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, BooleanArray};
-use datafusion::arrow::compute::{concat, nullif};
+use arrow::array::{Array, ArrayRef, BooleanArray};
+use arrow::compute::{concat, nullif};
+use udfkit_connectors::failures::{FailedCall, Failures};
+use udfkit_connectors::formats::write;
 use udfkit_runtime::{Argument, CallSite, Chunk, RowError};
+use udfkit_sql::diagnostics::Place;
+use udfkit_sql::types::{Field, Value, text};
+use udfkit_sql::{Error, Result};
 
 use super::overloads::Overload;
 use super::table::{self, Rows, TableFunction};
 use super::whole_calls::WholeCalls;
-use crate::error::{Error, Result};
 use crate::exec::{parts, value_at};
-use crate::failures::{FailedCall, Failures};
-use crate::formats::write;
-use crate::script::Place;
-use crate::types::{Field, text};
-use crate::value::Value;
 
 #[derive(Clone)]
 pub struct Site {

@@ -1,11 +1,11 @@
 //! Holds a table function's rows back until their call has ended, so that a failed call gives none.
 
-use datafusion::arrow::array::{Array, AsArray, BooleanArray, UInt32Array};
-use datafusion::arrow::compute::filter;
-use datafusion::arrow::datatypes::UInt32Type;
+use arrow::array::{Array, AsArray, BooleanArray, UInt32Array};
+use arrow::compute::filter;
+use arrow::datatypes::UInt32Type;
+use udfkit_sql::Result;
 
 use super::table::Rows;
-use crate::error::Result;
 
 /// A call may have no end, so beyond either of these its rows leave and cannot be taken back.
 const MAX_HELD_ROWS: usize = 8192;

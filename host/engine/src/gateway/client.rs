@@ -8,16 +8,16 @@ use futures::{Stream, StreamExt, TryStreamExt, stream};
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::json;
+use udfkit_connectors::settings::TIME_ZONE;
+use udfkit_connectors::stream::parallel::on_thread;
+use udfkit_connectors::sync::locked;
+use udfkit_sql::{Error, Result};
 use ureq::Agent;
 use ureq::http::{Method, Request};
 use ureq::tls::{RootCerts, TlsConfig, TlsProvider};
 use url::Url;
 
 use super::{DEFAULTS, results, stack_trace};
-use crate::error::{Error, Result};
-use crate::exec::parallel::on_thread;
-use crate::settings::TIME_ZONE;
-use crate::sync::locked;
 
 const DEFAULT_PORT: u16 = 8083;
 /// The gateway answers at once, and works in the background.

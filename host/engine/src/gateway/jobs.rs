@@ -5,17 +5,17 @@ use std::time::{Duration, Instant};
 
 use serde::Deserialize;
 use tokio::sync::OnceCell;
+use udfkit_connectors::sync::locked;
+use udfkit_sql::diagnostics::Place;
+use udfkit_sql::{Error, Result};
 
 use super::client::Client;
 use super::stack_trace;
-use crate::error::{Error, Result};
-use crate::script::Place;
-use crate::sync::locked;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 /// How long the cluster may be away, as when another JobManager takes over.
-const PATIENCE: Duration = Duration::from_secs(60);
+const STATUS_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// What has become of the job with an id.
 pub enum JobEvent<'a> {
@@ -144,7 +144,9 @@ impl Jobs {
         let started = Instant::now();
         loop {
             match self.client.texts("SHOW JOBS").await {
-                Err(_) if started.elapsed() < PATIENCE => tokio::time::sleep(LONGEST_PAUSE).await,
+                Err(_) if started.elapsed() < STATUS_TIMEOUT => {
+                    tokio::time::sleep(LONGEST_PAUSE).await
+                }
                 listed => return listed,
             }
         }

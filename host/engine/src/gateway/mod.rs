@@ -11,16 +11,16 @@ mod stack_trace;
 use std::sync::Arc;
 
 use futures::{StreamExt, TryStreamExt, stream};
+use udfkit_connectors::FinalRows;
+use udfkit_connectors::settings::{CHECKPOINT_INTERVAL, TIME_ZONE};
+use udfkit_connectors::stream::{Changes, until_holding};
+use udfkit_sql::Result;
+use udfkit_sql::syntax::literal;
 
 pub use jobs::JobEvent;
 pub use plan::{Packaged, Packager, Step, plan};
 
-use crate::changes::{Changes, until_holding};
-use crate::connectors::FinalRows;
-use crate::error::Result;
 use crate::rows::Rows;
-use crate::settings::{CHECKPOINT_INTERVAL, TIME_ZONE};
-use crate::syntax::literal;
 use client::{Client, Operation, Page};
 use jobs::Jobs;
 
@@ -74,7 +74,7 @@ impl Gateway {
         match &first.job {
             Some(job) if !first.is_query => {
                 self.jobs.add_insert(job, &step.place);
-                if step.is_endless {
+                if step.is_unbounded {
                     self.warn_without_checkpoints().await?;
                 } else {
                     self.jobs.wait(Some(job)).await?;
@@ -88,7 +88,7 @@ impl Gateway {
 
     async fn rows(&self, step: &Step, operation: Operation, first: Page) -> Result<Rows> {
         let mut columns = results::columns(&first)?;
-        let (is_query, is_unbounded) = (first.is_query, first.is_query && step.is_endless);
+        let (is_query, is_unbounded) = (first.is_query, first.is_query && step.is_unbounded);
         let is_updating = is_unbounded && self.updates(step).await?;
         self.jobs.follow_query(first.job.as_deref(), &step.place);
 

@@ -2,17 +2,17 @@
 
 use std::ops::ControlFlow;
 
-use datafusion::arrow::compute::{
+use arrow::compute::{
     SortColumn, SortOptions, concat_batches, lexsort_to_indices, take_record_batch,
 };
 use futures::{StreamExt, TryStreamExt, stream};
 use sqlparser::ast::{self, Expr, OrderByKind, SelectItem, SetExpr, Spanned, visit_expressions};
+use udfkit_connectors::stream::Batches;
+use udfkit_sql::diagnostics::Place;
+use udfkit_sql::types::Field;
+use udfkit_sql::{Error, Result};
 
 use super::rewrite::Rewrite;
-use crate::error::{Error, Result};
-use crate::exec::Batches;
-use crate::script::Place;
-use crate::types::Field;
 
 #[derive(Clone, Default)]
 pub struct Order {

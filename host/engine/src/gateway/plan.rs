@@ -5,18 +5,18 @@
 
 use sqlparser::ast::{self, LimitClause};
 use sqlparser::tokenizer::{Location, Span};
+use udfkit_connectors::settings::TIME_ZONE;
 use udfkit_runtime::Artifact;
+use udfkit_sql::diagnostics::{Excerpt, Place, secrets};
+use udfkit_sql::syntax::{
+    self, Command, Feature, FunctionDefinition, Insert, Merging, Name, Piece, is_word,
+};
+use udfkit_sql::types::zone::Zone;
+use udfkit_sql::{Error, Result};
 
 use super::order::Order;
 use super::rewrite::Rewrite;
-use crate::error::{Error, Result};
-use crate::script::{self, Excerpt, Place, secrets};
 use crate::session::{Extent, Session};
-use crate::settings::TIME_ZONE;
-use crate::syntax::{
-    self, Command, Feature, FunctionDefinition, Insert, Merging, Name, Piece, is_word,
-};
-use crate::types::zone::Zone;
 
 /// Puts an artifact, given with its bytes, in a JAR, and tells how to register a function of it.
 pub type Packager<'a> = &'a mut dyn FnMut(&Artifact, &[u8], &str) -> Result<Packaged, String>;
@@ -33,7 +33,7 @@ pub struct Packaged {
 pub struct Step {
     pub(super) sql: String,
     pub(super) place: Place,
-    pub(super) is_endless: bool,
+    pub(super) is_unbounded: bool,
     pub(super) order: Order,
     pub(super) limit: Option<i64>,
     pub(super) zone: Zone,
@@ -51,7 +51,7 @@ pub async fn plan(
     package: Packager<'_>,
 ) -> Result<Vec<Step>> {
     let (mut steps, mut passwords) = (Vec::new(), Vec::new());
-    for Piece { tokens, place, statement } in script::split(name, text, variable)? {
+    for Piece { tokens, place, statement } in syntax::split(name, text, variable)? {
         let command = statement.as_ref().ok().map(|statement| statement.command.clone());
         let mut step = Step::new(&session, command, &place);
         let mut rewrite = Rewrite::new(&tokens, &place);
@@ -70,8 +70,8 @@ pub async fn plan(
                 }
                 _ => {}
             },
-            Err(error) if is_setting => return Err(error.without_suspects()),
-            Err(_) => step.place = step.place.without_suspects(),
+            Err(error) if is_setting => return Err(error.redact_possible_secrets()),
+            Err(_) => step.place = step.place.redact_possible_secrets(),
         }
         // Flink may quote an earlier statement, which now has the passwords of variables in it.
         passwords.extend(secrets::find(&step.sql).map(|secret| step.sql[secret].to_owned()));
@@ -133,7 +133,7 @@ impl Step {
         Self {
             sql: String::new(),
             place: place.clone(),
-            is_endless: true,
+            is_unbounded: true,
             order: Order::default(),
             limit: None,
             zone: session.settings().time_zone(),
@@ -149,7 +149,7 @@ impl Step {
         package: Packager<'_>,
     ) -> Result<()> {
         let place = &self.place;
-        let is_endless = |query: &ast::Query| {
+        let is_unbounded = |query: &ast::Query| {
             let extent = session.extent(query, place);
             matches!(extent, Extent::Limited).then(|| warn_of_limit(place));
             matches!(extent, Extent::Endless)
@@ -162,7 +162,7 @@ impl Step {
                 self.limit = limit_of(query);
                 match session.extent(query, place) {
                     Extent::Bounded(columns) => {
-                        self.is_endless = false;
+                        self.is_unbounded = false;
                         self.order = Order::take(query, &columns, rewrite, place)?;
                     }
                     Extent::Limited if self.limit.is_none() => warn_of_limit(place),
@@ -177,10 +177,10 @@ impl Step {
                     .with_help("move this INSERT in front of the set")
                     .at(&place.with_span(table.span())));
                 }
-                self.is_endless = inserts.iter().any(|insert| is_endless(&insert.query));
+                self.is_unbounded = inserts.iter().any(|insert| is_unbounded(&insert.query));
             }
             Some(Command::CreateTable(_, table)) => {
-                self.is_endless = table.query.as_deref().is_none_or(is_endless);
+                self.is_unbounded = table.query.as_deref().is_none_or(is_unbounded);
             }
             _ => {}
         }

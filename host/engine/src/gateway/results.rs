@@ -2,18 +2,17 @@
 
 use std::sync::Arc;
 
+use arrow::array::RecordBatch;
 use chrono::NaiveDateTime;
-use datafusion::arrow::array::RecordBatch;
 use serde::Deserialize;
+use udfkit_connectors::formats::scalar;
+use udfkit_connectors::stream::Change;
+use udfkit_sql::diagnostics::{abbreviated, secrets};
+use udfkit_sql::json::Json;
+use udfkit_sql::types::{BatchBuilder, Field, Kind, Type, Value, arrow_schema, temporal};
+use udfkit_sql::{Error, Result};
 
 use super::client::{Page, parsed};
-use crate::changes::Change;
-use crate::error::{Error, Result, abbreviated};
-use crate::formats::scalar;
-use crate::json::Json;
-use crate::script::secrets;
-use crate::types::{Field, Kind, Type, arrow_schema, temporal};
-use crate::value::{BatchBuilder, Value};
 
 /// In the order of [`Change`].
 const CHANGES: [&str; 4] = ["INSERT", "UPDATE_BEFORE", "UPDATE_AFTER", "DELETE"];

@@ -3,15 +3,15 @@
 use std::ops::Range;
 
 use sqlparser::tokenizer::{Span, Token, TokenWithSpan};
+use udfkit_connectors::kafka_for_java;
+use udfkit_connectors::options::Options;
+use udfkit_connectors::settings::DEAD_LETTER_PATH;
+use udfkit_sql::diagnostics::Place;
+use udfkit_sql::syntax::{self, FunctionDefinition, Name, Property, Text, is_word, literal};
+use udfkit_sql::{Error, Result};
 
 use super::Packaged;
-use crate::connectors::kafka_for_java;
-use crate::connectors::options::Options;
-use crate::error::{Error, Result};
-use crate::script::Place;
 use crate::session::Session;
-use crate::settings::DEAD_LETTER_PATH;
-use crate::syntax::{self, FunctionDefinition, Name, Property, Text, is_word, literal};
 
 pub struct Rewrite<'a> {
     tokens: &'a [TokenWithSpan],

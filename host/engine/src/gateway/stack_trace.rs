@@ -3,8 +3,8 @@
 use std::sync::LazyLock;
 
 use regex::{Captures, Regex};
-
-use crate::error::{Error, shortened};
+use udfkit_sql::Error;
+use udfkit_sql::diagnostics::shortened;
 
 /// Room for the signatures of a function, or the options of a connector.
 const MAX_NOTE_CHARS: usize = 1000;

@@ -9,9 +9,9 @@ use futures::stream::{self, BoxStream};
 use futures::{FutureExt, StreamExt};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
+use udfkit_sql::{Error, Result};
 
-use super::running::{Insert, STOP_PATIENCE};
-use crate::error::{Error, Result};
+use super::running::{Insert, STOP_TIMEOUT};
 
 #[derive(Default)]
 pub struct Background {
@@ -42,7 +42,7 @@ impl Background {
         let stop = move || {
             let had_failed = failure.borrow().is_some();
             stop.send_replace(true);
-            let deadline = Instant::now() + 2 * STOP_PATIENCE;
+            let deadline = Instant::now() + 2 * STOP_TIMEOUT;
             while !stop.is_closed() {
                 if Instant::now() > deadline {
                     return Err(Error::new(

@@ -3,13 +3,15 @@
 use std::collections::HashSet;
 
 use sqlparser::ast::Ident;
+use udfkit_sql::diagnostics::Place;
+use udfkit_sql::syntax::{
+    ColumnContent, ColumnDefinition, Create, Insert, TableDefinition, Watermark,
+};
+use udfkit_sql::types::{Field, Kind};
+use udfkit_sql::{Error, Result};
 
 use super::{Session, like};
 use crate::catalog::{Column, Relation, Table, fields_where};
-use crate::error::{Error, Result};
-use crate::script::Place;
-use crate::syntax::{ColumnContent, ColumnDefinition, Create, Insert, TableDefinition, Watermark};
-use crate::types::{Field, Kind};
 
 impl Session {
     pub(super) async fn create_table(

@@ -3,18 +3,17 @@
 use std::collections::BTreeSet;
 
 use futures::{StreamExt, stream};
+use udfkit_connectors::stream::Changes;
+use udfkit_sql::diagnostics::Place;
+use udfkit_sql::syntax::{Command, Lifetime, Listing, Name, Object, Pattern, Show};
+use udfkit_sql::types::zone::Zone;
+use udfkit_sql::types::{BatchBuilder, Field, Kind, Value, arrow_schema};
+use udfkit_sql::{Error, Result};
 
 use super::{Session, show_create};
 use crate::catalog::{Column, Relation, Table};
-use crate::changes::Changes;
-use crate::error::{Error, Result};
 use crate::functions::{built_in_names, pattern};
 use crate::rows::Rows;
-use crate::script::Place;
-use crate::syntax::{Command, Lifetime, Listing, Name, Object, Pattern, Show};
-use crate::types::zone::Zone;
-use crate::types::{Field, Kind, arrow_schema};
-use crate::value::{BatchBuilder, Value};
 
 impl Session {
     /// The names of the tables, views, their columns and the functions in reach, for completion.

@@ -1,16 +1,16 @@
 //! Registers functions, and keeps them up to date.
 
+use udfkit_connectors::job::EndOnDrop;
 use udfkit_runtime::Artifact;
+use udfkit_sql::diagnostics::Place;
+use udfkit_sql::syntax::{Create, FunctionDefinition, Lifetime, Object, Text};
+use udfkit_sql::{Error, Result};
 
 use super::Session;
 use super::objects::already_exists;
 use crate::catalog::Function;
-use crate::error::{Error, Result};
 use crate::functions::builtin;
 use crate::functions::user::UserFunction;
-use crate::job::EndOnDrop;
-use crate::script::Place;
-use crate::syntax::{Create, FunctionDefinition, Lifetime, Object, Text};
 
 impl Session {
     /// Loads each function's artifact again, so that the next statement sees a rebuilt one.

@@ -3,26 +3,26 @@
 use std::mem;
 use std::sync::Arc;
 
-use datafusion::arrow::array::BooleanArray;
-use datafusion::arrow::buffer::NullBuffer;
+use arrow::array::BooleanArray;
+use arrow::buffer::NullBuffer;
 use futures::StreamExt;
 use futures::stream::BoxStream;
 use sqlparser::ast::Ident;
+use udfkit_connectors::formats::null_in;
+use udfkit_connectors::job::Job;
+use udfkit_connectors::settings::NEVER;
+use udfkit_connectors::stream::{Changes, Checkpoints};
+use udfkit_connectors::{Connector, Durability, Input};
+use udfkit_sql::diagnostics::Place;
+use udfkit_sql::syntax::{self, Name};
+use udfkit_sql::types::{Field, Kind, Type, rules};
+use udfkit_sql::{Error, Result};
 
 use super::Session;
 use super::running::Insert;
 use crate::bind::{Binder, Query};
 use crate::catalog::{Column, Path, Relation, Table, fields_where};
-use crate::changes::Changes;
-use crate::checkpoints::Checkpoints;
-use crate::connectors::{Connector, Durability, Input};
-use crate::error::{Error, Result};
 use crate::functions::Typed;
-use crate::job::Job;
-use crate::script::Place;
-use crate::settings::{NEVER, NOT_NULL_ENFORCER};
-use crate::syntax::{self, Name};
-use crate::types::{Field, Kind, Type, rules};
 
 /// An `INSERT` that has been checked.
 pub struct Planned {
@@ -82,7 +82,7 @@ impl Session {
         let interval = if commits { self.settings.checkpoint_interval()? } else { NEVER };
         let mut sink = connector.writer(&self.settings, input).map_err(at_name)?;
         if let Some(held) = &mut self.dry_run {
-            held.extend(input.is_endless.then_some(sink));
+            held.extend(input.is_unbounded.then_some(sink));
             return Ok(());
         }
         if commits && sink.durability() == Durability::Never {
@@ -95,7 +95,7 @@ impl Session {
         let mut insert = Insert { changes, sink, place, checkpoints, interval, stop };
         // A query keeps its rows when others are added around it, and two inserts still differ.
         self.seed = self.seed.map(|seed| seed + 1);
-        if input.is_endless {
+        if input.is_unbounded {
             self.background.start(insert);
             return Ok(());
         }
@@ -145,7 +145,7 @@ impl Session {
         if connector.wants_changes()
             && let Ok(mut changes) = bind(binder().passing_changes())
         {
-            changes.is_endless = query.is_endless;
+            changes.is_unbounded = query.is_unbounded;
             query = changes;
         }
         if query.follows(path) {
@@ -157,7 +157,7 @@ impl Session {
         let key = query.columns.iter().enumerate();
         let key = key.filter(|(_, column)| table.primary_key.contains(&column.name));
         let input = Input {
-            is_endless: query.is_endless,
+            is_unbounded: query.is_unbounded,
             is_updating: query.is_updating,
             has_unique_keys: query.is_keyed_by(&key.map(|(at, _)| at).collect::<Vec<_>>()),
             overwrites: *overwrites,
@@ -187,11 +187,6 @@ impl Session {
             .map(move |changes| changes.and_then(&enforce).map_err(|error| error.at(&place)))
             .boxed()
     }
-}
-
-pub fn null_in(column: &str) -> Error {
-    Error::new(format!("the column `{column}` is NOT NULL, and a row has NULL there"))
-        .with_help(format!("SET '{NOT_NULL_ENFORCER}' = 'DROP' drops such rows"))
 }
 
 /// Puts a query's values at their `targets` among the table's fields, and NULL in the others.

@@ -2,10 +2,12 @@
 
 use sqlparser::ast::Ident;
 use sqlparser::tokenizer::Span;
+use udfkit_sql::syntax::{
+    ColumnContent, ColumnDefinition, Feature, Like, Merging, TableDefinition,
+};
+use udfkit_sql::{Error, Result};
 
 use crate::catalog::{Column, Table};
-use crate::error::{Error, Result};
-use crate::syntax::{ColumnContent, ColumnDefinition, Feature, Like, Merging, TableDefinition};
 
 /// The definition with the parts of `source` written out. Those seem to stand at `span`.
 pub fn expanded(

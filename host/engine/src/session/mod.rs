@@ -3,7 +3,7 @@
 mod background;
 mod create_table;
 mod describe;
-mod foresight;
+mod dry_run;
 mod functions;
 mod insert;
 mod like;
@@ -17,23 +17,23 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use sqlparser::ast;
 use sqlparser::tokenizer::Span;
+use udfkit_connectors::Sink;
+use udfkit_connectors::failures::Failures;
+use udfkit_connectors::job::{Job, Printer};
+use udfkit_connectors::options::Variables;
+use udfkit_connectors::settings::Settings;
 use udfkit_runtime::Environment;
+use udfkit_sql::diagnostics::Place;
+use udfkit_sql::syntax::{Command, Statement};
+use udfkit_sql::types::Kind;
+use udfkit_sql::{Error, Result};
 
-pub(crate) use foresight::Extent;
-pub(crate) use insert::null_in;
+pub(crate) use dry_run::Extent;
 
 use crate::artifacts::{ArtifactStore, Loader};
 use crate::bind::{Binder, Query};
 use crate::catalog::{Catalog, Database, Origin};
-use crate::connectors::{Printer, Sink};
-use crate::error::{Error, Result};
-use crate::failures::Failures;
-use crate::job::{Job, Variables};
 use crate::rows::Rows;
-use crate::script::{Place, Statement};
-use crate::settings::Settings;
-use crate::syntax::Command;
-use crate::types::Kind;
 use background::Background;
 
 /// The tables, functions and settings that a script builds up, and its running inserts.
@@ -239,7 +239,7 @@ impl Session {
         let query = self.bind(query, place)?;
         Ok(self.dry_run.is_none().then(|| Rows {
             columns: query.columns.clone().into(),
-            is_unbounded: query.is_endless,
+            is_unbounded: query.is_unbounded,
             is_updating: query.is_updating,
             is_document: false,
             zone: self.settings.time_zone(),

@@ -1,13 +1,13 @@
 //! Creates, changes and drops catalogs, databases and views, and drops tables and functions.
 
 use sqlparser::ast::{Ident, Query};
+use udfkit_connectors::options::Options;
+use udfkit_sql::diagnostics::Place;
+use udfkit_sql::syntax::{Alteration, Create, Drop, Lifetime, Name, Object, Property, Written};
+use udfkit_sql::{Error, Result};
 
 use super::{Session, create_table};
 use crate::catalog::{Database, Path, Relation, View};
-use crate::connectors::options::Options;
-use crate::error::{Error, Result};
-use crate::script::Place;
-use crate::syntax::{Alteration, Create, Drop, Lifetime, Name, Object, Property, Written};
 
 impl Session {
     pub(super) fn create_catalog(

@@ -9,16 +9,14 @@ use futures::stream::BoxStream;
 use futures::{FutureExt, TryStreamExt};
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until, timeout};
-
-use crate::changes::Changes;
-use crate::checkpoints::Checkpoints;
-use crate::connectors::{Durability, Sink};
-use crate::error::Result;
-use crate::exec::parallel::on_thread;
-use crate::script::Place;
+use udfkit_connectors::stream::parallel::on_thread;
+use udfkit_connectors::stream::{Changes, Checkpoints};
+use udfkit_connectors::{Durability, Sink};
+use udfkit_sql::Result;
+use udfkit_sql::diagnostics::Place;
 
 /// How long a stop waits for the rows that are on their way, and then again for their commit.
-pub const STOP_PATIENCE: Duration = Duration::from_secs(5);
+pub const STOP_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// A query on its way into a table.
 pub struct Insert {
@@ -62,7 +60,7 @@ impl Insert {
             End::QueryFailed(error) => {
                 // The rows before the failure are delivered, unless the sink is in trouble too.
                 if self.checkpoints.needs_clean_stop() {
-                    _ = timeout(STOP_PATIENCE, self.settle(commit)).await;
+                    _ = timeout(STOP_TIMEOUT, self.settle(commit)).await;
                 }
                 Err(error)
             }
@@ -83,7 +81,7 @@ impl Insert {
                 error = self.sink.failure() => return Err(error),
                 true = stop, if !is_stopping => {
                     self.checkpoints.pause();
-                    (due, is_stopping) = (Instant::now() + STOP_PATIENCE, true);
+                    (due, is_stopping) = (Instant::now() + STOP_TIMEOUT, true);
                 }
                 () = self.checkpoints.drained(), if is_stopping => return Ok(End::Stopped),
                 committed = &mut *commit => committed?,

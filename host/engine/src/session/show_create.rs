@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use udfkit_sql::diagnostics::secrets;
+use udfkit_sql::syntax::{Lifetime, literal};
+use udfkit_sql::types::{Kind, Type, quoted};
+
 use crate::catalog::{Column, Path, Relation, Table};
-use crate::script::secrets;
-use crate::syntax::{Lifetime, literal};
-use crate::types::{Kind, Type, quoted};
 
 pub fn statement(path: &Path, lifetime: Lifetime, relation: &Relation) -> String {
     let temporary = if lifetime == Lifetime::Permanent { "" } else { "TEMPORARY " };

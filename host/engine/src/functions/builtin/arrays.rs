@@ -3,14 +3,15 @@
 use std::cmp::Ordering;
 use std::mem;
 
+use udfkit_sql::types::Value::{self, Bool, Float, Int, List, Map, Null, Text};
+use udfkit_sql::types::{Kind, Type, rules};
+use udfkit_sql::{Error, Result};
+
 use super::Parameter::{Any, Array, Boolean, Integer, String as Str};
 use super::members::Members;
 use super::{Builtin, Call, as_text, builtin, check_length};
-use crate::error::{Error, Result};
 use crate::functions::Typed;
 use crate::functions::comparison::compared_as;
-use crate::types::{Kind, Type, rules};
-use crate::value::Value::{self, Bool, Float, Int, List, Map, Null, Text};
 
 pub const ALL: &[Builtin] = &[
     builtin("ARRAY_APPEND", &[Array, Any], |call| add(call, |length| length)),

@@ -1,10 +1,10 @@
 //! What a function's definition does with its arguments: type them, cast them and compute on them.
 
+use udfkit_sql::types::{Kind, Type, Value};
+use udfkit_sql::{Error, Result};
+
 use super::Call;
-use crate::error::{Error, Result};
 use crate::functions::{Kernel, Purity, Typed};
-use crate::types::{Kind, Type};
-use crate::value::Value;
 
 impl Call {
     pub(super) fn kind(&self, position: usize) -> Kind {

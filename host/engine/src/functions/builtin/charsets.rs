@@ -1,13 +1,14 @@
 //! `ENCODE` and `DECODE`, for the character sets that every Java has.
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
+use udfkit_sql::diagnostics::abbreviated;
+use udfkit_sql::types::Kind;
+use udfkit_sql::types::Value::{Bytes, Null, Text};
+use udfkit_sql::{Error, Result};
 
 use super::Parameter::{Bytes as Binary, String as Str};
 use super::{Builtin, builtin};
-use crate::error::{Error, Result, abbreviated};
 use crate::functions::pattern::Compiled;
-use crate::types::Kind;
-use crate::value::Value::{Bytes, Null, Text};
 
 pub const ALL: &[Builtin] = &[
     builtin("DECODE", &[Binary, Str], |call| {

@@ -2,14 +2,15 @@
 
 use std::collections::HashMap;
 
+use udfkit_sql::Result;
+use udfkit_sql::types::Kind;
+use udfkit_sql::types::Value::{Int, Null, Text};
+
 use super::Parameter::{Int32, Integer, String as Str};
 use super::java::{from_utf16, utf16};
 use super::strings::{joined_length, mapped};
 use super::{Builtin, Call, as_text, builtin, check_length};
-use crate::error::Result;
 use crate::functions::Typed;
-use crate::types::Kind;
-use crate::value::Value::{Int, Null, Text};
 
 pub const ALL: &[Builtin] = &[
     builtin("INITCAP", &[Str], |call| mapped(call.kind(0), call, capitalized)),

@@ -7,14 +7,15 @@ use base64::engine::general_purpose::PAD_INDIFFERENT;
 use md5::Md5;
 use sha1::Sha1;
 use sha2::{Digest, Sha224, Sha256, Sha384, Sha512};
+use udfkit_sql::diagnostics::abbreviated;
+use udfkit_sql::types::Kind;
+use udfkit_sql::types::Value::{self, Bytes, Int, Null, Text};
+use udfkit_sql::types::text::hex;
+use udfkit_sql::{Error, Result};
 
 use super::Parameter::{Any, Integer, String as Str, StringOrBytes};
 use super::{Builtin, Call, as_bytes, as_text, builtin};
-use crate::error::{Error, Result, abbreviated};
 use crate::functions::Typed;
-use crate::types::Kind;
-use crate::types::text::hex;
-use crate::value::Value::{self, Bytes, Int, Null, Text};
 
 const BASE64: GeneralPurpose =
     GeneralPurpose::new(&STANDARD, PAD_INDIFFERENT.with_decode_allow_trailing_bits(true));

@@ -2,13 +2,13 @@
 
 use std::cmp::Ordering;
 
+use udfkit_sql::Result;
+use udfkit_sql::types::{Kind, Value};
+
 use super::Parameter::{Any, Boolean, Integer, StringOrBytes};
 use super::{Builtin, Call, builtin};
-use crate::error::Result;
 use crate::functions::conditional::{case, coalesce, extreme, null_if};
 use crate::functions::{Typed, nested};
-use crate::types::Kind;
-use crate::value::Value;
 
 pub const ALL: &[Builtin] = &[
     builtin("COALESCE", &[Any], |call| coalesce(call.arguments)).last_repeats(),

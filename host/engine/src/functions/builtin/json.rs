@@ -1,14 +1,16 @@
 //! Functions that build and test JSON text.
 
+use udfkit_sql::diagnostics::abbreviated;
+use udfkit_sql::json::Json;
+use udfkit_sql::types::Value::{self, Bool, Null, Text};
+use udfkit_sql::types::{Kind, text};
+use udfkit_sql::{Error, Result};
+
 use super::Parameter::{Any, String as Str};
 use super::java::from_utf16;
 use super::strings::mapped;
 use super::{Builtin, Call, builtin};
-use crate::error::{Error, Result, abbreviated};
 use crate::functions::{Kernel, Purity, Typed};
-use crate::json::Json;
-use crate::types::{Kind, text};
-use crate::value::Value::{self, Bool, Null, Text};
 
 const ARRAY: &str = "JSON_ARRAY";
 const OBJECT: &str = "JSON_OBJECT";

@@ -3,14 +3,16 @@
 //! The parser hands each of their clauses on as two more arguments: its words, and its value.
 //! The value of `RETURNING` is a NULL of its type.
 
+use udfkit_sql::diagnostics::abbreviated;
+use udfkit_sql::json::{Found, Json, Path};
+use udfkit_sql::types::Value::{self, Bool, Float, Int, List, Null, Text};
+use udfkit_sql::types::{Kind, text};
+use udfkit_sql::{Error, Result};
+
 use super::Parameter::{Clause, String as Str};
 use super::{Builtin, Call, builtin};
-use crate::error::{Error, Result, abbreviated};
 use crate::functions::Typed;
 use crate::functions::pattern::Compiled;
-use crate::json::{Found, Json, Path};
-use crate::types::{Kind, text};
-use crate::value::Value::{self, Bool, Float, Int, List, Null, Text};
 
 pub const ALL: &[Builtin] = &[
     builtin("JSON_EXISTS", &[Str, Str, Clause], exists).last_optional().last_repeats(),

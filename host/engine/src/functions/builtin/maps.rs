@@ -2,15 +2,16 @@
 
 use std::mem;
 
+use udfkit_sql::types::Value::{self, List, Map, Null};
+use udfkit_sql::types::{Field, Kind, Type};
+use udfkit_sql::{Error, Result};
+
 use super::Parameter::{Any, Array, Map as AnyMap};
 use super::arrays::take_elements;
 use super::members::Members;
 use super::{Builtin, Call, builtin};
-use crate::error::{Error, Result};
 use crate::functions::comparison::compared_as;
 use crate::functions::{Typed, nested};
-use crate::types::{Field, Kind, Type};
-use crate::value::Value::{self, List, Map, Null};
 
 type Entry<'a> = (Value<'a>, Value<'a>);
 

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::hash::{Hash, Hasher};
 
-use crate::value::Value;
+use udfkit_sql::types::Value;
 
 #[derive(Default)]
 pub struct Members<'a>(HashSet<Member<'a>>);

@@ -22,11 +22,10 @@ pub mod time;
 mod urls;
 
 use udfkit_runtime::Environment;
+use udfkit_sql::types::{Kind, Value};
+use udfkit_sql::{Error, Result};
 
 use super::{Kernel, Purity, Typed};
-use crate::error::{Error, Result};
-use crate::types::Kind;
-use crate::value::Value;
 
 /// The names of the built-in functions of Flink 2.3.
 const FLINK_NAMES: &str = include_str!("flink_names.txt");

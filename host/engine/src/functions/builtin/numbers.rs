@@ -1,16 +1,16 @@
 //! Functions that round numbers, or keep their type.
 
 use bigdecimal::{BigDecimal, RoundingMode};
+use udfkit_sql::types::Value::{self, Decimal as Exact, Float, Int, Null};
+use udfkit_sql::types::decimal::Decimal;
+use udfkit_sql::types::rules::{self, Arithmetic};
+use udfkit_sql::types::{Kind, cast, text};
+use udfkit_sql::{Error, Result};
 
 use super::Parameter::{Integer, Number};
 use super::{Builtin, Call, builtin};
-use crate::error::{Error, Result};
 use crate::functions::arithmetic::binary;
 use crate::functions::{Kernel, Purity, Typed};
-use crate::types::decimal::Decimal;
-use crate::types::rules::{self, Arithmetic};
-use crate::types::{Kind, cast, text};
-use crate::value::Value::{self, Decimal as Exact, Float, Int, Null};
 
 pub const ALL: &[Builtin] = &[
     builtin("ABS", &[Number], |call| {

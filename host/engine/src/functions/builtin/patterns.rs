@@ -1,14 +1,16 @@
 //! Functions that take regular expressions. Most give NULL for a pattern that Java rejects.
 
 use indexmap::IndexMap;
+use udfkit_sql::diagnostics::abbreviated;
+use udfkit_sql::java_regex::JavaRegex;
+use udfkit_sql::types::Value::{self, Bool, Int, List, Map, Null, Text};
+use udfkit_sql::types::{Kind, Type, literal};
+use udfkit_sql::{Error, Result};
 
 use super::Parameter::{Integer, String as Str};
 use super::{Builtin, Call, builtin, check_length, java};
-use crate::error::{Error, Result, abbreviated};
 use crate::functions::Typed;
-use crate::functions::pattern::{Compiled, JavaRegex};
-use crate::types::{Kind, Type, literal};
-use crate::value::Value::{self, Bool, Int, List, Map, Null, Text};
+use crate::functions::pattern::Compiled;
 
 pub const ALL: &[Builtin] = &[
     builtin("REGEXP", &[Str, Str], |call| {

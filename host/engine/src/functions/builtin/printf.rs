@@ -4,13 +4,13 @@ use std::sync::LazyLock;
 
 use bigdecimal::{BigDecimal, RoundingMode};
 use regex::{Captures, Regex};
+use udfkit_sql::types::Value::{self, Bool, Float, Int, Null, Text};
+use udfkit_sql::types::{Kind, text};
+use udfkit_sql::{Error, Result};
 
 use super::Parameter::{Any, String as Str};
 use super::java::from_utf16;
 use super::{Builtin, builtin, check_length};
-use crate::error::{Error, Result};
-use crate::types::{Kind, text};
-use crate::value::Value::{self, Bool, Float, Int, Null, Text};
 
 const NAME: &str = "PRINTF";
 

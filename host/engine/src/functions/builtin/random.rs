@@ -1,15 +1,15 @@
 //! Functions that draw random numbers.
 
+use udfkit_connectors::clock_and_rng;
 use udfkit_runtime::Environment;
+use udfkit_sql::types::Kind;
+use udfkit_sql::types::Value::{self, Float, Int, Null};
+use udfkit_sql::{Error, Result};
 
 use super::Parameter::Int32;
 use super::java::Random;
 use super::{Builtin, Call, by_chance, with_environment};
-use crate::chance;
-use crate::error::{Error, Result};
 use crate::functions::{Kernel, Purity, Typed, purity};
-use crate::types::Kind;
-use crate::value::Value::{self, Float, Int, Null};
 
 pub const ALL: &[Builtin] = &[
     with_environment("RAND", &[Int32], rand).last_optional(),
@@ -24,7 +24,7 @@ fn rand(call: Call, environment: Environment) -> Result<Typed> {
     Ok(drawing(call, Kind::Double, move |row| {
         Ok(match *row {
             // With as many random bits as a double holds.
-            [] => Float((chance::number(&environment) >> 11) as f64 / (1_u64 << 53) as f64),
+            [] => Float((clock_and_rng::number(&environment) >> 11) as f64 / (1_u64 << 53) as f64),
             [Int(seed)] => Float(Random::new(seed).fraction()),
             _ => Null,
         })
@@ -39,7 +39,7 @@ fn rand_integer(call: Call, environment: Environment) -> Result<Typed> {
         [Int(bound @ ..=0)] | [Int(_), Int(bound @ ..=0)] => Err(Error::new(format!(
             "the bound of RAND_INTEGER must be positive, and it is {bound}"
         ))),
-        [Int(bound)] => Ok(Int((chance::number(&environment) % bound as u64) as i64)),
+        [Int(bound)] => Ok(Int((clock_and_rng::number(&environment) % bound as u64) as i64)),
         [Int(seed), Int(bound)] => Ok(Int(Random::new(seed).below(bound as u64) as i64)),
         _ => Ok(Null),
     }))
@@ -64,5 +64,8 @@ fn drawing(
 }
 
 fn uuid(environment: &Environment) -> Value<'static> {
-    uuid::Builder::from_random_bytes(chance::bytes(environment)).into_uuid().to_string().into()
+    uuid::Builder::from_random_bytes(clock_and_rng::bytes(environment))
+        .into_uuid()
+        .to_string()
+        .into()
 }

@@ -2,12 +2,13 @@
 
 use std::f64::consts::{E, LN_2, PI};
 
+use udfkit_sql::Result;
+use udfkit_sql::types::Kind;
+use udfkit_sql::types::Value::{Float, Null};
+
 use super::Parameter::Number;
 use super::{Builtin, Call, builtin};
-use crate::error::Result;
 use crate::functions::Typed;
-use crate::types::Kind;
-use crate::value::Value::{Float, Null};
 
 /// Each is from std or from libm, whichever agrees with Java's last digit more often.
 pub const ALL: &[Builtin] = &[

@@ -3,14 +3,14 @@
 use std::sync::LazyLock;
 
 use regex::Regex;
+use udfkit_sql::types::Value::{Bool, Int, Null, Text};
+use udfkit_sql::types::{Kind, text};
+use udfkit_sql::{Error, Result};
 
 use super::Parameter::{Int32, String as Str, StringOrBytes, StringOrNumber};
 use super::strings::length;
 use super::{Builtin, Call, as_bytes, as_text, builtin};
-use crate::error::{Error, Result};
 use crate::functions::Typed;
-use crate::types::{Kind, text};
-use crate::value::Value::{Bool, Int, Null, Text};
 
 pub const ALL: &[Builtin] = &[
     builtin("ENDSWITH", &[StringOrBytes, StringOrBytes], |call| affix(call, <[u8]>::ends_with)),

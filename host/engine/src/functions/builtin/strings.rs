@@ -2,12 +2,13 @@
 
 use std::borrow::Cow;
 
+use udfkit_sql::types::Value::{self, Int, List, Null, Text};
+use udfkit_sql::types::{Kind, MAX_LENGTH};
+use udfkit_sql::{Error, Result};
+
 use super::Parameter::{Integer, String as Str, StringOrNumber};
 use super::{Builtin, Call, as_text, builtin, java};
-use crate::error::{Error, Result};
 use crate::functions::Typed;
-use crate::types::{Kind, MAX_LENGTH};
-use crate::value::Value::{self, Int, List, Null, Text};
 
 pub const ALL: &[Builtin] = &[
     builtin("BTRIM", &[Str, Str], |call| trimmed(Kind::STRING, call, true, true)).last_optional(),

@@ -3,14 +3,14 @@
 use std::net::Ipv6Addr;
 
 use percent_encoding::percent_decode_str;
+use udfkit_sql::types::Value::{self, Null, Text};
+use udfkit_sql::types::{Kind, text};
+use udfkit_sql::{Error, Result};
 use url::form_urlencoded;
 
 use super::Parameter::String as Str;
 use super::{Builtin, Call, as_text, builtin};
-use crate::error::{Error, Result};
 use crate::functions::Typed;
-use crate::types::{Kind, text};
-use crate::value::Value::{self, Null, Text};
 
 pub const ALL: &[Builtin] = &[
     builtin("PARSE_URL", &[Str, Str, Str], |call| {

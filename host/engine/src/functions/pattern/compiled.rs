@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 use std::sync::{Arc, PoisonError, RwLock};
 
-use crate::error::Result;
+use udfkit_sql::Result;
+
 use crate::functions::{Purity, Typed};
 
 const MAX_CACHED: usize = 128;

@@ -1,13 +1,13 @@
 //! `LIKE` and `SIMILAR TO`.
 
 use regex::Regex;
+use udfkit_sql::diagnostics::abbreviated;
+use udfkit_sql::java_regex::{JavaRegex, NOT_A_LINE_END};
+use udfkit_sql::types::{Kind, Value};
+use udfkit_sql::{Error, Result};
 
-use super::classes::NOT_A_LINE_END;
-use super::{Compiled, JavaRegex};
-use crate::error::{Error, Result, abbreviated};
+use super::Compiled;
 use crate::functions::{Kernel, Purity, Typed};
-use crate::types::Kind;
-use crate::value::Value;
 
 /// What has a meaning in a pattern of `SIMILAR TO`, and so can be escaped.
 const SIMILAR_SIGNS: &str = "[]()|^-+*_%?{}";

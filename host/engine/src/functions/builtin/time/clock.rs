@@ -1,15 +1,14 @@
 //! The current time.
 
+use udfkit_connectors::clock_and_rng;
 use udfkit_runtime::Environment;
+use udfkit_sql::Result;
+use udfkit_sql::types::{Kind, Value};
 
-use crate::chance;
-use crate::error::Result;
 use crate::functions::{Kernel, Purity, Typed};
-use crate::types::Kind;
-use crate::value::Value;
 
 pub fn now(environment: &Environment) -> Value<'static> {
-    Value::Timestamp(chance::now(environment))
+    Value::Timestamp(clock_and_rng::now(environment))
 }
 
 /// The current instant, as the session's zone shows it.
@@ -22,7 +21,7 @@ pub fn local(environment: Environment, kind: Kind) -> Result<Typed> {
 /// `UNIX_TIMESTAMP()`
 pub fn seconds(environment: Environment) -> Typed {
     let kernel = Kernel::by_row("UNIX_TIMESTAMP", Kind::BigInt.not_null(), move |_| {
-        Ok(Value::Int(chance::now(&environment).and_utc().timestamp()))
+        Ok(Value::Int(clock_and_rng::now(&environment).and_utc().timestamp()))
     });
     kernel.with_purity(Purity::Random).call(Vec::new())
 }

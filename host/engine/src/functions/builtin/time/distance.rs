@@ -1,14 +1,13 @@
 //! `TIMESTAMPADD`, `TIMESTAMPDIFF` and `OVERLAPS`.
 
 use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime};
+use udfkit_sql::types::unit::{MILLIS_PER_DAY, Unit};
+use udfkit_sql::types::{Kind, Value, interval};
+use udfkit_sql::{Error, Result};
 
 use super::{Call, mismatch, take_unit};
-use crate::error::{Error, Result};
 use crate::functions::comparison::compared_as;
 use crate::functions::{Kernel, Typed, intervals};
-use crate::types::unit::{MILLIS_PER_DAY, Unit};
-use crate::types::{Kind, interval};
-use crate::value::Value;
 
 pub fn add(mut call: Call) -> Result<Typed> {
     let unit = take_unit(&mut call)?;

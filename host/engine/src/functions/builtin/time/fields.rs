@@ -1,13 +1,12 @@
 //! `EXTRACT`, and the functions that are named after a unit.
 
 use chrono::{Datelike, NaiveDate, NaiveDateTime, NaiveTime, Timelike};
+use udfkit_sql::Result;
+use udfkit_sql::types::unit::{MILLIS_PER_DAY, Unit};
+use udfkit_sql::types::{Kind, Value, temporal};
 
 use super::{Call, in_own_zone, mismatch, take_unit};
-use crate::error::Result;
 use crate::functions::{Purity, Typed};
-use crate::types::unit::{MILLIS_PER_DAY, Unit};
-use crate::types::{Kind, temporal};
-use crate::value::Value;
 
 pub fn extract(mut call: Call) -> Result<Typed> {
     let unit = take_unit(&mut call)?;

@@ -1,16 +1,15 @@
 //! Functions that write a time as text.
 
 use chrono::DateTime;
+use udfkit_sql::types::date_pattern::Class::{DateTimeFormatter, SimpleDateFormat};
+use udfkit_sql::types::date_pattern::{DatePattern, Direction};
+use udfkit_sql::types::zone::Zone;
+use udfkit_sql::types::{Kind, Value};
+use udfkit_sql::{Error, Result};
 
 use super::pattern_argument::PatternArgument;
 use super::{Call, in_own_zone, mismatch};
-use crate::error::{Error, Result};
 use crate::functions::{Purity, Typed, session_zone};
-use crate::types::Kind;
-use crate::types::date_pattern::Class::{DateTimeFormatter, SimpleDateFormat};
-use crate::types::date_pattern::{DatePattern, Direction};
-use crate::types::zone::Zone;
-use crate::value::Value;
 
 pub fn date_format(call: Call) -> Result<Typed> {
     match call.kind(0) {

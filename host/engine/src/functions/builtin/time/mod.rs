@@ -10,14 +10,14 @@ mod parsing;
 mod pattern_argument;
 mod rounding;
 
+use udfkit_sql::types::unit::Unit;
+use udfkit_sql::types::zone::Zone;
+use udfkit_sql::types::{Kind, Type, Value};
+use udfkit_sql::{Error, Result};
+
 use super::Parameter::{Any, Integer, String};
 use super::{Builtin, Call, builtin, by_chance, with_environment};
-use crate::error::{Error, Result};
 use crate::functions::{Kernel, Purity, Typed, session_zone};
-use crate::types::unit::Unit;
-use crate::types::zone::Zone;
-use crate::types::{Kind, Type};
-use crate::value::Value;
 
 pub use rounding::{Rounding, round};
 

@@ -1,17 +1,17 @@
 //! Functions that make a date or a time of text or of a number.
 
 use chrono::{DateTime, NaiveDateTime};
+use udfkit_sql::diagnostics::abbreviated;
+use udfkit_sql::types::date_pattern::Class::{DateTimeFormatter, SimpleDateFormat};
+use udfkit_sql::types::date_pattern::Direction;
+use udfkit_sql::types::zone::Zone;
+use udfkit_sql::types::{Kind, Value, cast, temporal};
+use udfkit_sql::{Error, Result};
 
 use super::pattern_argument::PatternArgument;
 use super::{Call, mismatch};
-use crate::error::{Error, Result, abbreviated};
 use crate::functions::arithmetic::exact;
 use crate::functions::{Kernel, Purity, Typed, session_zone};
-use crate::types::date_pattern::Class::{DateTimeFormatter, SimpleDateFormat};
-use crate::types::date_pattern::Direction;
-use crate::types::zone::Zone;
-use crate::types::{Kind, cast, temporal};
-use crate::value::Value;
 
 pub fn to_date(call: Call) -> Result<Typed> {
     if call.arguments.len() == 1 {

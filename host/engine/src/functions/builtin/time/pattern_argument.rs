@@ -2,11 +2,12 @@
 
 use std::borrow::Cow;
 
+use udfkit_sql::Result;
+use udfkit_sql::types::Value;
+use udfkit_sql::types::date_pattern::{Class, DatePattern, Direction};
+
 use super::Call;
-use crate::error::Result;
 use crate::functions::Purity;
-use crate::types::date_pattern::{Class, DatePattern, Direction};
-use crate::value::Value;
 
 /// It is the second argument in every function.
 const POSITION: usize = 1;

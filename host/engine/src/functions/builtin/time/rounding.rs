@@ -1,15 +1,14 @@
 //! `FLOOR` and `CEIL` of a date or a time.
 
 use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Timelike};
+use udfkit_sql::types::calendar::Day;
+use udfkit_sql::types::unit::{MILLIS_PER_DAY, Unit};
+use udfkit_sql::types::zone::Zone;
+use udfkit_sql::types::{Kind, Value, interval, temporal, text};
+use udfkit_sql::{Error, Result};
 
 use super::in_own_zone;
-use crate::error::{Error, Result};
 use crate::functions::{Purity, Typed};
-use crate::types::calendar::Day;
-use crate::types::unit::{MILLIS_PER_DAY, Unit};
-use crate::types::zone::Zone;
-use crate::types::{Kind, interval, temporal, text};
-use crate::value::Value;
 
 /// The variants are spelt as in SQL.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,0 +1,75 @@
+//! Finds the files of a table.
+
+use std::path::{self, Path, PathBuf};
+use std::{fs, io};
+
+use udfkit_sql::types::Value;
+use udfkit_sql::{Error, Result};
+
+use super::Table;
+use crate::stream::PartitionFilter;
+
+#[derive(Clone)]
+pub struct DataFile {
+    pub path: PathBuf,
+    /// The values that the names of its folders give.
+    pub partition: Vec<Value<'static>>,
+}
+
+/// The files of the partitions that pass the filter, in the order of their paths.
+pub fn files(table: &Table, filter: Option<&PartitionFilter>) -> Result<Vec<DataFile>> {
+    let mut paths = Vec::new();
+    collect(&table.path, &mut paths)?;
+    if let Some(pattern) = &table.pattern {
+        paths.retain(|path| {
+            path::absolute(path).is_ok_and(|p| pattern.is_match(&p.to_string_lossy()))
+        });
+    }
+    let file = |path: PathBuf| {
+        let partition = table.partitions.values(&path).map_err(|e| e.within(path.display()))?;
+        Ok(DataFile { path, partition })
+    };
+    let mut files: Vec<_> = paths.into_iter().map(file).collect::<Result<_>>()?;
+    if let Some(filter) = filter {
+        let mut partitions: Vec<_> = files.iter().map(|file| &file.partition[..]).collect();
+        partitions.dedup();
+        let is_wanted = filter(&table.partitions.batch(&partitions)?)?;
+        let by_partition = files.chunk_by(|a, b| a.partition == b.partition).zip(&is_wanted);
+        let wanted = by_partition.filter(|(_, is_wanted)| *is_wanted == Some(true));
+        files = wanted.flat_map(|(files, _)| files).cloned().collect();
+    }
+    Ok(files)
+}
+
+/// A link that leads back to its own folder ends in the system's limit on links in a path.
+fn collect(path: &Path, files: &mut Vec<PathBuf>) -> Result<()> {
+    if !fs::metadata(path).map_err(|error| unreadable(path, error))?.is_dir() {
+        files.push(path.to_owned());
+        return Ok(());
+    }
+    let entries = entries(path).map_err(|error| unreadable(path, error))?;
+    entries.iter().try_for_each(|entry| collect(entry, files))
+}
+
+/// Flink leaves out hidden files, and markers such as _SUCCESS.
+pub fn entries(folder: &Path) -> io::Result<Vec<PathBuf>> {
+    let mut entries = Vec::new();
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        if !entry.file_name().to_string_lossy().starts_with(['.', '_']) {
+            entries.push(entry.path());
+        }
+    }
+    entries.sort();
+    Ok(entries)
+}
+
+pub fn unreadable(path: &Path, error: io::Error) -> Error {
+    let is_missing = error.kind() == io::ErrorKind::NotFound;
+    let error = Error::new(format!("cannot read {}: {error}", path.display()));
+    if is_missing && path.is_relative() {
+        error.with_note("a relative path starts from the current folder")
+    } else {
+        error
+    }
+}

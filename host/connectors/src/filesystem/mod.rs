@@ -1,0 +1,108 @@
+//! The `filesystem` connector: reads and writes a file, or the files of a folder.
+
+mod block;
+mod blocks;
+mod csv_start;
+mod folder;
+mod framing;
+mod json_documents;
+mod part_files;
+mod partitions;
+mod sink;
+mod source;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use regex::Regex;
+use udfkit_runtime::Environment;
+use udfkit_sql::types::Field;
+use udfkit_sql::{Error, Result};
+
+use crate::connector::{Connector, Input, Reader, Sink, TableSchema};
+use crate::encoding::Charset;
+use crate::formats::{self, Format, Layout};
+use crate::options::{Options, SKIP_LINES};
+use crate::paths::local_path;
+use crate::settings::Settings;
+use partitions::Partitions;
+use sink::{FileSink, SinkOptions};
+use source::FileSource;
+
+const ENCODING: &str = "udfkit.encoding";
+
+pub struct Filesystem(Arc<Table>);
+
+struct Table {
+    path: PathBuf,
+    /// What the absolute path of a file must match to be read.
+    pattern: Option<Regex>,
+    fields: Vec<Field>,
+    key: Vec<usize>,
+    partitions: Partitions,
+    /// The fields that are in the records, and not in the names of folders.
+    record_fields: Arc<[Field]>,
+    format: Box<dyn Format>,
+    encoding: Option<Charset>,
+    /// If it is given, even as 0, what follows is taken for data.
+    skipped_lines: Option<usize>,
+    sink: SinkOptions,
+}
+
+impl Filesystem {
+    pub fn new(table: TableSchema, options: &mut Options) -> Result<Self> {
+        let path = local_path(&options.require("path", "data/orders.jsonl")?)
+            .map_err(|e| options.at_value("path", e))?;
+        if options.get("source.monitor-interval").is_some() {
+            return Err(options
+                .at_value("source.monitor-interval", Error::unsupported("watching a folder")));
+        }
+        options.choice("source.report-statistics", &["ALL", "NONE"])?;
+        options.ignore(crate::connector::WATERMARK_OPTIONS);
+        let pattern =
+            options.parsed("source.path.regex-pattern", "a regular expression", |text| {
+                Regex::new(&format!("^(?:{text})$")).ok()
+            })?;
+        let partitions = Partitions::new(&table, options)?;
+        let record_fields: Arc<[_]> = partitions.others(table.fields.iter().cloned()).collect();
+        let format = formats::create("format", record_fields.clone(), None, options)?;
+        // The format `raw` has Flink's own option for this.
+        let encoding = match format.layout() {
+            Layout::Json { .. } | Layout::Csv(_) => {
+                options.parsed(ENCODING, Charset::EXPECTED, Charset::named)?
+            }
+            Layout::Text { .. } | Layout::Bytes => None,
+        };
+        Ok(Self(Arc::new(Table {
+            path,
+            pattern,
+            fields: table.fields,
+            key: table.key,
+            partitions,
+            record_fields,
+            format,
+            encoding,
+            skipped_lines: options.number(SKIP_LINES, "a whole number", |_| true)?,
+            sink: SinkOptions::new(options)?,
+        })))
+    }
+}
+
+impl Connector for Filesystem {
+    fn reader(&self, settings: &Settings, environment: &Environment) -> Result<Reader> {
+        Ok(FileSource::new(&self.0, settings, environment).rows())
+    }
+
+    fn changes(&self, settings: &Settings, environment: &Environment) -> Result<Option<Reader>> {
+        let changes = || FileSource::new(&self.0, settings, environment).changes();
+        Ok(self.0.format.is_changelog().then(changes))
+    }
+
+    fn changelog(&self, settings: &Settings, environment: &Environment) -> Result<Option<Reader>> {
+        Ok(self.changes(settings, environment)?.filter(|_| !settings.cdc_events_repeat()))
+    }
+
+    fn writer(&self, settings: &Settings, input: Input) -> Result<Box<dyn Sink>> {
+        Ok(Box::new(FileSink::new(&self.0, settings, input)?))
+    }
+}

@@ -1,0 +1,169 @@
+//! The rows that are left at the end of a bounded changelog.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, BooleanArray, RecordBatch};
+use arrow::datatypes::{DataType, SchemaRef};
+use arrow::row::{RowConverter, Rows, SortField};
+use futures::{StreamExt, TryStreamExt, stream};
+use udfkit_sql::diagnostics::abbreviated;
+use udfkit_sql::types::text::for_message;
+use udfkit_sql::types::{Field, Value, arrow_schema, batch_of};
+use udfkit_sql::{Error, Result};
+
+use crate::stream::{Batches, Changes, Message, Messages, only_rows};
+
+const ROWS_PER_BATCH: usize = 4096;
+
+/// A key or a row in Arrow's row format.
+type Encoded = Box<[u8]>;
+
+/// What to read of a changelog to follow its rows: some columns, then its key, then the change.
+pub(crate) struct KeyedColumns {
+    /// Among the table's columns.
+    pub positions: Vec<usize>,
+    /// Without the change column.
+    pub fields: Vec<Field>,
+    /// The key's positions among `fields`.
+    pub key: Vec<usize>,
+}
+
+impl KeyedColumns {
+    pub fn new(fields: &[Field], key: &[usize], columns: &[usize]) -> Self {
+        Self {
+            positions: [columns, key, &[fields.len()]].concat(),
+            fields: columns.iter().chain(key).map(|&at| fields[at].clone()).collect(),
+            key: (columns.len()..columns.len() + key.len()).collect(),
+        }
+    }
+}
+
+pub struct FinalRows {
+    fields: Vec<Field>,
+    key: Vec<usize>,
+    key_format: RowFormat,
+    row_format: RowFormat,
+    /// The rows of each key, each with the number of the change that added it. As in Flink, a
+    /// second insert of a key is a second row. Without a primary key, a row is its own key.
+    rows: HashMap<Encoded, Vec<(u64, Encoded)>>,
+    /// Whether a key has one row all the same, the last.
+    replaces: bool,
+    changes_seen: u64,
+}
+
+impl FinalRows {
+    /// `changes` has these fields and the change column, and `key` gives positions among them.
+    pub fn of(changes: Batches, fields: Vec<Field>, key: Vec<usize>, replaces: bool) -> Batches {
+        let rows = async move {
+            let add = async |mut rows: Self, batch| {
+                rows.apply(&Changes::from_plan(batch, true)).map(|()| rows)
+            };
+            let rows = changes.try_fold(Self::new(fields, key, replaces)?, add).await?;
+            Ok::<_, Error>(stream::iter(rows.into_batches()))
+        };
+        stream::once(rows).try_flatten().boxed()
+    }
+
+    /// The final rows of a table's `columns`. `read` gives the changes to the columns at some
+    /// positions, of which the one after the table's `fields` is the change column.
+    pub(crate) fn of_table(
+        fields: &[Field],
+        key: &[usize],
+        columns: &[usize],
+        replaces: bool,
+        read: impl FnOnce(&[usize]) -> Messages,
+    ) -> Messages {
+        let keyed = KeyedColumns::new(fields, key, columns);
+        let changes = only_rows(read(&keyed.positions));
+        let selected = Vec::from_iter(0..columns.len());
+        Self::of(changes, keyed.fields, keyed.key, replaces)
+            .map(move |rows| Ok(Message::Rows(rows?.project(&selected)?)))
+            .boxed()
+    }
+
+    fn new(fields: Vec<Field>, key: Vec<usize>, replaces: bool) -> Result<Self> {
+        Ok(Self {
+            key_format: RowFormat::new(key.iter().map(|&column| &fields[column]))?,
+            row_format: RowFormat::new(fields.iter())?,
+            replaces: replaces && !key.is_empty(),
+            fields,
+            key,
+            rows: HashMap::new(),
+            changes_seen: 0,
+        })
+    }
+
+    fn apply(&mut self, changes: &Changes) -> Result<()> {
+        let rows = self.row_format.encode(&changes.rows)?;
+        let keys = match self.key[..] {
+            [] => None,
+            _ => Some(self.key_format.encode(&changes.rows.project(&self.key)?)?),
+        };
+        for (index, (key, row)) in keys.as_ref().unwrap_or(&rows).iter().zip(&rows).enumerate() {
+            self.changes_seen += 1;
+            if changes.kind(index).adds() {
+                let added = (self.changes_seen, row.data().into());
+                let rows = self.rows.entry(key.data().into()).or_default();
+                if self.replaces {
+                    rows.clear();
+                }
+                rows.push(added);
+            } else if !self.remove(key.data(), row.data()) && keys.is_none() {
+                return Err(self.never_added(&changes.rows, index));
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes out the equal row, or else the key's last, since a database may report only the key.
+    fn remove(&mut self, key: &[u8], row: &[u8]) -> bool {
+        let Some(rows) = self.rows.get_mut(key) else { return false };
+        rows.remove(rows.iter().rposition(|(_, known)| **known == *row).unwrap_or(rows.len() - 1));
+        if rows.is_empty() {
+            self.rows.remove(key);
+        }
+        true
+    }
+
+    fn never_added(&self, rows: &RecordBatch, index: usize) -> Error {
+        let values = self.fields.iter().zip(rows.columns()).map(|(field, column)| {
+            format!("{} = {}", field.name, for_message(&Value::of(column, index), &field.ty.kind))
+        });
+        Error::new("the changelog updates or deletes a row that it has not inserted")
+            .with_note(format!("the row is ({})", abbreviated(&Vec::from_iter(values).join(", "))))
+            .with_help("with a PRIMARY KEY (…) NOT ENFORCED, a change finds its row by the key")
+    }
+
+    fn into_batches(self) -> impl Iterator<Item = Result<RecordBatch>> {
+        let mut rows: Vec<_> = self.rows.into_values().flatten().collect();
+        rows.sort_unstable_by_key(|(number, _)| *number);
+        let (mut rows, schema) = (rows.into_iter(), arrow_schema(&self.fields));
+        std::iter::from_fn(move || {
+            let batch: Vec<_> = rows.by_ref().take(ROWS_PER_BATCH).map(|(_, row)| row).collect();
+            (!batch.is_empty()).then(|| self.row_format.decode(&batch, &schema))
+        })
+    }
+}
+
+/// Arrow's row format, with one more column, since it cannot count rows that have none.
+struct RowFormat(RowConverter);
+
+impl RowFormat {
+    fn new<'f>(fields: impl Iterator<Item = &'f Field>) -> Result<Self> {
+        let types = fields.map(|field| field.ty.kind.to_arrow()).chain([DataType::Boolean]);
+        Ok(Self(RowConverter::new(types.map(SortField::new).collect())?))
+    }
+
+    fn encode(&self, rows: &RecordBatch) -> Result<Rows> {
+        let filler: ArrayRef = Arc::new(BooleanArray::new_null(rows.num_rows()));
+        Ok(self.0.convert_columns(&[rows.columns(), &[filler]].concat())?)
+    }
+
+    fn decode(&self, rows: &[Encoded], schema: &SchemaRef) -> Result<RecordBatch> {
+        let parser = self.0.parser();
+        let mut columns = self.0.convert_rows(rows.iter().map(|row| parser.parse(row)))?;
+        columns.pop();
+        batch_of(schema, columns, rows.len())
+    }
+}

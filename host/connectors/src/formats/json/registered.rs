@@ -1,0 +1,150 @@
+//! The `json-registry` format: JSON behind the id of a JSON Schema, as Confluent writes it.
+//!
+//! Dates and times are numbers there: days since 1970, and milliseconds.
+
+use std::sync::Arc;
+
+use serde_json::{Map, Value as Json, json};
+use udfkit_sql::types::{Field, Kind, Type, Value};
+use udfkit_sql::{Error, Result};
+
+use super::{JsonEncoder, Reading, RowDecoder, require_text_keys};
+use crate::formats::registry::{self, Registry};
+use crate::formats::{BadRecord, Decoded, Decoder, Encoder, Format, Layout, Projection, scalar};
+use crate::options::Options;
+use crate::stream::Change;
+
+pub struct RegisteredJson {
+    fields: Arc<[Field]>,
+    reading: Reading,
+    encoder: JsonEncoder,
+    registry: Arc<Registry>,
+}
+
+impl RegisteredJson {
+    pub fn new(
+        prefix: String,
+        fields: Arc<[Field]>,
+        registry: Arc<Registry>,
+        options: &mut Options,
+    ) -> Result<Self> {
+        let reading =
+            Reading { takes_counts: true, as_tree: false, ..Reading::new(prefix, options)? };
+        let mut encoder = JsonEncoder::new(&reading, &fields, options)?;
+        encoder.style.has_plain_decimals = true;
+        Ok(Self { fields, reading, encoder, registry })
+    }
+}
+
+impl Format for RegisteredJson {
+    fn layout(&self) -> Layout<'_> {
+        Layout::Bytes
+    }
+
+    fn decoder(&self, projection: &Arc<Projection>) -> Box<dyn Decoder> {
+        let json = RowDecoder::new(&self.reading, projection);
+        Box::new(Unframing { json, ignores_errors: self.reading.ignores_errors })
+    }
+
+    fn encoder(&self) -> Result<Box<dyn Encoder>> {
+        require_text_keys(&self.fields)?;
+        let schema = schema_of(&Kind::Row(self.fields.clone()).not_null(), "Record")?;
+        self.registry.framing("JSON", schema.to_string(), Box::new(Counting(self.encoder.clone())))
+    }
+}
+
+/// The columns say how to read a record, so its schema is never fetched.
+struct Unframing {
+    json: RowDecoder,
+    ignores_errors: bool,
+}
+
+impl Decoder for Unframing {
+    fn decode_text(&mut self, record: &str, rows: &mut Decoded) -> Result<(), BadRecord> {
+        self.decode(record.as_bytes(), rows)
+    }
+
+    fn decode(&mut self, record: &[u8], rows: &mut Decoded) -> Result<(), BadRecord> {
+        match registry::unframed(record).and_then(|(_, body)| crate::formats::message::text(body)) {
+            Ok(text) => self.json.decode_text(text, rows),
+            Err(error) => Ok(rows.skip_if(self.ignores_errors, error)?),
+        }
+    }
+}
+
+struct Counting(JsonEncoder);
+
+impl Encoder for Counting {
+    fn encode(&mut self, change: Change, mut row: Vec<Value<'_>>, out: &mut Vec<u8>) -> Result<()> {
+        row.iter_mut().for_each(count_times);
+        self.0.encode(change, row, out)
+    }
+}
+
+fn count_times(value: &mut Value<'_>) {
+    match value {
+        Value::List(values) => values.iter_mut().for_each(count_times),
+        Value::Map(entries) => entries.iter_mut().for_each(|(_, value)| count_times(value)),
+        _ => *value = scalar::to_count(value).map_or_else(|| std::mem::take(value), Value::Int),
+    }
+}
+
+/// With the marks by which Kafka Connect and Confluent's Flink tell the types apart.
+fn schema_of(ty: &Type, title: &str) -> Result<Json> {
+    let number = |connect: &str| json!({ "type": "number", "connect.type": connect });
+    let logical = |connect: &str, name: &str| {
+        let title = format!("org.apache.kafka.connect.data.{name}");
+        json!({ "type": "number", "connect.type": connect, "title": title })
+    };
+    let schema = match &ty.kind {
+        Kind::Boolean => json!({ "type": "boolean" }),
+        Kind::TinyInt => number("int8"),
+        Kind::SmallInt => number("int16"),
+        Kind::Int => number("int32"),
+        Kind::BigInt => number("int64"),
+        Kind::Float => number("float32"),
+        Kind::Double => number("float64"),
+        Kind::Char(_) | Kind::Varchar(_) => json!({ "type": "string" }),
+        Kind::Binary(_) | Kind::Varbinary(_) => {
+            json!({ "type": "string", "connect.type": "bytes" })
+        }
+        Kind::Date => logical("int32", "Date"),
+        Kind::Time(_) => logical("int32", "Time"),
+        Kind::Timestamp(..=3) | Kind::TimestampLtz(..=3) => logical("int64", "Timestamp"),
+        Kind::Decimal(precision, scale) => {
+            let mut decimal = logical("bytes", "Decimal");
+            let [precision, scale] = [precision, scale].map(u8::to_string);
+            decimal["connect.parameters"] =
+                json!({ "scale": scale, "connect.decimal.precision": precision });
+            decimal
+        }
+        Kind::Array(element) => json!({ "type": "array", "items": schema_of(element, title)? }),
+        kind if let Some((_, value)) = kind.as_map() => {
+            let values = schema_of(value, title)?;
+            json!({ "type": "object", "connect.type": "map", "additionalProperties": values })
+        }
+        Kind::Row(fields) => object_schema(fields, title)?,
+        other => {
+            return Err(Error::new(format!("the format 'json-registry' cannot hold {other}"))
+                .with_note("its timestamps have at most three fraction digits"));
+        }
+    };
+    Ok(if ty.nullable { json!({ "oneOf": [{ "type": "null" }, schema] }) } else { schema })
+}
+
+fn object_schema(fields: &[Field], title: &str) -> Result<Json> {
+    let mut properties = Map::new();
+    for (index, Field { name, ty }) in fields.iter().enumerate() {
+        let mut schema = schema_of(ty, &format!("{title}_{name}"))?;
+        schema["connect.index"] = index.into();
+        properties.insert(name.clone(), schema);
+    }
+    let mut schema = json!({
+        "type": "object", "title": title, "additionalProperties": false, "properties": properties,
+    });
+    let required: Vec<_> = fields.iter().filter(|f| !f.ty.nullable).map(|f| &*f.name).collect();
+    if !required.is_empty() {
+        schema["required"] = required.into();
+    }
+    Ok(schema)
+}

@@ -1,0 +1,35 @@
+//! What the parts of one running statement share.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use udfkit_runtime::Environment;
+
+use crate::failures::Failures;
+use crate::options::Variables;
+use crate::stream::Checkpoints;
+
+/// Takes whole lines for standard output, and tells whether they got there.
+pub type Printer = Arc<dyn Fn(&str) -> bool + Send + Sync>;
+
+#[derive(Clone)]
+pub struct Job {
+    pub environment: Environment,
+    pub failures: Arc<Failures>,
+    pub printer: Printer,
+    pub variables: Variables,
+    /// Only an `INSERT` commits what it has read.
+    pub checkpoints: Option<Arc<Checkpoints>>,
+    /// Counts the rows that tables give, for the whole session.
+    pub rows_read: Arc<AtomicU64>,
+}
+
+/// Ends a job when its reader goes. Dropping a task does not stop the function that it is in.
+pub struct EndOnDrop(pub Job);
+
+impl Drop for EndOnDrop {
+    fn drop(&mut self) {
+        self.0.environment.stop();
+        self.0.failures.report();
+    }
+}

@@ -1,0 +1,277 @@
+//! The thread that takes records from the brokers, and hands them on in batches.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+use std::{mem, thread};
+
+use rdkafka::Message;
+use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode as Code};
+use rdkafka::message::BorrowedMessage;
+use tokio::sync::mpsc::Sender;
+use udfkit_sql::{Error, Result};
+
+use super::cluster::Cluster;
+use super::cursors::Cursors;
+use super::faults::{failed, may_pass};
+use super::lookup::{Lookup, list_of, offsets_in};
+use super::metadata::Metadata;
+use super::progress::Progress;
+use super::range::Position;
+use super::records::{Batch, Fetched};
+use super::watcher::Watcher;
+use super::{Offsets, Table, native};
+use crate::stream::{Barrier, Checkpoints};
+
+/// How soon an idle scan notices that it is to stop.
+const IDLE: Duration = Duration::from_millis(50);
+
+pub enum Item {
+    Records(Batch<Fetched>),
+    Barrier(Barrier),
+}
+
+/// What a scan that commits its offsets reports to.
+pub struct Commits {
+    pub checkpoints: Arc<Checkpoints>,
+    pub progress: Arc<Progress>,
+    /// Its number among the job's sources.
+    pub source: usize,
+    /// Set before the first record, if an earlier run has passed on those before it.
+    pub is_resumed: Arc<AtomicBool>,
+}
+
+pub struct Fetcher {
+    table: Arc<Table>,
+    consumer: Arc<BaseConsumer<Watcher>>,
+    items: Sender<Result<Item>>,
+    commits: Option<Commits>,
+    barriers_sent: u64,
+    cursors: Cursors,
+    batch: Batch<Fetched>,
+}
+
+/// Why a scan is cut short.
+enum Halt {
+    Failed(Error),
+    Unwanted,
+}
+
+impl From<Error> for Halt {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+impl Fetcher {
+    pub fn new(
+        table: Arc<Table>,
+        commits: Option<Commits>,
+        items: Sender<Result<Item>>,
+    ) -> Result<Self> {
+        let config = table.properties.of_consumer(table.range.reset());
+        let consumer = config.create_with_context(Watcher::new(&table.properties));
+        Ok(Self {
+            consumer: Arc::new(consumer.map_err(|error| failed("start a Kafka consumer", &error))?),
+            table,
+            items,
+            commits,
+            barriers_sent: 0,
+            cursors: Cursors::default(),
+            batch: Batch::new(),
+        })
+    }
+
+    /// With `in_turn`, a bounded scan reads one partition after the other, so that its order repeats.
+    pub fn run(mut self, in_turn: bool) {
+        if let Err(Halt::Failed(error)) = self.scan(in_turn) {
+            _ = self.items.blocking_send(Err(error));
+        }
+    }
+
+    fn scan(&mut self, in_turn: bool) -> Result<(), Halt> {
+        let (consumer, table) = (self.consumer.clone(), self.table.clone());
+        let serve = || while consumer.poll(Duration::ZERO).is_some() {};
+        let cluster = Cluster { client: consumer.client(), serve: &serve };
+        let lookup = Lookup {
+            cluster: &cluster,
+            consumer: &consumer,
+            group: table.properties.group.as_deref(),
+        };
+        let partitions = cluster.partitions(&table.topics, false)?;
+        if partitions.is_empty() {
+            log::warn!(target: "udfkit", "no topic matches the 'topic-pattern' of `{}`", table.name);
+        }
+        let mut starts = lookup.offsets(&table.range.start, &partitions)?;
+        let reset = lookup.reset(&table.range, &partitions, &starts)?;
+        let is_resumed = table.range.start == Position::Group && !starts.is_empty();
+        starts.extend(reset.clone());
+        let ends = table.range.end.as_ref().map(|end| lookup.ends(end, &partitions)).transpose()?;
+        if let Some(commits) = &self.commits {
+            commits.is_resumed.store(is_resumed, Relaxed);
+            commits.progress.start(&consumer, starts.clone(), &reset);
+        }
+        self.hand_on(Offsets::new(), false)?;
+
+        let Some(ends) = ends else { return self.follow(starts) };
+        let latest = lookup.offsets(&Position::Latest, &partitions)?;
+        if let Some(((topic, number), start)) =
+            starts.iter().find(|(p, at)| latest.get(p) < Some(at))
+        {
+            log::warn!(target: "udfkit", "the scan starts at offset {start}, beyond the end of partition {number} of the topic {topic}");
+        }
+        // The end of a partition is reported without its topic, so topics always take turns.
+        for turn in partitions.chunk_by(|a, b| a.0 == b.0 && !in_turn) {
+            let unread = turn.iter().filter(|partition| starts[partition] < ends[partition]);
+            self.assign(unread.map(|partition| (partition.clone(), starts[partition])).collect())?;
+            self.cursors.bound(&ends, &latest);
+            while !self.cursors.is_empty() {
+                self.step()?;
+            }
+        }
+        self.commits.iter().for_each(|commits| commits.progress.end());
+        self.hand_on(Offsets::new(), true)
+    }
+
+    fn follow(&mut self, starts: Offsets) -> Result<(), Halt> {
+        self.assign(starts)?;
+        let mut last_look = Instant::now();
+        loop {
+            self.step()?;
+            if self.table.range.discovery.is_some_and(|every| last_look.elapsed() >= every) {
+                // Brokers that do not answer now are asked again next time.
+                self.assign(self.new_partitions().unwrap_or_default())?;
+                last_look = Instant::now();
+            }
+        }
+    }
+
+    /// With their first offsets.
+    fn new_partitions(&self) -> Result<Offsets> {
+        // A poll would take records too.
+        let cluster = Cluster { client: self.consumer.client(), serve: &|| () };
+        let mut partitions = cluster.partitions(&self.table.topics, false)?;
+        partitions.retain(|partition| !self.cursors.has(partition));
+        Lookup { cluster: &cluster, consumer: &self.consumer, group: None }
+            .offsets(&Position::Earliest, &partitions)
+    }
+
+    fn assign(&mut self, starts: Offsets) -> Result<()> {
+        if !starts.is_empty() {
+            let assigned =
+                list_of(&starts).and_then(|list| self.consumer.incremental_assign(&list));
+            assigned.map_err(|error| self.unreadable(&error))?;
+        }
+        self.cursors.add(starts);
+        Ok(())
+    }
+
+    /// Hands on the records that have come, or waits a little for some.
+    fn step(&mut self) -> Result<(), Halt> {
+        if self.commits.as_ref().is_some_and(|commits| commits.checkpoints.is_pausing()) {
+            self.hand_on(Offsets::new(), true)?;
+            while !self.items.is_closed() {
+                thread::sleep(IDLE);
+            }
+        }
+        if self.items.is_closed() {
+            return Err(Halt::Unwanted);
+        }
+        let polled = self.fill_batch();
+        let (moved, finished) = (self.cursors.take_moved(), self.cursors.take_finished());
+        if !moved.is_empty() {
+            self.hand_on(moved, false)?;
+        }
+        if !finished.is_empty() {
+            let released =
+                list_of(&finished).and_then(|list| self.consumer.incremental_unassign(&list));
+            released.map_err(|error| self.unreadable(&error))?;
+        }
+        Ok(polled.map_err(|error| self.unreadable(&error))?)
+    }
+
+    fn fill_batch(&mut self) -> KafkaResult<()> {
+        let (consumer, mut wait) = (self.consumer.clone(), IDLE);
+        let keeps_headers = self.table.layout.has(Metadata::Headers);
+        while !self.batch.is_full()
+            && self.batch.records.len() < self.table.properties.max_batch_records
+        {
+            match consumer.poll(mem::take(&mut wait)) {
+                None => break,
+                Some(Ok(message)) if self.add(&message, keeps_headers) => {}
+                Some(Ok(_)) => break,
+                Some(Err(KafkaError::PartitionEOF(number))) => {
+                    self.cursors.catch_up(number, &offsets_in(&consumer.position()?));
+                    break;
+                }
+                Some(Err(error)) if is_harmless(&error) => {}
+                Some(Err(error)) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    /// It tells whether the message's partition goes on.
+    fn add(&mut self, message: &BorrowedMessage<'_>, keeps_headers: bool) -> bool {
+        let (topic, partition, offset) = (message.topic(), message.partition(), message.offset());
+        let Some(cursor) = self.cursors.find(topic, partition) else { return true };
+        if cursor.pass(offset) {
+            let headers = keeps_headers.then(|| native::headers(message)).into_iter().flatten();
+            let record = Fetched {
+                topic: cursor.topic.clone(),
+                partition,
+                offset,
+                leader_epoch: native::leader_epoch(message),
+                timestamp: message.timestamp(),
+                headers: headers.map(|(name, value)| (name.into(), value.map(Vec::from))).collect(),
+                key: self.batch.keep(message.key()),
+                value: self.batch.keep(message.payload()),
+            };
+            let size = |(name, value): &(String, Option<Vec<u8>>)| {
+                name.len() + value.as_ref().map_or(0, Vec::len)
+            };
+            self.batch.header_bytes += record.headers.iter().map(size).sum::<usize>();
+            self.batch.records.push(record);
+        }
+        !cursor.is_finished()
+    }
+
+    /// Sends the batch, and after it a barrier for the offsets that have `moved`.
+    fn hand_on(&mut self, moved: Offsets, is_last: bool) -> Result<(), Halt> {
+        let batch = self.batch.take();
+        let records = (!batch.records.is_empty()).then_some(Item::Records(batch));
+        let barrier = self.commits.as_ref().map(|Commits { progress, source, .. }| {
+            self.barriers_sent += 1;
+            progress.barrier(self.barriers_sent, moved);
+            Item::Barrier(Barrier { source: *source, number: self.barriers_sent, is_last })
+        });
+        let mut items = records.into_iter().chain(barrier);
+        items.try_for_each(|item| self.items.blocking_send(Ok(item)).map_err(|_| Halt::Unwanted))
+    }
+
+    fn unreadable(&self, error: &KafkaError) -> Error {
+        let failure = failed(&format!("read the table `{}` from Kafka", self.table.name), error);
+        let failure =
+            self.consumer.context().last_reason().into_iter().fold(failure, Error::with_note);
+        match error.rdkafka_error_code() {
+            Some(Code::AutoOffsetReset) => failure.with_help(
+                "the group's next record is gone; 'properties.auto.offset.reset' = 'earliest' goes on with those that are left",
+            ),
+            Some(Code::UnknownTopicOrPartition | Code::UnknownPartition) => {
+                failure.with_note("its topic has been deleted")
+            }
+            _ => failure,
+        }
+    }
+}
+
+/// Whether records keep coming, or librdkafka gets over it by itself.
+fn is_harmless(error: &KafkaError) -> bool {
+    let KafkaError::MessageConsumption(code) = error else { return false };
+    match code {
+        Code::GroupAuthorizationFailed => true,
+        Code::UnknownTopicOrPartition | Code::UnknownPartition => false,
+        _ => may_pass(*code),
+    }
+}

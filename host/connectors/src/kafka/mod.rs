@@ -1,0 +1,116 @@
+//! The `kafka` and `upsert-kafka` connectors.
+
+mod bad_record;
+mod cluster;
+mod cursors;
+mod decode;
+mod encode;
+mod faults;
+mod fetch;
+pub mod for_java;
+mod group;
+mod layout;
+mod login;
+mod lookup;
+mod metadata;
+mod native;
+mod producer;
+mod progress;
+mod properties;
+mod range;
+mod records;
+mod sink;
+mod source;
+mod topics;
+mod watcher;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use udfkit_runtime::Environment;
+use udfkit_sql::Result;
+use udfkit_sql::types::Type;
+
+use crate::connector::{Connector, Input, Reader, Sink, TableSchema};
+use crate::job::Job;
+use crate::options::Options;
+use crate::settings::Settings;
+use layout::Layout;
+use properties::Properties;
+use range::Range;
+use sink::{KafkaSink, SinkOptions};
+use source::KafkaSource;
+use topics::Topics;
+
+/// A topic's name, and the number of one of its partitions.
+type Partition = (String, i32);
+/// For each partition, the offset of the record that comes next.
+type Offsets = BTreeMap<Partition, i64>;
+
+pub struct Kafka {
+    table: Arc<Table>,
+    job: Job,
+}
+
+struct Table {
+    name: String,
+    topics: Arc<Topics>,
+    properties: Properties,
+    layout: Layout,
+    range: Range,
+    sink: SinkOptions,
+}
+
+impl Kafka {
+    pub fn new(
+        table: TableSchema,
+        is_upsert: bool,
+        options: &mut Options,
+        job: &Job,
+    ) -> Result<Self> {
+        let topics = Arc::new(Topics::new(options)?);
+        let properties = Properties::new(options, &job.variables)?;
+        let range = Range::new(is_upsert, &topics, &properties, options)?;
+        let name = table.name.clone();
+        let layout = Layout::new(table, is_upsert, &topics, &job.variables, options)?;
+        let sink = SinkOptions::new(&layout, options)?;
+        let table = Arc::new(Table { name, topics, properties, layout, range, sink });
+        Ok(Self { table, job: job.clone() })
+    }
+
+    fn source(&self, settings: &Settings) -> KafkaSource {
+        KafkaSource::new(&self.table, &self.job, settings)
+    }
+
+    fn is_bounded_changelog(&self) -> bool {
+        self.table.range.end.is_some() && self.table.layout.is_changelog()
+    }
+}
+
+impl Connector for Kafka {
+    fn metadata_types(&self) -> Vec<Type> {
+        self.table.layout.metadata.iter().map(|column| column.what.ty()).collect()
+    }
+
+    fn reader(&self, settings: &Settings, _: &Environment) -> Result<Reader> {
+        let source = self.source(settings);
+        Ok(if self.is_bounded_changelog() { source.final_rows() } else { source.changes() })
+    }
+
+    fn changes(&self, settings: &Settings, _: &Environment) -> Result<Option<Reader>> {
+        Ok(self.is_bounded_changelog().then(|| self.source(settings).changes()))
+    }
+
+    fn changelog(&self, settings: &Settings, environment: &Environment) -> Result<Option<Reader>> {
+        self.changes(settings, environment)
+    }
+
+    fn wants_changes(&self) -> bool {
+        self.table.layout.is_changelog()
+    }
+
+    fn writer(&self, settings: &Settings, input: Input) -> Result<Box<dyn Sink>> {
+        self.job.checkpoints.iter().for_each(|checkpoints| checkpoints.ask_for_clean_stop());
+        Ok(Box::new(KafkaSink::new(&self.table, settings, input)?))
+    }
+}

@@ -1,0 +1,158 @@
+//! An `INSERT` into a topic.
+
+use std::future::pending;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use bytesize::ByteSize;
+use udfkit_sql::{Error, Result};
+
+use super::Table;
+use super::encode::RecordEncoder;
+use super::layout::Layout;
+use super::producer::Producer;
+use crate::connector::{Durability, Input, Sink};
+use crate::keyed_rows::KeyedRows;
+use crate::options::Options;
+use crate::settings::{Settings, UPSERT_MATERIALIZE};
+use crate::stream::Changes;
+
+const PARTITIONER: &str = "sink.partitioner";
+
+pub struct SinkOptions {
+    /// The one that every record goes to, whatever its key.
+    pub partition: Option<i32>,
+    /// Why the table can only be read here.
+    refusal: Option<Error>,
+}
+
+impl SinkOptions {
+    pub fn new(layout: &Layout, options: &mut Options) -> Result<Self> {
+        let mut refusal = None;
+        for key in ["sink.semantic", "sink.delivery-guarantee"] {
+            if options.mode(key, &["at-least-once", "exactly-once", "none"])?
+                == Some("exactly-once")
+            {
+                let error = Error::unsupported("writing exactly once")
+                    .with_help("use 'at-least-once', or run the job on Flink");
+                refusal = Some(options.at_value(key, error));
+            }
+        }
+        options.number::<u32>("sink.parallelism", "a positive number", |count| *count > 0)?;
+        options.ignore(&["sink.transactional-id-prefix", "sink.transaction-naming-strategy"]);
+        if layout.is_upsert {
+            // Flink uses them to leave out records that a later one replaces.
+            options.number::<u64>("sink.buffer-flush.max-rows", "a whole number", |_| true)?;
+            options.duration("sink.buffer-flush.interval")?;
+            return Ok(Self { partition: None, refusal });
+        }
+        let partitioner = options.get(PARTITIONER);
+        let error = match partitioner.as_deref() {
+            Some("round-robin") if layout.key.is_some() => {
+                Some(Error::new("'round-robin' is only for records without keys"))
+            }
+            None | Some("default" | "round-robin" | "fixed") => None,
+            Some(class) => {
+                Some(Error::unsupported(format!("the partitioner '{class}'")).with_choices(
+                    class,
+                    "it can be",
+                    ["default", "fixed", "round-robin"],
+                ))
+            }
+        };
+        // Flink gives each of its writers one partition, and this is the first writer.
+        let partition = (partitioner.as_deref() == Some("fixed")).then_some(0);
+        Ok(Self {
+            partition,
+            refusal: refusal.or(error.map(|error| options.at_value(PARTITIONER, error))),
+        })
+    }
+}
+
+pub struct KafkaSink {
+    table: Arc<Table>,
+    encoder: RecordEncoder,
+    /// The rows of each key, if the input can retract one while another has that key.
+    rows: Option<KeyedRows>,
+    max_state: ByteSize,
+    producer: Option<Producer>,
+}
+
+impl KafkaSink {
+    pub fn new(table: &Arc<Table>, settings: &Settings, input: Input) -> Result<Self> {
+        let Table { name, layout, sink, .. } = &**table;
+        sink.refusal.clone().map_or(Ok(()), Err)?;
+        input.refuse_overwrite("a topic")?;
+        if input.is_updating && !layout.is_changelog() {
+            return Err(Error::new(format!(
+                "the query updates and deletes rows, which `{name}` cannot hold"
+            ))
+            .with_help("write to an 'upsert-kafka' table, or use the format 'debezium-json'"));
+        }
+        let encoder = RecordEncoder::new(table)?;
+        let mut rows = None;
+        if layout.is_upsert
+            && input.is_updating
+            && !input.has_unique_keys
+            && settings.materializes_upserts()
+        {
+            let mut kept = KeyedRows::new(&layout.written_fields(), layout.primary_key.clone())?;
+            kept.has_earlier_rows = true;
+            rows = Some(kept);
+        }
+        Ok(Self {
+            table: table.clone(),
+            encoder,
+            rows,
+            max_state: settings.memory_table_size(),
+            producer: None,
+        })
+    }
+
+    async fn producer(&mut self) -> Result<&mut Producer> {
+        let producer = match self.producer.take() {
+            Some(producer) => producer,
+            None => Producer::connect(self.table.clone()).await?,
+        };
+        Ok(self.producer.insert(producer))
+    }
+}
+
+#[async_trait]
+impl Sink for KafkaSink {
+    fn durability(&self) -> Durability {
+        Durability::OnFlush
+    }
+
+    async fn open(&mut self) -> Result<()> {
+        self.producer().await.map(drop)
+    }
+
+    async fn write(&mut self, mut changes: Changes) -> Result<()> {
+        if let Some(rows) = &mut self.rows {
+            changes = Changes::from_plan(rows.apply(&changes)?, true);
+            rows.check_size(self.max_state, &self.table.name).map_err(|error| {
+                error.with_note(format!(
+                    "if no two rows share a key, '{UPSERT_MATERIALIZE}' = 'NONE' keeps none"
+                ))
+            })?;
+        }
+        let batch = self.encoder.encode(&changes)?;
+        self.producer().await?.send(batch).await
+    }
+
+    async fn flush(&mut self) -> Result<()> {
+        self.producer().await?.flush().await
+    }
+
+    async fn failure(&mut self) -> Error {
+        match &mut self.producer {
+            Some(producer) => producer.failure().await,
+            None => pending().await,
+        }
+    }
+
+    async fn finish(&mut self) -> Result<()> {
+        self.flush().await
+    }
+}

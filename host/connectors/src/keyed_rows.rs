@@ -1,0 +1,181 @@
+//! The rows of a table with a primary key, and the changes that upserts make to them.
+
+use std::sync::Arc;
+
+use arrow::array::{Int8Array, RecordBatch};
+use arrow::datatypes::SchemaRef;
+use arrow::row::{RowConverter, Rows, SortField};
+use bytesize::ByteSize;
+use indexmap::IndexMap;
+use udfkit_sql::types::{Field, arrow_schema, batch_of};
+use udfkit_sql::{Error, Result};
+
+use crate::settings::MEMORY_TABLE_SIZE;
+use crate::stream::{Change, Changes};
+
+const ROWS_PER_BATCH: usize = 4096;
+/// What a row costs beyond its bytes: its map entry, list and allocations.
+const ROW_OVERHEAD: usize = 128;
+
+/// A key or a row in Arrow's row format.
+type Encoded = Arc<[u8]>;
+
+pub struct KeyedRows {
+    key: Vec<usize>,
+    key_format: RowConverter,
+    row_format: RowConverter,
+    /// The table's columns, and the change column.
+    schema: SchemaRef,
+    /// The last row of a key is the one that shows. An updating input may hold several rows with
+    /// one key, and when it retracts the last one, the one before it shows again.
+    rows: IndexMap<Encoded, Vec<Encoded>>,
+    bytes: usize,
+    /// Whether readers have rows from before, so that they must see the delete of an unknown key.
+    pub has_earlier_rows: bool,
+}
+
+impl KeyedRows {
+    pub fn new(fields: &[Field], key: Vec<usize>) -> Result<Self> {
+        let format = |fields: Vec<&Field>| {
+            RowConverter::new(
+                fields.iter().map(|field| SortField::new(field.ty.kind.to_arrow())).collect(),
+            )
+            .map_err(|_| Error::unsupported("a primary key on a table with columns of these types"))
+        };
+        Ok(Self {
+            key_format: format(key.iter().map(|&column| &fields[column]).collect())?,
+            row_format: format(fields.iter().collect())?,
+            key,
+            schema: arrow_schema(&[fields, &[Change::column()]].concat()),
+            rows: IndexMap::new(),
+            bytes: 0,
+            has_earlier_rows: false,
+        })
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    /// For the rows that are kept beside a table that is not in memory.
+    pub fn check_size(&self, limit: ByteSize, table: &str) -> Result<()> {
+        if self.bytes as u64 <= limit.0 {
+            return Ok(());
+        }
+        Err(Error::new(format!("the rows that are kept for the keys of `{table}` exceed {limit}"))
+            .with_help(format!("raise the limit: SET '{MEMORY_TABLE_SIZE}' = '1 gb'")))
+    }
+
+    pub fn as_inserts(&self) -> Result<Vec<RecordBatch>> {
+        let inserts: Vec<_> = self
+            .rows
+            .values()
+            .filter_map(|rows| Some((Change::Insert, rows.last()?.clone())))
+            .collect();
+        inserts.chunks(ROWS_PER_BATCH).map(|chunk| self.decode(chunk)).collect()
+    }
+
+    fn encode(&self, changes: &Changes) -> Result<(Rows, Rows)> {
+        let keys = self.key_format.convert_columns(changes.rows.project(&self.key)?.columns())?;
+        Ok((keys, self.row_format.convert_columns(changes.rows.columns())?))
+    }
+
+    /// Takes changes that name only a key's new row or its end, and gives them with the old rows.
+    pub fn normalize(&mut self, upserts: &Changes) -> Result<RecordBatch> {
+        let ((keys, rows), mut seen) = (self.encode(upserts)?, Vec::new());
+        for (index, (key, row)) in keys.iter().zip(&rows).enumerate() {
+            let (key, change) = (Encoded::from(key.data()), upserts.kind(index));
+            if self.has_earlier_rows && !change.adds() && self.shown(&key).is_none() {
+                self.add(key.clone(), row.data().into());
+            }
+            if change == Change::UpdateBefore {
+                continue;
+            }
+            let (before, after) = (self.shown(&key), change.adds().then(|| row.data().into()));
+            before.iter().for_each(|old| self.remove(&key, old));
+            after.iter().for_each(|new| self.add(key.clone(), Encoded::clone(new)));
+            difference(before, after, &mut seen);
+        }
+        self.decode(&seen)
+    }
+
+    /// Applies the changes, and gives those that a reader of the table sees.
+    pub fn apply(&mut self, changes: &Changes) -> Result<RecordBatch> {
+        let (keys, rows) = self.encode(changes)?;
+        let mut seen = Vec::new();
+        // What readers last saw of the keys that have lost a row. Showing the loss waits, so that
+        // a -U and its +U are one update, and not a delete and an insert.
+        let mut unsettled: IndexMap<Encoded, Option<Encoded>> = IndexMap::new();
+
+        for (index, (key, row)) in keys.iter().zip(&rows).enumerate() {
+            let (key, row) = (Encoded::from(key.data()), Encoded::from(row.data()));
+            let before = self.shown(&key);
+            if !changes.kind(index).adds() {
+                self.remove(&key, &row);
+                unsettled.entry(key).or_insert(before.or(self.has_earlier_rows.then_some(row)));
+                continue;
+            }
+            if changes.kinds.is_none() {
+                self.clear(&key);
+            }
+            let before = unsettled.swap_remove(&key).unwrap_or(before);
+            self.add(key, row.clone());
+            difference(before, Some(row), &mut seen);
+        }
+        for (key, before) in unsettled {
+            difference(before, self.shown(&key), &mut seen);
+        }
+        self.decode(&seen)
+    }
+
+    fn shown(&self, key: &[u8]) -> Option<Encoded> {
+        self.rows.get(key)?.last().cloned()
+    }
+
+    fn add(&mut self, key: Encoded, row: Encoded) {
+        self.bytes += key.len() + row.len() + ROW_OVERHEAD;
+        self.rows.entry(key).or_default().push(row);
+    }
+
+    /// Keeps the key's place in the order.
+    fn clear(&mut self, key: &[u8]) {
+        for row in self.rows.get_mut(key).into_iter().flat_map(|rows| rows.drain(..)) {
+            self.bytes -= key.len() + row.len() + ROW_OVERHEAD;
+        }
+    }
+
+    fn remove(&mut self, key: &[u8], row: &Encoded) {
+        let Some(rows) = self.rows.get_mut(key) else { return };
+        // A column such as `UUID()` differs between a row and its retraction.
+        let position = rows.iter().position(|known| known == row).unwrap_or(rows.len() - 1);
+        self.bytes -= key.len() + rows.remove(position).len() + ROW_OVERHEAD;
+        if rows.is_empty() {
+            self.rows.swap_remove(key);
+        }
+    }
+
+    fn decode(&self, changes: &[(Change, Encoded)]) -> Result<RecordBatch> {
+        let parser = self.row_format.parser();
+        let mut columns =
+            self.row_format.convert_rows(changes.iter().map(|(_, row)| parser.parse(row)))?;
+        columns.push(Arc::new(Int8Array::from_iter_values(
+            changes.iter().map(|(change, _)| *change as i8),
+        )));
+        batch_of(&self.schema, columns, changes.len())
+    }
+}
+
+fn difference(
+    before: Option<Encoded>,
+    after: Option<Encoded>,
+    changes: &mut Vec<(Change, Encoded)>,
+) {
+    match (before, after) {
+        (None, Some(after)) => changes.push((Change::Insert, after)),
+        (Some(before), None) => changes.push((Change::Delete, before)),
+        (Some(before), Some(after)) if before != after => {
+            changes.extend([(Change::UpdateBefore, before), (Change::UpdateAfter, after)]);
+        }
+        _ => {}
+    }
+}

@@ -1,0 +1,75 @@
+//! Where a table's rows come from, and where they go: Kafka, files, generators and memory.
+//!
+//! This crate is internal to udfkit, and any release may change it. `udfkit-engine` has the stable
+//! API. Nothing here knows of queries or plans.
+
+#![allow(missing_docs, reason = "internal: an item is documented where its name does not say all")]
+
+pub mod clock_and_rng;
+mod connector;
+mod datagen;
+pub mod encoding;
+pub mod failures;
+mod faker;
+mod filesystem;
+mod final_rows;
+pub mod formats;
+mod generated;
+pub mod job;
+mod kafka;
+mod keyed_rows;
+mod memory;
+pub mod options;
+pub mod paths;
+pub mod settings;
+mod sinks;
+pub mod stream;
+pub mod sync;
+mod tls;
+mod topic_options;
+
+use std::sync::Arc;
+
+use udfkit_sql::{Error, Result};
+
+pub use connector::{
+    CONFLUENT, Connector, Durability, Input, MetadataColumn, Reader, Sink, TableSchema,
+};
+pub use final_rows::FinalRows;
+use job::Job;
+pub use kafka::for_java as kafka_for_java;
+use options::Options;
+
+/// The connector that a table's options name.
+pub fn create(table: TableSchema, mut options: Options, job: &Job) -> Result<Arc<dyn Connector>> {
+    const NAMES: [&str; 7] =
+        ["blackhole", "datagen", "faker", "filesystem", "kafka", "print", "upsert-kafka"];
+    let Job { printer, environment, .. } = job;
+    let metadata = table.metadata.first().map(|column| column.field.name.clone());
+    let connector: Arc<dyn Connector> =
+        match options.get("connector").filter(|name| name != CONFLUENT) {
+            None => Arc::new(memory::MemoryTable::new(table, &mut options)?),
+            Some(name) => match name.as_str() {
+                "blackhole" => Arc::new(sinks::Blackhole),
+                "datagen" => Arc::new(datagen::Datagen::new(table, &mut options, environment)?),
+                "faker" => Arc::new(faker::Faker::new(table, &mut options, environment)?),
+                "filesystem" => Arc::new(filesystem::Filesystem::new(table, &mut options)?),
+                "kafka" => Arc::new(kafka::Kafka::new(table, false, &mut options, job)?),
+                "upsert-kafka" => Arc::new(kafka::Kafka::new(table, true, &mut options, job)?),
+                "print" => Arc::new(sinks::Print::new(table, &mut options, printer)?),
+                _ => {
+                    let error = Error::unsupported(format!("the connector '{name}'"));
+                    return Err(options.at_value(
+                        "connector",
+                        error.with_choices(&name, "the connectors are", NAMES),
+                    ));
+                }
+            },
+        };
+    options.refuse_unread()?;
+    if let Some(name) = metadata.filter(|_| connector.metadata_types().is_empty()) {
+        return Err(Error::unsupported(format!("the METADATA column `{name}` of this table"))
+            .with_help("only 'kafka' and 'upsert-kafka' tables have metadata here"));
+    }
+    Ok(connector)
+}

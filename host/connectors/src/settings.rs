@@ -1,0 +1,180 @@
+//! What `SET` changes.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use bytesize::ByteSize;
+use udfkit_runtime::{Limits, units};
+use udfkit_sql::types::zone::Zone;
+use udfkit_sql::{Error, Result};
+
+use crate::paths::local_path;
+
+pub const DEAD_LETTER_PATH: &str = "udfkit.dead-letter-path";
+pub const ON_ERROR: &str = "udfkit.on-error";
+pub const MEMORY_TABLE_SIZE: &str = "udfkit.memory-table.max-size";
+pub const NOT_NULL_ENFORCER: &str = "table.exec.sink.not-null-enforcer";
+const JOB_PARAMETERS: &str = "pipeline.global-job-parameters";
+pub const TIME_ZONE: &str = "table.local-time-zone";
+pub const CHECKPOINT_INTERVAL: &str = "execution.checkpointing.interval";
+pub const UPSERT_MATERIALIZE: &str = "table.exec.sink.upsert-materialize";
+const RUNTIME_MODE: &str = "execution.runtime-mode";
+
+const DEFAULT_INTERVAL: Duration = Duration::from_secs(5);
+/// Longer than any run, and short enough to add to an instant.
+pub const NEVER: Duration = Duration::from_secs(1 << 30);
+
+/// Flink's settings that change answers, and the values that the embedded engine can honour.
+const CHOICES: &[(&str, &[&str])] = &[
+    (NOT_NULL_ENFORCER, &["ERROR", "DROP"]),
+    (RUNTIME_MODE, &["streaming", "batch", "automatic"]),
+    ("table.exec.legacy-cast-behaviour", &["DISABLED"]),
+    ("table.exec.sink.nested-constraint-enforcer", &["IGNORE"]),
+    ("table.exec.sink.type-length-enforcer", &["IGNORE"]),
+    ("table.sql-dialect", &["default"]),
+];
+
+#[derive(Clone, Debug, Default)]
+pub struct Settings(BTreeMap<String, String>);
+
+impl Settings {
+    /// Any other key is accepted, as in Flink, since most only tune a cluster.
+    pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
+        if let Some((_, choices)) = CHOICES.iter().find(|(known, _)| *known == key)
+            && !choices.iter().any(|choice| choice.eq_ignore_ascii_case(value))
+        {
+            let error = Error::unsupported(format!("'{key}' = '{value}'"));
+            return Err(error.with_help(format!("it can be '{}'", choices.join("' or '"))));
+        }
+        if key == JOB_PARAMETERS {
+            parse_map(value)?;
+        } else if key == MEMORY_TABLE_SIZE {
+            parse_size(value)?;
+        } else if key == TIME_ZONE {
+            Zone::of_session(value)?;
+        } else if key == "sql.local-time-zone" {
+            log::warn!(target: "udfkit", "only Confluent Cloud reads '{key}': here and on Apache Flink it is '{TIME_ZONE}'");
+        } else if key == DEAD_LETTER_PATH {
+            local_path(value)?;
+        } else if key == ON_ERROR {
+            if !["fail", "null"].contains(&value.to_lowercase().as_str()) {
+                return Err(Error::new(format!(
+                    "'{key}' must be 'fail' or 'null', and is '{value}'"
+                )));
+            }
+        } else if Limits::settings().any(|limit| limit == key) {
+            Limits::default().set(key, value).map_err(|error| Error::new(error.to_string()))?;
+        } else if key.starts_with("udfkit.") {
+            let known = [ON_ERROR, DEAD_LETTER_PATH, MEMORY_TABLE_SIZE]
+                .into_iter()
+                .chain(Limits::settings());
+            let error = Error::new(format!("there is no setting '{key}'"));
+            return Err(error.with_choices(key, "udfkit's settings are", known));
+        }
+        self.0.insert(key.to_owned(), value.to_owned());
+        Ok(())
+    }
+
+    /// Without a key, resets everything.
+    pub fn reset(&mut self, key: Option<&str>) {
+        self.0.retain(|known, _| key.is_some_and(|key| key != known));
+    }
+
+    pub fn get(&self, key: &str) -> Option<&str> {
+        self.0.get(key).map(String::as_str)
+    }
+
+    fn is(&self, key: &str, value: &str) -> bool {
+        self.0.get(key).is_some_and(|set| set.eq_ignore_ascii_case(value))
+    }
+
+    pub fn is_batch_mode(&self) -> bool {
+        self.is(RUNTIME_MODE, "batch")
+    }
+
+    /// Whether a row with a NULL in a NOT NULL column is dropped, and not an error.
+    pub fn drops_null_rows(&self) -> bool {
+        self.is(NOT_NULL_ENFORCER, "DROP")
+    }
+
+    /// Whether a changelog may repeat a change, so that a key's new row replaces its old one.
+    pub fn cdc_events_repeat(&self) -> bool {
+        self.is("table.exec.source.cdc-events-duplicate", "true")
+    }
+
+    /// Whether a sink may keep the rows of each key, to show an earlier one when the last goes.
+    pub fn materializes_upserts(&self) -> bool {
+        !self.is(UPSERT_MATERIALIZE, "NONE")
+    }
+
+    /// It is checked only where it has an effect, so a script without Kafka may set anything.
+    pub fn checkpoint_interval(&self) -> Result<Duration> {
+        let Some(text) = self.0.get(CHECKPOINT_INTERVAL) else { return Ok(DEFAULT_INTERVAL) };
+        match units::parse_duration(text) {
+            // In Flink that turns checkpoints off, which leaves the one at a clean stop.
+            Some(Duration::ZERO) => Ok(NEVER),
+            Some(interval) => Ok(interval.clamp(Duration::from_millis(10), NEVER)),
+            None => Err(Error::new(format!(
+                "'{CHECKPOINT_INTERVAL}' must be a duration, such as '10 s', and is '{text}'"
+            ))),
+        }
+    }
+
+    pub fn tolerates_failed_calls(&self) -> bool {
+        self.is(ON_ERROR, "null")
+    }
+
+    pub fn dead_letter_path(&self) -> Option<PathBuf> {
+        local_path(self.0.get(DEAD_LETTER_PATH).filter(|path| !path.is_empty())?).ok()
+    }
+
+    pub fn time_zone(&self) -> Zone {
+        self.0.get(TIME_ZONE).and_then(|name| Zone::of_session(name).ok()).unwrap_or_default()
+    }
+
+    pub fn limits(&self) -> Limits {
+        let mut limits = Limits::default();
+        // What it refuses is another kind of setting.
+        self.0.iter().for_each(|(key, value)| _ = limits.set(key, value));
+        limits
+    }
+
+    /// As in Flink, they are one setting, or else each is a setting under that one's key.
+    pub fn job_parameters(&self) -> BTreeMap<String, String> {
+        let single = |(key, value): (&String, &String)| {
+            Some((key.strip_prefix(JOB_PARAMETERS)?.strip_prefix('.')?.to_owned(), value.clone()))
+        };
+        match self.0.get(JOB_PARAMETERS) {
+            Some(all) => parse_map(all).unwrap_or_default(),
+            None => self.0.iter().filter_map(single).collect(),
+        }
+    }
+
+    pub fn memory_table_size(&self) -> ByteSize {
+        self.0
+            .get(MEMORY_TABLE_SIZE)
+            .and_then(|size| parse_size(size).ok())
+            .unwrap_or(ByteSize::mib(128))
+    }
+}
+
+/// `key:value,key:value`
+fn parse_map(text: &str) -> Result<BTreeMap<String, String>> {
+    let entry = |entry: &str| match entry.split(':').collect::<Vec<_>>()[..] {
+        [key, value] if !entry.contains(['\'', '"', '{']) => {
+            Ok((key.trim().to_owned(), value.trim().to_owned()))
+        }
+        _ => Err(Error::new(format!(
+            "'{JOB_PARAMETERS}' takes plain key:value pairs with commas between them"
+        ))
+        .with_help(format!("any other value needs its own SET '{JOB_PARAMETERS}.key' = 'value'"))),
+    };
+    text.split(',').filter(|entry| !entry.trim().is_empty()).map(entry).collect()
+}
+
+fn parse_size(text: &str) -> Result<ByteSize> {
+    units::parse_size(text).map(ByteSize).ok_or_else(|| {
+        Error::new(format!("'{text}' is not a size")).with_help("write one such as '512 mb'")
+    })
+}

@@ -1,0 +1,61 @@
+//! What flows from a source to a sink.
+
+mod changes;
+mod checkpoints;
+pub mod parallel;
+
+use std::sync::Arc;
+
+use arrow::array::{BooleanArray, RecordBatch};
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryStreamExt, future};
+use udfkit_sql::Result;
+
+pub use changes::{Change, Changes, until_holding};
+pub use checkpoints::{Barrier, Checkpoint, Checkpoints, Resumable};
+
+pub type Batches = BoxStream<'static, Result<RecordBatch>>;
+pub type Messages = BoxStream<'static, Result<Message>>;
+
+#[derive(Clone, Debug)]
+pub enum Message {
+    Rows(RecordBatch),
+    Barrier(Barrier),
+}
+
+impl Message {
+    /// Replaces the rows, and passes any other message on.
+    pub fn map_rows(self, map: impl FnOnce(RecordBatch) -> Result<RecordBatch>) -> Result<Self> {
+        match self {
+            Self::Rows(rows) => map(rows).map(Self::Rows),
+            other => Ok(other),
+        }
+    }
+
+    pub fn into_rows(self) -> Option<RecordBatch> {
+        match self {
+            Self::Rows(rows) => Some(rows),
+            Self::Barrier(_) => None,
+        }
+    }
+}
+
+/// For a step that holds rows back, and so must not pass barriers on.
+pub fn only_rows(messages: Messages) -> Batches {
+    messages.try_filter_map(|message| future::ok(message.into_rows())).boxed()
+}
+
+/// Starts to read a table. The names in the schema of its batches do not matter.
+pub type Source = Arc<dyn Fn(&Scan) -> Messages + Send + Sync>;
+
+/// What a query needs of a table.
+#[derive(Clone)]
+pub struct Scan {
+    /// The positions of the columns, in the order in which they are wanted.
+    pub columns: Vec<usize>,
+    /// A source may ignore it, since the engine filters the rows again.
+    pub partitions: Option<PartitionFilter>,
+}
+
+/// Gets a row for each partition, with the columns of `PARTITIONED BY`, and says which to read.
+pub type PartitionFilter = Arc<dyn Fn(&RecordBatch) -> Result<BooleanArray> + Send + Sync>;
