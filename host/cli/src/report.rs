@@ -1,12 +1,12 @@
 //! What goes to standard error: errors, log records and progress.
 
-use std::borrow::Cow;
 use std::fmt::Display;
 use std::io::Write;
 
 use annotate_snippets::renderer::{AnsiColor, Style};
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use parking_lot::Mutex;
+use udfkit_sql::diagnostics::escape_line;
 
 pub fn error(error: &anyhow::Error) {
     write_diagnostic(Level::ERROR, error);
@@ -18,18 +18,18 @@ pub fn warning(error: &anyhow::Error) {
 
 fn write_diagnostic(level: Level<'_>, error: &anyhow::Error) {
     let message = format!("{error:#}");
-    let mut group = Group::with_title(level.primary_title(printable(&message)));
+    let mut group = Group::with_title(level.primary_title(escape_line(&message)));
     if let Some(error) = error.downcast_ref::<udfkit_engine::Error>() {
         if let Some(excerpt) = error.excerpt() {
             // The renderer replaces only ASCII controls. `·` has two bytes too, so offsets stay valid.
             let text = excerpt.text.replace(|c| matches!(c, '\u{80}'..='\u{9f}'), "·");
             let snippet =
-                Snippet::source(text).path(printable(excerpt.file)).line_start(excerpt.line);
+                Snippet::source(text).path(escape_line(excerpt.file)).line_start(excerpt.line);
             group = group.element(snippet.annotation(AnnotationKind::Primary.span(excerpt.range)));
         }
         group =
-            group.elements(error.notes().iter().map(|note| Level::NOTE.message(printable(note))));
-        group = group.elements(error.help().map(|help| Level::HELP.message(printable(help))));
+            group.elements(error.notes().iter().map(|note| Level::NOTE.message(escape_line(note))));
+        group = group.elements(error.help().map(|help| Level::HELP.message(escape_line(help))));
     }
     write_line(Renderer::styled().render(&[group]));
 }
@@ -37,20 +37,7 @@ fn write_diagnostic(level: Level<'_>, error: &anyhow::Error) {
 /// A line in the style of Cargo's.
 pub fn status(verb: &str, subject: impl Display) {
     let style = AnsiColor::Green.on_default().bold();
-    write_line(format_args!("{style}{verb:>12}{style:#} {}", printable(&subject.to_string())));
-}
-
-/// Escapes control characters, so that text from data cannot command the terminal.
-pub fn printable(text: &str) -> Cow<'_, str> {
-    // The overrides of direction make a line read as something else.
-    let is_unsafe =
-        |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    if !text.contains(is_unsafe) {
-        return text.into();
-    }
-    let escaped =
-        |c: char| if is_unsafe(c) { c.escape_default().collect() } else { String::from(c) };
-    text.chars().map(escaped).collect()
+    write_line(format_args!("{style}{verb:>12}{style:#} {}", escape_line(&subject.to_string())));
 }
 
 /// Colours reach only a terminal that wants them. A closed standard error is no reason to stop.
@@ -93,8 +80,8 @@ impl log::Log for Logger {
         };
         let text = format!("{}: {}", record.target(), record.args());
         match &mut *CAPTURED.lock() {
-            Some(lines) => lines.extend([label, ": ", &printable(&text), "\n"]),
-            None => write_line(format_args!("{style}{label}{style:#}: {}", printable(&text))),
+            Some(lines) => lines.extend([label, ": ", &escape_line(&text), "\n"]),
+            None => write_line(format_args!("{style}{label}{style:#}: {}", escape_line(&text))),
         }
     }
 

@@ -3,15 +3,14 @@
 use std::fs::File;
 use std::io::Write;
 use std::path::PathBuf;
-use std::sync::{Mutex, MutexGuard};
 
 use indexmap::IndexMap;
+use parking_lot::{Mutex, MutexGuard};
 use udfkit_sql::diagnostics::escape_controls;
 use udfkit_sql::json::write_string;
 use udfkit_sql::{Error, Result};
 
 use crate::settings::{DEAD_LETTER_PATH, Settings};
-use crate::sync::locked;
 
 /// One call that returned an error, trapped or went over a limit.
 pub struct FailedCall {
@@ -108,7 +107,7 @@ impl Failures {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        locked(&self.state)
+        self.state.lock()
     }
 
     fn unwritable(&self, error: &std::io::Error) -> Error {

@@ -24,7 +24,6 @@ pub mod paths;
 pub mod settings;
 mod sinks;
 pub mod stream;
-pub mod sync;
 mod tls;
 mod topic_options;
 

@@ -3,13 +3,14 @@
 //! A reader gets the table as it is, and then, while an unbounded `INSERT` feeds it, each change.
 //! A slow reader slows the writer, so no change is lost or piles up.
 
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
 use bytesize::ByteSize;
 use futures::{StreamExt, stream};
+use parking_lot::{Mutex, MutexGuard};
 use tokio::sync::mpsc;
 use udfkit_runtime::Environment;
 use udfkit_sql::types::{arrow_schema, batch_of};
@@ -21,7 +22,6 @@ use crate::options::Options;
 use crate::settings::{MEMORY_TABLE_SIZE, Settings};
 use crate::stream::parallel::received;
 use crate::stream::{Batches, Changes, Message, Scan};
-use crate::sync::locked;
 use crate::topic_options;
 
 /// How many batches a reader may be behind.
@@ -75,7 +75,7 @@ impl MemoryTable {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        locked(&self.0.state)
+        self.0.state.lock()
     }
 
     fn read(&self, follows: bool) -> Result<Batches> {

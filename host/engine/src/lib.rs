@@ -26,15 +26,11 @@ mod catalog;
 mod datafusion_error;
 mod exec;
 mod functions;
-#[doc(hidden)]
-pub mod gateway;
 mod rows;
 mod session;
 
 #[doc(inline)]
 pub use udfkit_connectors::{encoding::read_text, stream::Change};
-#[doc(hidden)]
-pub use udfkit_sql::diagnostics::escape_controls;
 #[doc(inline)]
 pub use udfkit_sql::{
     diagnostics::{Error, Excerpt},
@@ -43,4 +39,6 @@ pub use udfkit_sql::{
 
 pub use artifacts::{ArtifactStore, StoredArtifact};
 pub use rows::{Batch, Row, Rows};
+#[doc(hidden)]
+pub use session::Extent;
 pub use session::Session;

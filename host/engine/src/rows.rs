@@ -12,12 +12,19 @@ use udfkit_sql::types::{Field, Kind, Value, text};
 
 /// The rows of a query, as they arrive. Dropping it stops the query.
 pub struct Rows {
-    pub(crate) columns: Arc<[Field]>,
-    pub(crate) is_unbounded: bool,
-    pub(crate) is_updating: bool,
-    pub(crate) is_document: bool,
-    pub(crate) zone: Zone,
-    pub(crate) batches: BoxStream<'static, Result<Changes>>,
+    // udfkit-remote makes these too.
+    #[doc(hidden)]
+    pub columns: Arc<[Field]>,
+    #[doc(hidden)]
+    pub is_unbounded: bool,
+    #[doc(hidden)]
+    pub is_updating: bool,
+    #[doc(hidden)]
+    pub is_document: bool,
+    #[doc(hidden)]
+    pub zone: Zone,
+    #[doc(hidden)]
+    pub batches: BoxStream<'static, Result<Changes>>,
 }
 
 impl Rows {

@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use udfkit_engine::{ArtifactStore, StoredArtifact};
+use udfkit_sql::diagnostics::escape_line;
 
 use super::inspect;
 use crate::output::print_line;
-use crate::report::{self, printable};
+use crate::report;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -61,6 +62,6 @@ fn print_versions(versions: &[StoredArtifact]) -> Result<()> {
     };
     line(["ID", "VERSION", "CREATED", "SHA-256", "NAME"])?;
     versions.iter().try_for_each(|v| {
-        line([&v.id, &v.version.to_string(), &v.created, &v.sha256, &printable(&v.name)])
+        line([&v.id, &v.version.to_string(), &v.created, &v.sha256, &escape_line(&v.name)])
     })
 }

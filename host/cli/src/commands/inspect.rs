@@ -7,8 +7,7 @@ use anyhow::Result;
 use udfkit_engine::ArtifactStore;
 use udfkit_package::{class_name, overload_sets};
 use udfkit_runtime::{Artifact, FunctionKind};
-
-use crate::report::printable;
+use udfkit_sql::diagnostics::escape_line;
 
 pub fn summary(artifact: &Artifact) -> String {
     let count = overload_sets(artifact).count();
@@ -38,11 +37,11 @@ pub fn describe(uri: &str, store: &ArtifactStore) -> Result<String> {
                 function.signature(function.name()),
                 function.result().kind
             );
-            write!(text, "\n-- {}", printable(&signature))?;
+            write!(text, "\n-- {}", escape_line(&signature))?;
             function
                 .doc()
                 .lines()
-                .try_for_each(|line| write!(text, "\n--   {}", printable(line)))?;
+                .try_for_each(|line| write!(text, "\n--   {}", escape_line(line)))?;
         }
         let name = overloads[0].name();
         write!(text, "\n{}", create_function(name, &class_name(name), &absolute))?;
@@ -51,6 +50,7 @@ pub fn describe(uri: &str, store: &ArtifactStore) -> Result<String> {
 }
 
 pub fn create_function(name: &str, class: &str, uri: &str) -> String {
-    let (name, class) = (printable(name).replace('`', "``"), printable(class).replace('\'', "''"));
+    let (name, class) =
+        (escape_line(name).replace('`', "``"), escape_line(class).replace('\'', "''"));
     format!("CREATE FUNCTION `{name}` AS '{class}' USING JAR '{}';", uri.replace('\'', "''"))
 }

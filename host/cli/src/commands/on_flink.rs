@@ -6,8 +6,8 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use udfkit_engine::ArtifactStore;
-use udfkit_engine::gateway::{self, Gateway, JobEvent, Packaged, Step};
 use udfkit_package::{Jar, class_name};
+use udfkit_remote::{Gateway, JobEvent, Packaged, Step};
 use udfkit_runtime::Artifact;
 
 use super::variables::Variables;
@@ -55,7 +55,7 @@ pub fn run(
     let mut package = |artifact: &_, bytes: &_, function: &_| {
         jars.package(artifact, bytes, function).map_err(|error| format!("{error:#}"))
     };
-    let steps = gateway::plan(session, name, text, |name| variables.get(name), &mut package);
+    let steps = udfkit_remote::plan(session, name, text, |name| variables.get(name), &mut package);
     let steps = runtime.block_on(steps)?;
 
     let closing = gateway.clone();

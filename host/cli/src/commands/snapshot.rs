@@ -8,6 +8,7 @@ use annotate_snippets::renderer::{AnsiColor, Style};
 use anyhow::{Context, Result};
 use similar::TextDiff;
 use udfkit_engine::read_text;
+use udfkit_sql::diagnostics::escape_line;
 
 /// Each but the first comes with a diff from the old snapshot.
 pub enum Verdict {
@@ -67,6 +68,6 @@ pub fn print_diff(diff: &str) {
             Some(b'-') => AnsiColor::Red.on_default(),
             _ => Style::new(),
         };
-        _ = writeln!(stdout, "    {style}{}{style:#}", crate::report::printable(line));
+        _ = writeln!(stdout, "    {style}{}{style:#}", escape_line(line));
     }
 }

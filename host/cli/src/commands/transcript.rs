@@ -5,10 +5,11 @@ use std::path::Path;
 
 use anyhow::Result;
 use udfkit_engine::{ArtifactStore, Error, Session, Statement, read_text};
+use udfkit_sql::diagnostics::escape_line;
 
 use super::variables::Variables;
 use crate::output::{self, Stdout};
-use crate::report::{self, printable};
+use crate::report;
 
 /// The most rows that are recorded of an unbounded query, and of a bounded one.
 const MAX_STREAM_ROWS: usize = 20;
@@ -81,7 +82,7 @@ fn described(error: &Error) -> String {
     [("error", without_position(&error.to_string()))]
         .into_iter()
         .chain(notes)
-        .map(|(label, text)| format!("{label}: {}\n", printable(text)))
+        .map(|(label, text)| format!("{label}: {}\n", escape_line(text)))
         .collect()
 }
 

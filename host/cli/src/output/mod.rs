@@ -8,6 +8,7 @@ use std::time::Duration;
 use anyhow::Result;
 use tokio::time::{Instant, timeout_at};
 use udfkit_engine::{Row, Rows};
+use udfkit_sql::diagnostics::escape_controls;
 
 pub use stdout::{Stdout, print_line};
 use table::Table;
@@ -102,7 +103,7 @@ async fn write_document(mut rows: Rows, stdout: &Stdout) -> Result<(), udfkit_en
             .rows()
             .flat_map(Row::texts)
             .flatten()
-            .for_each(|text| stdout.write(&udfkit_engine::escape_controls(&text)));
+            .for_each(|text| stdout.write(&escape_controls(&text)));
     }
     Ok(())
 }

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail};
 use parking_lot::Mutex;
 use tokio::sync::SetOnce;
+use udfkit_sql::diagnostics::escape_controls;
 
 use crate::progress;
 
@@ -40,7 +41,7 @@ impl Stdout {
         let mut text = Cow::from(text);
         if stdout.is_terminal() {
             progress::clear();
-            text = udfkit_engine::escape_controls(&text).into_owned().into();
+            text = escape_controls(&text).into_owned().into();
         }
         if let Err(error) = stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
             _ = self.failure.set(error);

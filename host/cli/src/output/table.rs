@@ -1,10 +1,10 @@
 //! A table that can be drawn before all its rows are known.
 
 use udfkit_engine::{Row, Rows};
+use udfkit_sql::diagnostics::escape_line;
 use unicode_width::UnicodeWidthStr;
 
 use super::Stdout;
-use crate::report::printable;
 
 const MAX_SAMPLED_ROWS: usize = 10_000;
 /// The room that a stream's columns get at least, since later values may be longer.
@@ -35,7 +35,7 @@ struct Column {
 impl Table {
     pub fn new(rows: &Rows, stdout: Stdout) -> Self {
         let column = |name: &str, is_numeric, holds_changes| {
-            let name = printable(name).into_owned();
+            let name = escape_line(name).into_owned();
             Column { width: name.width(), name, is_numeric, holds_changes }
         };
         let changes = rows.is_updating().then(|| column("op", false, true));
@@ -60,7 +60,7 @@ impl Table {
     pub fn push(&mut self, row: Row<'_>) {
         let values = row
             .texts()
-            .map(|text| text.map_or("<NULL>".into(), |text| printable(&text).into_owned()));
+            .map(|text| text.map_or("<NULL>".into(), |text| escape_line(&text).into_owned()));
         let cells: Vec<_> =
             row.change().map(|change| change.to_string()).into_iter().chain(values).collect();
         match &mut self.sample {

@@ -6,12 +6,13 @@
 use std::collections::BTreeMap;
 use std::io;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
 
 use async_trait::async_trait;
+use parking_lot::Mutex;
 use udfkit_sql::types::Value;
 use udfkit_sql::{Error, Result};
 
@@ -23,7 +24,6 @@ use crate::formats::Encoder;
 use crate::options::Options;
 use crate::settings::Settings;
 use crate::stream::Changes;
-use crate::sync::locked;
 
 const COMMIT_POLICY: &str = "sink.partition-commit.policy.kind";
 
@@ -141,7 +141,7 @@ impl FileSink {
     }
 
     fn append(&self, encoded: BTreeMap<PathBuf, Encoded>) -> io::Result<()> {
-        let Shared { files, failure } = &mut *locked(&self.shared);
+        let Shared { files, failure } = &mut *self.shared.lock();
         failure.take().map_or(Ok(()), Err)?;
         let limit = self.table.sink.file_size;
         for (partition, Encoded { records, ends }) in encoded {
@@ -192,7 +192,7 @@ fn start_timer(table: Arc<Table>, shared: &Arc<Mutex<Shared>>) -> mpsc::Sender<(
         while dropped.recv_timeout(check_interval) == Err(RecvTimeoutError::Timeout)
             && let Some(shared) = shared.upgrade()
         {
-            let Shared { files, failure } = &mut *locked(&shared);
+            let Shared { files, failure } = &mut *shared.lock();
             files.close(|p| p.created.elapsed() >= rollover || p.written.elapsed() >= inactivity);
             *failure = failure.take().or_else(|| files.sync().and_then(|()| files.publish()).err());
         }
@@ -216,7 +216,7 @@ impl Sink for FileSink {
     }
 
     async fn finish(&mut self) -> Result<()> {
-        let Shared { files, failure } = &mut *locked(&self.shared);
+        let Shared { files, failure } = &mut *self.shared.lock();
         // A second sync can succeed after the first has lost the data.
         failure.take().map_or(Ok(()), |error| Err(self.unwritable(error)))?;
         files.close(|_| true);
@@ -232,7 +232,7 @@ impl Drop for FileSink {
     /// An unbounded insert has no other end.
     fn drop(&mut self) {
         if self.input.is_unbounded
-            && let Err(error) = locked(&self.shared).files.publish_in_haste()
+            && let Err(error) = self.shared.lock().files.publish_in_haste()
         {
             log::error!(target: "filesystem", "{}", self.unwritable(error));
         }

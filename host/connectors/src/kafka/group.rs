@@ -4,12 +4,13 @@
 //! and a restart repeats records for the others.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+
+use parking_lot::Mutex;
 
 use super::topics::Topics;
 use super::{Offsets, Table};
-use crate::sync::locked;
 
 static SHARES: Mutex<BTreeMap<u64, Share>> = Mutex::new(BTreeMap::new());
 static NEXT_MEMBER: AtomicU64 = AtomicU64::new(0);
@@ -32,14 +33,13 @@ impl Member {
         let name = table.properties.group.clone().filter(|_| table.properties.commits)?;
         let (group, topics) = ((table.properties.brokers.clone(), name), table.topics.clone());
         let id = NEXT_MEMBER.fetch_add(1, Relaxed);
-        locked(&SHARES)
-            .insert(id, Share { group, topics, delivered: None, ceiling: Offsets::new() });
+        SHARES.lock().insert(id, Share { group, topics, delivered: None, ceiling: Offsets::new() });
         Some(Self(id))
     }
 
     /// Notes how far this scan's records are delivered, and gives how far those of all scans are.
     pub fn advance(&self, moved: Offsets) -> Offsets {
-        let mut shares = locked(&SHARES);
+        let mut shares = SHARES.lock();
         let Some(own) = shares.get_mut(&self.0) else { return Offsets::new() };
         own.delivered.get_or_insert_default().extend(moved);
         let (group, mut lowest) = (own.group.clone(), own.delivered.clone().unwrap_or_default());
@@ -55,7 +55,7 @@ impl Member {
 
     /// Whether it has come further than a scan that has ended lets it commit.
     pub fn is_held_back(&self) -> bool {
-        locked(&SHARES).get(&self.0).is_some_and(|Share { delivered, ceiling, .. }| {
+        SHARES.lock().get(&self.0).is_some_and(|Share { delivered, ceiling, .. }| {
             delivered
                 .iter()
                 .flatten()
@@ -66,7 +66,7 @@ impl Member {
 
 impl Drop for Member {
     fn drop(&mut self) {
-        let mut shares = locked(&SHARES);
+        let mut shares = SHARES.lock();
         let Some(Share { group, delivered, ceiling, .. }) = shares.remove(&self.0) else { return };
         for other in shares.values_mut().filter(|other| other.group == group) {
             let limits = delivered.iter().flatten().chain(&ceiling);

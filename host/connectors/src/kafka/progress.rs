@@ -1,10 +1,11 @@
 //! Which offsets a scan's barriers stand for, and their commit.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer};
 
 use super::Offsets;
@@ -14,7 +15,6 @@ use super::group::Member;
 use super::lookup::list_of;
 use super::watcher::Watcher;
 use crate::stream::Resumable;
-use crate::sync::locked;
 
 /// Far more than can be on their way at once.
 const MAX_BARRIERS: usize = 1024;
@@ -42,7 +42,7 @@ impl Progress {
 
     /// `reset` are those of the `starts` that the group had no offset for.
     pub fn start(&self, consumer: &Arc<BaseConsumer<Watcher>>, starts: Offsets, reset: &Offsets) {
-        let mut state = locked(&self.state);
+        let mut state = self.state.lock();
         let Some(member) = &state.member else { return };
         let mut first = member.advance(starts);
         first.retain(|partition, _| reset.contains_key(partition));
@@ -53,7 +53,7 @@ impl Progress {
     }
 
     pub fn barrier(&self, number: u64, moved: Offsets) {
-        let barriers = &mut locked(&self.state).barriers;
+        let barriers = &mut self.state.lock().barriers;
         // An older barrier's offsets can wait for the next one.
         if barriers.len() == MAX_BARRIERS
             && let Some((_, mut oldest)) = barriers.pop_front()
@@ -65,7 +65,7 @@ impl Progress {
     }
 
     pub fn end(&self) {
-        locked(&self.state).has_ended = true;
+        self.state.lock().has_ended = true;
     }
 
     /// As in Flink, a commit that fails does not stop the job. It costs only repeats.
@@ -76,7 +76,7 @@ impl Progress {
                 list_of(offsets).and_then(|all| consumer.commit(&all, CommitMode::Sync))
         {
             if !error.rdkafka_error_code().is_some_and(may_pass) || Instant::now() > deadline {
-                if !std::mem::replace(&mut locked(&self.state).has_warned, true) {
+                if !std::mem::replace(&mut self.state.lock().has_warned, true) {
                     let error = failed(
                         &format!("commit the offsets of the group '{}'", self.group),
                         &error,
@@ -87,14 +87,14 @@ impl Progress {
             }
             thread::sleep(Duration::from_millis(100));
         }
-        locked(&self.state).has_warned = false;
+        self.state.lock().has_warned = false;
         true
     }
 }
 
 impl Resumable for Progress {
     fn commit(&self, barrier: Option<u64>) -> bool {
-        let mut guard = locked(&self.state);
+        let mut guard = self.state.lock();
         let State { member: Some(member), consumer: Some(consumer), barriers, has_ended, .. } =
             &mut *guard
         else {
@@ -113,7 +113,7 @@ impl Resumable for Progress {
     }
 
     fn close(&self) {
-        let State { consumer, .. } = std::mem::take(&mut *locked(&self.state));
+        let State { consumer, .. } = std::mem::take(&mut *self.state.lock());
         // Dropping a client waits for its threads.
         thread::spawn(move || drop(consumer));
     }

@@ -1,11 +1,12 @@
 //! Reads a table's topics. One thread fetches batches of records, and every core decodes them.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
 
 use arrow::array::RecordBatch;
 use bytesize::ByteSize;
 use futures::{StreamExt, stream};
+use parking_lot::Mutex;
 use tokio::sync::mpsc;
 use udfkit_sql::Result;
 
@@ -20,7 +21,6 @@ use crate::job::Job;
 use crate::keyed_rows::KeyedRows;
 use crate::settings::Settings;
 use crate::stream::{Changes, Message, Messages, Scan, parallel};
-use crate::sync::locked;
 
 pub struct KafkaSource {
     table: Arc<Table>,
@@ -125,7 +125,7 @@ impl KafkaSource {
 
     fn commits(&self) -> Option<Commits> {
         let checkpoints = self.job.checkpoints.clone()?;
-        let member = locked(&self.reservation).take().or_else(|| Member::join(&self.table));
+        let member = self.reservation.lock().take().or_else(|| Member::join(&self.table));
         let member = member.filter(|_| !checkpoints.is_disabled())?;
         let is_resumed = self.is_resumed.clone();
         let progress = Arc::new(Progress::new(self.table.properties.group.clone()?, member));

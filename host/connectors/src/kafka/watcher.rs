@@ -1,8 +1,8 @@
 //! Hears what a client's threads have to report, and says why the brokers cannot be reached.
 
-use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use rdkafka::ClientContext;
 use rdkafka::config::RDKafkaLogLevel;
 use rdkafka::consumer::ConsumerContext;
@@ -15,7 +15,6 @@ use udfkit_sql::Error;
 use super::cluster::REQUEST_TIMEOUT;
 use super::faults::unwritable;
 use super::properties::{BROKERS_VARIABLE, PREFIX, Properties};
-use crate::sync::locked;
 
 const BETWEEN_WARNINGS: Duration = Duration::from_secs(30);
 
@@ -47,7 +46,7 @@ impl Watcher {
     }
 
     pub fn note_answer(&self) {
-        locked(&self.state).has_connected = true;
+        self.state.lock().has_connected = true;
     }
 
     /// Only the first is kept.
@@ -56,17 +55,17 @@ impl Watcher {
     }
 
     pub fn last_reason(&self) -> Option<String> {
-        locked(&self.state).trouble.clone().map(|(_, reason)| reason)
+        self.state.lock().trouble.clone().map(|(_, reason)| reason)
     }
 
     /// Whether the brokers have answered in a way that no further attempt will change.
     pub fn is_refused(&self) -> bool {
-        let state = locked(&self.state);
+        let state = self.state.lock();
         !state.has_connected && matches!(state.trouble, Some((Code::Authentication | Code::SSL, _)))
     }
 
     pub fn unreachable(&self) -> Error {
-        let (Self { brokers, protocol, .. }, trouble) = (self, locked(&self.state).trouble.clone());
+        let (Self { brokers, protocol, .. }, trouble) = (self, self.state.lock().trouble.clone());
         let (what, help) = match trouble {
             Some((Code::Authentication, _)) => (
                 "log in to",
@@ -107,7 +106,7 @@ impl ClientContext for Watcher {
     }
 
     fn error(&self, error: KafkaError, reason: &str) {
-        let mut state = locked(&self.state);
+        let mut state = self.state.lock();
         match error.rdkafka_error_code() {
             None | Some(Code::PartitionEOF) => {}
             Some(Code::AllBrokersDown) => state.is_cut_off = state.has_connected,

@@ -5,13 +5,11 @@ mod store;
 use std::collections::HashMap;
 use std::fs;
 use std::path::Path;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use sha2::{Digest, Sha256};
+use parking_lot::Mutex;
 use udfkit_connectors::paths::local_path;
-use udfkit_connectors::sync::locked;
-use udfkit_runtime::{Artifact, Environment, Limits, LoadError, Runtime};
-use udfkit_sql::types::text::hex;
+use udfkit_runtime::{Artifact, Digest, Environment, Limits, LoadError, Runtime};
 use udfkit_sql::{Error, Result};
 
 pub use store::{ArtifactStore, StoredArtifact};
@@ -21,8 +19,8 @@ pub use store::{ArtifactStore, StoredArtifact};
 pub(crate) struct Loader {
     runtime: Arc<Runtime>,
     store: ArtifactStore,
-    /// By URI, the digest of what it last held, and that artifact.
-    loaded: Arc<Mutex<HashMap<String, (String, Artifact)>>>,
+    /// The artifact that each URI last held.
+    loaded: Arc<Mutex<HashMap<String, Artifact>>>,
 }
 
 impl Loader {
@@ -43,30 +41,27 @@ impl Loader {
         uri: &str,
         environment: &Environment,
     ) -> Result<(Artifact, Vec<u8>)> {
-        let (name, bytes) = match uri.strip_prefix("confluent-artifact://") {
+        let (name, (bytes, digest)) = match uri.strip_prefix("confluent-artifact://") {
             Some(reference) => (uri.to_owned(), self.store.read(reference)?),
             None => {
                 let path = local_path(uri)?;
                 (path.display().to_string(), read(&path, environment.limits())?)
             }
         };
-        let digest = digest(&bytes);
-        let loaded = || locked(&self.loaded);
-        if let Some((_, artifact)) = loaded().get(uri).filter(|(known, _)| *known == digest) {
+        let loaded = || self.loaded.lock();
+        if let Some(artifact) = loaded().get(uri).filter(|known| known.digest() == digest) {
             return Ok((artifact.clone(), bytes));
         }
-        let artifact =
-            self.runtime.load_in(environment, &bytes).map_err(|error| unloadable(&name, &error))?;
-        loaded().insert(uri.to_owned(), (digest, artifact.clone()));
+        let artifact = self
+            .runtime
+            .load_hashed(environment, &bytes, digest)
+            .map_err(|error| unloadable(&name, &error))?;
+        loaded().insert(uri.to_owned(), artifact.clone());
         Ok((artifact, bytes))
     }
 }
 
-fn digest(bytes: &[u8]) -> String {
-    hex(&Sha256::digest(bytes))
-}
-
-fn read(path: &Path, limits: &Limits) -> Result<Vec<u8>> {
+fn read(path: &Path, limits: &Limits) -> Result<(Vec<u8>, Digest)> {
     let refuse =
         |why: &dyn std::fmt::Display| Error::new(format!("cannot load {}: {why}", path.display()));
     let metadata = fs::metadata(path).map_err(|error| {
@@ -80,7 +75,9 @@ fn read(path: &Path, limits: &Limits) -> Result<Vec<u8>> {
         );
     }
     limits.check_artifact_size(metadata.len()).map_err(|error| refuse(&error))?;
-    fs::read(path).map_err(|error| refuse(&error))
+    let bytes = fs::read(path).map_err(|error| refuse(&error))?;
+    let digest = Digest::of(&bytes);
+    Ok((bytes, digest))
 }
 
 fn unloadable(name: &str, why: &LoadError) -> Error {

@@ -11,16 +11,16 @@
 
 use std::collections::HashSet;
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use chrono::{SecondsFormat, Utc};
 use serde::{Deserialize, Serialize};
-use tempfile::NamedTempFile;
-use udfkit_runtime::{Artifact, Limits, Runtime};
+use udfkit_files::replace_private;
+use udfkit_runtime::{Artifact, Digest, Limits, Runtime};
 use udfkit_sql::{Error, Result};
 
-use super::{Loader, digest, read, unloadable};
+use super::{Loader, read, unloadable};
 
 /// Artifacts by id and version, and their compiled code, under udfkit's home folder.
 #[derive(Clone, Debug)]
@@ -77,14 +77,14 @@ impl ArtifactStore {
         if name.trim().is_empty() {
             return Err(Error::new("an artifact's name cannot be empty"));
         }
-        let bytes = read(file, &Limits::default())?;
-        self.runtime()?
-            .load(&bytes)
+        let (runtime, (bytes, digest)) = (self.runtime()?, read(file, &Limits::default())?);
+        runtime
+            .load_hashed(&runtime.environment(), &bytes, digest)
             .map_err(|error| unloadable(&file.display().to_string(), &error))?;
         self.change(|| {
-            let (id, sha256) = (id_of(name), digest(&bytes));
-            // Written even if it is there, which mends content that was damaged.
-            write_whole(&self.content_path(&sha256), &bytes)?;
+            let (id, sha256) = (id_of(name), digest.to_string());
+            // Written even if it is there, which repairs content that was damaged.
+            replace_private(&self.content_path(&sha256), &bytes)?;
             let latest = self.version_numbers(&id).pop().unwrap_or(0);
             if let Some(same) =
                 self.record(&id, latest).ok().filter(|latest| latest.sha256 == sha256)
@@ -94,7 +94,7 @@ impl ArtifactStore {
             let created = Utc::now().to_rfc3339_opts(SecondsFormat::Secs, true);
             let new =
                 StoredArtifact { id, version: latest + 1, name: name.into(), sha256, created };
-            write_whole(&self.record_path(&new.id, new.version), &serde_json::to_vec(&new)?)?;
+            replace_private(&self.record_path(&new.id, new.version), &serde_json::to_vec(&new)?)?;
             Ok(new)
         })
     }
@@ -145,7 +145,7 @@ impl ArtifactStore {
     }
 
     /// The content of `ID` or `ID/VERSION`.
-    pub(super) fn read(&self, reference: &str) -> Result<Vec<u8>> {
+    pub(super) fn read(&self, reference: &str) -> Result<(Vec<u8>, Digest)> {
         let (id, wanted) = reference.split_once('/').unwrap_or((reference, ""));
         let id = self.resolve(id)?;
         let versions = self.version_numbers(&id);
@@ -159,8 +159,9 @@ impl ArtifactStore {
         };
         let intact = self.record(&id, version).and_then(|record| {
             let bytes = fs::read(self.content_path(&record.sha256))?;
-            (digest(&bytes) == record.sha256)
-                .then_some(bytes)
+            let digest = Digest::of(&bytes);
+            (digest.to_string() == record.sha256)
+                .then_some((bytes, digest))
                 .ok_or(io::Error::other("the content is damaged"))
         });
         intact.map_err(|error| {
@@ -223,17 +224,7 @@ impl ArtifactStore {
 }
 
 fn id_of(name: &str) -> String {
-    format!("cfa-{}", &digest(name.as_bytes())[..12])
-}
-
-fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let folder = path.parent().unwrap_or(path);
-    fs::create_dir_all(folder)?;
-    let mut file = NamedTempFile::new_in(folder)?;
-    file.write_all(bytes)?;
-    file.as_file().sync_all()?;
-    file.persist(path)?;
-    Ok(())
+    format!("cfa-{:.12}", Digest::of(name.as_bytes()))
 }
 
 fn names_in(folder: &Path) -> Vec<String> {

@@ -55,7 +55,6 @@ use relation::Relation;
 use subquery::Subquery;
 use temporal_join::Versioned;
 use times::Times;
-pub use window_spec::sort_options;
 
 /// How deep expressions, subqueries and views may lie in each other. `a + b + c` is two deep.
 const MAX_DEPTH: usize = 1000;

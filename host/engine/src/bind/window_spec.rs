@@ -3,9 +3,10 @@
 use arrow::compute::SortOptions;
 use datafusion::logical_expr::SortExpr;
 use sqlparser::ast::{
-    self, NamedWindowDefinition, NamedWindowExpr, OrderBySort, WindowFrameBound, WindowFrameUnits,
-    WindowSpec, WindowType,
+    self, NamedWindowDefinition, NamedWindowExpr, WindowFrameBound, WindowFrameUnits, WindowSpec,
+    WindowType,
 };
+use udfkit_sql::syntax::sort_options;
 use udfkit_sql::types::Kind;
 use udfkit_sql::{Error, Result};
 
@@ -66,12 +67,6 @@ impl Expressions<'_, '_> {
 pub fn sort_key(key: &Typed, written: &ast::OrderByExpr) -> SortExpr {
     let SortOptions { descending, nulls_first } = sort_options(written);
     key.expr.clone().sort(!descending, nulls_first)
-}
-
-/// NULL is the lowest value.
-pub fn sort_options(written: &ast::OrderByExpr) -> SortOptions {
-    let descending = written.options.sort == Some(OrderBySort::Desc);
-    SortOptions { descending, nulls_first: written.options.nulls_first.unwrap_or(!descending) }
 }
 
 /// A window with the parts of those that it names. One of `WINDOW` sees only those before it.

@@ -4,7 +4,7 @@
 //! of rows would then overflow an array. So a join starts only when its values can be measured.
 
 use std::fmt;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
@@ -17,7 +17,7 @@ use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryFutureExt, TryStreamExt};
-use udfkit_connectors::sync::locked;
+use parking_lot::Mutex;
 
 use super::parts::{MAX_BYTES, widest_value};
 
@@ -96,7 +96,7 @@ impl PartitionStream for Leaf {
     }
 
     fn execute(&self, context: Arc<TaskContext>) -> SendableRecordBatchStream {
-        let start = locked(&self.start).take();
+        let start = self.start.lock().take();
         let batches = start.map_or_else(
             || datafusion::common::exec_err!("a join ran twice"),
             |start| start(context),

@@ -13,7 +13,8 @@ use super::{Session, functions};
 use crate::catalog::Relation;
 
 /// Whether a query ends.
-pub(crate) enum Extent {
+#[doc(hidden)]
+pub enum Extent {
     /// It has these columns.
     Bounded(Vec<Field>),
     /// It reads a table without end, and only a `LIMIT` ends it.
@@ -22,8 +23,10 @@ pub(crate) enum Extent {
     Endless,
 }
 
+/// For udfkit-remote.
+#[doc(hidden)]
 impl Session {
-    pub(crate) fn extent(&self, query: &ast::Query, place: &Place) -> Extent {
+    pub fn extent(&self, query: &ast::Query, place: &Place) -> Extent {
         match self.binder(place).bind(query, Ok) {
             Ok(query) if query.reads_only_bounded_tables() => Extent::Bounded(query.columns),
             Ok(query) if !query.is_unbounded => Extent::Limited,
@@ -32,11 +35,7 @@ impl Session {
     }
 
     /// The first of these whose table another reads to its end.
-    pub(crate) fn feeding_insert<'i>(
-        &self,
-        inserts: &'i [Insert],
-        place: &Place,
-    ) -> Option<&'i Insert> {
+    pub fn feeding_insert<'i>(&self, inserts: &'i [Insert], place: &Place) -> Option<&'i Insert> {
         let queries = inserts.iter().map(|insert| self.binder(place).bind(&insert.query, Ok));
         let queries: Vec<_> = queries.collect();
         inserts.iter().enumerate().find_map(|(position, insert)| {
@@ -47,7 +46,7 @@ impl Session {
         })
     }
 
-    pub(crate) fn options_of(&self, table: &Name) -> Option<&[Property]> {
+    pub fn options_of(&self, table: &Name) -> Option<&[Property]> {
         match self.catalog.relation(table, self.database()).ok()? {
             (.., Relation::Table(table)) => Some(&table.options),
             _ => None,
@@ -55,7 +54,7 @@ impl Session {
     }
 
     /// The artifact that has the function, its bytes, and the function's name in it.
-    pub(crate) fn artifact_of(
+    pub fn artifact_of(
         &self,
         definition: &FunctionDefinition,
         place: &Place,
@@ -74,11 +73,11 @@ impl Session {
         Err(functions::not_found(&others, &class.value).at(&place.with_span(class.span)))
     }
 
-    pub(crate) fn variables(&self) -> Variables {
+    pub fn variables(&self) -> Variables {
         self.variables.clone()
     }
 
-    pub(crate) fn settings(&self) -> &Settings {
+    pub fn settings(&self) -> &Settings {
         &self.settings
     }
 }

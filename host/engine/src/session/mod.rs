@@ -28,7 +28,7 @@ use udfkit_sql::syntax::{Command, Statement};
 use udfkit_sql::types::Kind;
 use udfkit_sql::{Error, Result};
 
-pub(crate) use dry_run::Extent;
+pub use dry_run::Extent;
 
 use crate::artifacts::{ArtifactStore, Loader};
 use crate::bind::{Binder, Query};

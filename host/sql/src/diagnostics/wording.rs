@@ -1,7 +1,5 @@
 //! Prepares names and data for a message.
 
-use std::borrow::Cow;
-
 /// The closest few candidates, if any is close enough to be what was meant.
 pub fn near_matches<'a>(wanted: &str, candidates: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
     let wanted = wanted.to_lowercase();
@@ -23,14 +21,4 @@ pub fn shortened(text: &str, max_chars: usize) -> String {
         Some((end, _)) => format!("{}… ({} bytes)", &text[..end], text.len()),
         None => text.to_owned(),
     }
-}
-
-/// Lines that cannot command a terminal. A control character is written as in JSON, apart from tabs.
-pub fn escape_controls(lines: &str) -> Cow<'_, str> {
-    let is_unsafe = |c: char| c.is_control() && c != '\n' && c != '\t';
-    if !lines.contains(is_unsafe) {
-        return lines.into();
-    }
-    let escaped = |c| if is_unsafe(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() };
-    lines.chars().map(escaped).collect()
 }

@@ -11,15 +11,15 @@ mod resolve;
 mod schema;
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
+use parking_lot::Mutex;
 use udfkit_sql::types::{Field, Kind, Type, Value};
 use udfkit_sql::{Error, Result};
 
 use super::registry::{self, Registry};
 use super::{BadRecord, Decoded, Decoder, Encoder, Format, Layout, Projection, debezium};
 use crate::options::Options;
-use crate::sync::locked;
 use derive::Timestamps;
 use encode::AvroEncoder;
 use resolve::Plan;
@@ -114,7 +114,7 @@ impl Shared {
             }),
             Writers::Registered { registry, plans } => {
                 let (id, body) = registry::unframed(message)?;
-                let mut plans = locked(plans);
+                let mut plans = plans.lock();
                 let plan = plans.entry(id).or_insert_with(|| self.plan_for(id, registry)).clone();
                 drop(plans);
                 decode::record(&*plan?, body)

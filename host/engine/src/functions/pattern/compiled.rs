@@ -1,8 +1,9 @@
 //! Compiles an argument that is a small language, such as a pattern, and not again for each row.
 
 use std::collections::HashMap;
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::Arc;
 
+use parking_lot::RwLock;
 use udfkit_sql::Result;
 
 use crate::functions::{Purity, Typed};
@@ -42,11 +43,11 @@ impl<T> Compiled<T> {
             Self::Literal(compiled) => return Ok(compiled.clone()),
             Self::Varying { compile, cache } => (compile, cache),
         };
-        if let Some(known) = cache.read().unwrap_or_else(PoisonError::into_inner).get(source) {
+        if let Some(known) = cache.read().get(source) {
             return Ok(known.clone());
         }
         let compiled = Arc::new(compile(source)?);
-        let mut cache = cache.write().unwrap_or_else(PoisonError::into_inner);
+        let mut cache = cache.write();
         if cache.len() == MAX_CACHED {
             cache.clear();
         }

@@ -9,10 +9,11 @@ use futures::{StreamExt, TryStreamExt, stream};
 use sqlparser::ast::{self, Expr, OrderByKind, SelectItem, SetExpr, Spanned, visit_expressions};
 use udfkit_connectors::stream::Batches;
 use udfkit_sql::diagnostics::Place;
+use udfkit_sql::syntax::sort_options;
 use udfkit_sql::types::Field;
 use udfkit_sql::{Error, Result};
 
-use super::rewrite::Rewrite;
+use crate::rewrite::Rewrite;
 
 #[derive(Clone, Default)]
 pub struct Order {
@@ -36,7 +37,7 @@ impl Order {
         else {
             return Ok(Self::default());
         };
-        let refusal = |at: usize| {
+        let unsortable = |at: usize| {
             Error::new("with --on-flink, a query can be sorted by this only if it selects it")
                 .with_help("add it to the select list, and sort by its name")
                 .at(&place.with_span(keys[at].expr.span()))
@@ -50,12 +51,12 @@ impl Order {
                     added.push(at);
                     columns.len() + added.len() - 1
                 }
-                None => return Err(refusal(at)),
+                None => return Err(unsortable(at)),
             };
-            found.push((column, crate::bind::sort_options(key)));
+            found.push((column, sort_options(key)));
         }
         if let Some(&first) = added.first() {
-            rewrite.select_keys(&added).ok_or_else(|| refusal(first))?;
+            rewrite.select_keys(&added).ok_or_else(|| unsortable(first))?;
         }
         if query.limit_clause.is_none() && query.fetch.is_none() {
             rewrite.drop_order();

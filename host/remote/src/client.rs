@@ -1,23 +1,28 @@
 //! Speaks the REST API of Flink's SQL Gateway.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures::{Stream, StreamExt, TryStreamExt, stream};
+use parking_lot::Mutex;
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::json;
 use udfkit_connectors::settings::TIME_ZONE;
 use udfkit_connectors::stream::parallel::on_thread;
-use udfkit_connectors::sync::locked;
 use udfkit_sql::{Error, Result};
 use ureq::Agent;
 use ureq::http::{Method, Request};
 use ureq::tls::{RootCerts, TlsConfig, TlsProvider};
 use url::Url;
 
-use super::{DEFAULTS, results, stack_trace};
+use crate::results::{self, Page, parsed};
+use crate::stack_trace;
+
+/// Settings that make Flink behave as the embedded engine does by default.
+pub const DEFAULTS: [(&str, &str); 2] =
+    [(TIME_ZONE, "UTC"), ("table.exec.sink.require-on-conflict", "false")];
 
 const DEFAULT_PORT: u16 = 8083;
 /// The gateway answers at once, and works in the background.
@@ -49,16 +54,6 @@ pub struct Operation {
     path: String,
 }
 
-/// Some rows of a result.
-pub struct Page {
-    pub job: Option<String>,
-    pub is_query: bool,
-    /// False if all that it says is OK.
-    pub has_content: bool,
-    pub body: String,
-    next: Option<u64>,
-}
-
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct Envelope {
@@ -82,7 +77,7 @@ struct Handle {
 }
 
 #[derive(Deserialize)]
-struct Refusal {
+struct ErrorReply {
     errors: Vec<String>,
 }
 
@@ -117,7 +112,7 @@ impl Client {
         zone: Option<&str>,
     ) -> Result<(Operation, Page)> {
         let operation = self.submit(sql, zone).await?;
-        locked(&self.state).results = Some(operation.path.clone());
+        self.state.lock().results = Some(operation.path.clone());
         let first = operation.page(0).await?;
         Ok((operation, first))
     }
@@ -132,7 +127,7 @@ impl Client {
         rows
     }
 
-    /// Those of the cluster, and of the session so far.
+    /// The settings of the cluster and of the session.
     pub async fn settings(self: &Arc<Self>) -> Result<BTreeMap<String, String>> {
         let rows = self.texts("SET").await?.into_iter();
         Ok(rows.flat_map(<[String; 2]>::try_from).map(|[key, value]| (key, value)).collect())
@@ -140,7 +135,7 @@ impl Client {
 
     /// Cancels the last query, if it still runs.
     pub async fn close_results(self: &Arc<Self>) {
-        let path = locked(&self.state).results.take();
+        let path = self.state.lock().results.take();
         if let Some(path) = path {
             self.close_operation(path).await;
         }
@@ -148,7 +143,7 @@ impl Client {
 
     /// A session that cannot be closed expires.
     pub fn close(&self) {
-        let mut state = locked(&self.state);
+        let mut state = self.state.lock();
         state.is_closed = true;
         if let Some(session) = state.session.take() {
             _ = self.exchange(Method::DELETE, self.url(&session), "", CLOSING_TIMEOUT);
@@ -167,36 +162,43 @@ impl Client {
         let body = json!({ "statement": sql, "executionConfig": settings });
         let session = self.session().await?;
         let reply =
-            self.ask(Method::POST, format!("{session}/statements"), body.to_string()).await?;
+            self.request(Method::POST, format!("{session}/statements"), body.to_string()).await?;
         let Handle { handle } = parsed(&reply)?;
         Ok(Operation { client: self.clone(), path: format!("{session}/operations/{handle}") })
     }
 
     async fn session(self: &Arc<Self>) -> Result<String> {
-        if let Some(session) = locked(&self.state).session.clone() {
+        if let Some(session) = self.state.lock().session.clone() {
             return Ok(session);
         }
         let body = json!({ "sessionName": "udfkit", "properties": BTreeMap::from(DEFAULTS) });
-        let reply = self.ask(Method::POST, "v2/sessions".into(), body.to_string()).await?;
+        let reply = self.request(Method::POST, "v2/sessions".into(), body.to_string()).await?;
         let Handle { handle } = parsed(&reply)?;
-        Ok(locked(&self.state).session.insert(format!("v2/sessions/{handle}")).clone())
+        Ok(self.state.lock().session.insert(format!("v2/sessions/{handle}")).clone())
     }
 
     async fn close_operation(self: &Arc<Self>, path: String) {
-        _ = self.ask(Method::DELETE, format!("{path}/close"), String::new()).await;
+        _ = self.request(Method::DELETE, format!("{path}/close"), String::new()).await;
     }
 
-    async fn ask(self: &Arc<Self>, method: Method, path: String, body: String) -> Result<String> {
+    async fn request(
+        self: &Arc<Self>,
+        method: Method,
+        path: String,
+        body: String,
+    ) -> Result<String> {
         let client = self.clone();
         let reply = on_thread(move || client.exchange(method, client.url(&path), &body, TIMEOUT));
         let reply = reply.await?;
-        // Whoever closed the session is ending the script, and what that breaks is no news.
-        if locked(&self.state).is_closed {
+        // The script is ending, so an error that closing the session causes must not be reported.
+        if self.state.lock().is_closed {
             return std::future::pending().await;
         }
         match reply? {
             (true, text) => Ok(text),
-            (false, text) => Err(stack_trace::error(&parsed::<Refusal>(&text)?.errors.join("\n"))),
+            (false, text) => {
+                Err(stack_trace::error(&parsed::<ErrorReply>(&text)?.errors.join("\n")))
+            }
         }
     }
 
@@ -249,7 +251,7 @@ impl Operation {
     async fn page(&self, token: u64) -> Result<Page> {
         loop {
             let path = format!("{}/result/{token}?rowFormat=JSON", self.path);
-            let body = self.client.ask(Method::GET, path, String::new()).await?;
+            let body = self.client.request(Method::GET, path, String::new()).await?;
             let Envelope { result_type, result_kind, job, is_query_result, results } =
                 parsed(&body)?;
             let is_last = result_type == "EOS";
@@ -267,10 +269,6 @@ impl Operation {
             }
         }
     }
-}
-
-pub fn parsed<T: DeserializeOwned>(text: &str) -> Result<T> {
-    serde_json::from_str(text).map_err(|_| results::unexpected(text))
 }
 
 fn root(address: &str) -> Result<Url> {

@@ -1,4 +1,4 @@
-//! Writes out in a statement what the embedded engine takes for granted.
+//! Rewrites a statement so that Flink runs it as the embedded engine would.
 
 use std::ops::Range;
 
@@ -6,12 +6,18 @@ use sqlparser::tokenizer::{Span, Token, TokenWithSpan};
 use udfkit_connectors::kafka_for_java;
 use udfkit_connectors::options::Options;
 use udfkit_connectors::settings::DEAD_LETTER_PATH;
+use udfkit_engine::Session;
 use udfkit_sql::diagnostics::Place;
 use udfkit_sql::syntax::{self, FunctionDefinition, Name, Property, Text, is_word, literal};
 use udfkit_sql::{Error, Result};
 
-use super::Packaged;
-use crate::session::Session;
+/// A function in a JAR.
+pub struct Packaged {
+    /// The full name of its class.
+    pub class: String,
+    /// The JAR, as the gateway finds it.
+    pub uri: String,
+}
 
 pub struct Rewrite<'a> {
     tokens: &'a [TokenWithSpan],

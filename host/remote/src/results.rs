@@ -5,6 +5,7 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use chrono::NaiveDateTime;
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use udfkit_connectors::formats::scalar;
 use udfkit_connectors::stream::Change;
 use udfkit_sql::diagnostics::{abbreviated, secrets};
@@ -12,10 +13,19 @@ use udfkit_sql::json::Json;
 use udfkit_sql::types::{BatchBuilder, Field, Kind, Type, Value, arrow_schema, temporal};
 use udfkit_sql::{Error, Result};
 
-use super::client::{Page, parsed};
-
 /// In the order of [`Change`].
 const CHANGES: [&str; 4] = ["INSERT", "UPDATE_BEFORE", "UPDATE_AFTER", "DELETE"];
+
+/// Some rows of a result.
+pub struct Page {
+    pub job: Option<String>,
+    pub is_query: bool,
+    /// False if all that it says is OK.
+    pub has_content: bool,
+    pub body: String,
+    /// The token of the following page.
+    pub next: Option<u64>,
+}
 
 #[derive(Deserialize)]
 struct Reply {
@@ -46,7 +56,11 @@ struct LogicalType {
     fields: Vec<Column>,
 }
 
-pub fn unexpected(text: &str) -> Error {
+pub fn parsed<T: DeserializeOwned>(text: &str) -> Result<T> {
+    serde_json::from_str(text).map_err(|_| unexpected(text))
+}
+
+fn unexpected(text: &str) -> Error {
     Error::new("the SQL Gateway gave an answer that udfkit cannot read")
         .with_note(abbreviated(text))
 }

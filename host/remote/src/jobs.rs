@@ -1,20 +1,20 @@
 //! Follows the jobs that a script has started.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use serde::Deserialize;
 use tokio::sync::OnceCell;
-use udfkit_connectors::sync::locked;
 use udfkit_sql::diagnostics::Place;
 use udfkit_sql::{Error, Result};
 
-use super::client::Client;
-use super::stack_trace;
+use crate::client::Client;
+use crate::stack_trace;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(2);
-/// How long the cluster may be away, as when another JobManager takes over.
+/// How long the cluster may be unreachable, as when another JobManager takes over.
 const STATUS_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// What has become of the job with an id.
@@ -31,7 +31,7 @@ pub enum JobEvent<'a> {
 
 pub struct Jobs {
     client: Arc<Client>,
-    tell: Box<dyn Fn(JobEvent<'_>) + Send + Sync>,
+    report: Box<dyn Fn(JobEvent<'_>) + Send + Sync>,
     running: Mutex<Vec<Job>>,
     /// The URL of the JobManager, which alone knows why a job has failed.
     dashboard: OnceCell<String>,
@@ -42,7 +42,7 @@ struct Job {
     id: String,
     place: Place,
     is_query: bool,
-    /// Why it last restarted. It is told once, however often it recurs.
+    /// Why it last restarted. Each cause is reported only once.
     trouble: Option<String>,
 }
 
@@ -64,18 +64,23 @@ struct Exception {
 }
 
 impl Jobs {
-    pub fn new(client: Arc<Client>, tell: impl Fn(JobEvent<'_>) + Send + Sync + 'static) -> Self {
-        Self { client, tell: Box::new(tell), running: Mutex::default(), dashboard: OnceCell::new() }
+    pub fn new(client: Arc<Client>, report: impl Fn(JobEvent<'_>) + Send + Sync + 'static) -> Self {
+        Self {
+            client,
+            report: Box::new(report),
+            running: Mutex::default(),
+            dashboard: OnceCell::new(),
+        }
     }
 
     pub fn add_insert(&self, id: &str, place: &Place) {
-        (self.tell)(JobEvent::Submitted(id));
-        locked(&self.running).push(Job::new(id, place, false));
+        (self.report)(JobEvent::Submitted(id));
+        self.running.lock().push(Job::new(id, place, false));
     }
 
-    /// In place of the last query. The gateway tells of a query's failure, but not of a restart.
+    /// Replaces the last query. The gateway reports a query's failure, but not a restart.
     pub fn follow_query(&self, id: Option<&str>, place: &Place) {
-        let mut running = locked(&self.running);
+        let mut running = self.running.lock();
         running.retain(|job| !job.is_query);
         running.extend(id.map(|id| Job::new(id, place, true)));
     }
@@ -84,7 +89,7 @@ impl Jobs {
     pub async fn wait(&self, id: Option<&str>) -> Result<()> {
         let is_awaited = |job: &Job| !job.is_query && id.is_none_or(|id| id == job.id);
         let mut pause = FIRST_PAUSE;
-        while locked(&self.running).iter().any(is_awaited) {
+        while self.running.lock().iter().any(is_awaited) {
             tokio::time::sleep(pause).await;
             pause = LONGEST_PAUSE.min(pause + FIRST_PAUSE / 5);
             self.refresh().await?;
@@ -103,13 +108,13 @@ impl Jobs {
     }
 
     pub fn leave(&self) {
-        let mut running = locked(&self.running);
+        let mut running = self.running.lock();
         let inserts = running.drain(..).filter(|job| !job.is_query);
-        inserts.for_each(|job| (self.tell)(JobEvent::LeftRunning(&job.id)));
+        inserts.for_each(|job| (self.report)(JobEvent::LeftRunning(&job.id)));
     }
 
     async fn refresh(&self) -> Result<()> {
-        let jobs = locked(&self.running).clone();
+        let jobs = self.running.lock().clone();
         if jobs.is_empty() {
             return Ok(());
         }
@@ -121,12 +126,12 @@ impl Jobs {
                 self.tell_of_restart(&job, status).await;
                 continue;
             }
-            locked(&self.running).retain(|other| other.id != job.id);
+            self.running.lock().retain(|other| other.id != job.id);
             let Job { id, place, is_query, .. } = &job;
             let error = match status {
                 _ if *is_query => continue,
                 "FINISHED" => {
-                    (self.tell)(JobEvent::Finished(id));
+                    (self.report)(JobEvent::Finished(id));
                     continue;
                 }
                 "FAILED" => self.latest_failure(id).await.unwrap_or_else(|| {
@@ -152,17 +157,17 @@ impl Jobs {
         }
     }
 
-    /// A restart may be over between two looks at the status, so this goes by the exceptions.
+    /// A restart may begin and end between two polls of the status, so this reads the exceptions.
     async fn tell_of_restart(&self, job: &Job, status: &str) {
         if status == "FAILING" {
             return;
         }
         let Some(error) = self.latest_failure(&job.id).await else { return };
         let trouble = Some(error.to_string());
-        let mut running = locked(&self.running);
+        let mut running = self.running.lock();
         if let Some(job) = running.iter_mut().find(|j| j.id == job.id && j.trouble != trouble) {
             job.trouble = trouble;
-            (self.tell)(JobEvent::Restarting(&job.id, error.at(&job.place)));
+            (self.report)(JobEvent::Restarting(&job.id, error.at(&job.place)));
         }
     }
 

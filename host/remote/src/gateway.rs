@@ -1,32 +1,19 @@
-//! Runs a script on a Flink cluster, through its SQL Gateway.
-
-mod client;
-mod jobs;
-mod order;
-mod plan;
-mod results;
-mod rewrite;
-mod stack_trace;
+//! Runs the steps of a script in a session of a SQL Gateway.
 
 use std::sync::Arc;
 
 use futures::{StreamExt, TryStreamExt, stream};
 use udfkit_connectors::FinalRows;
-use udfkit_connectors::settings::{CHECKPOINT_INTERVAL, TIME_ZONE};
+use udfkit_connectors::settings::CHECKPOINT_INTERVAL;
 use udfkit_connectors::stream::{Changes, until_holding};
+use udfkit_engine::Rows;
 use udfkit_sql::Result;
 use udfkit_sql::syntax::literal;
 
-pub use jobs::JobEvent;
-pub use plan::{Packaged, Packager, Step, plan};
-
-use crate::rows::Rows;
-use client::{Client, Operation, Page};
-use jobs::Jobs;
-
-/// What the embedded engine does unasked, and Flink does only when told.
-const DEFAULTS: [(&str, &str); 2] =
-    [(TIME_ZONE, "UTC"), ("table.exec.sink.require-on-conflict", "false")];
+use crate::client::{Client, DEFAULTS, Operation};
+use crate::jobs::{JobEvent, Jobs};
+use crate::plan::Step;
+use crate::results::{self, Page};
 
 /// A session of a SQL Gateway. Clones share it.
 #[derive(Clone)]
@@ -36,16 +23,16 @@ pub struct Gateway {
 }
 
 impl Gateway {
-    /// Checks that a gateway answers at `host:port` or a URL. `tell` hears what the inserts do.
+    /// Checks that a gateway answers at `host:port` or a URL. `report` gets the events of jobs.
     pub fn find(
         address: &str,
-        tell: impl Fn(JobEvent<'_>) + Send + Sync + 'static,
+        report: impl Fn(JobEvent<'_>) + Send + Sync + 'static,
     ) -> Result<Self> {
         let client = Arc::new(Client::find(address)?);
-        Ok(Self { jobs: Arc::new(Jobs::new(client.clone(), tell)), client })
+        Ok(Self { jobs: Arc::new(Jobs::new(client.clone(), report)), client })
     }
 
-    /// As [`Session::execute`](crate::Session::execute).
+    /// As [`Session::execute`](udfkit_engine::Session::execute).
     pub async fn execute(&self, step: &Step) -> Result<Option<Rows>> {
         self.run(step).await.map_err(|error| error.at(&step.place))
     }
@@ -137,7 +124,7 @@ impl Gateway {
         Ok(())
     }
 
-    /// The output must know before the first row, and only the plan tells.
+    /// Whether a query updates its rows. The output needs that up front, so it asks for the plan.
     async fn updates(&self, query: &Step) -> Result<bool> {
         let explained = self.client.texts(&format!("EXPLAIN CHANGELOG_MODE {}", query.sql)).await?;
         let plan = explained.concat().concat();

@@ -6,6 +6,7 @@
 use sqlparser::ast::{self, LimitClause};
 use sqlparser::tokenizer::{Location, Span};
 use udfkit_connectors::settings::TIME_ZONE;
+use udfkit_engine::{Extent, Session};
 use udfkit_runtime::Artifact;
 use udfkit_sql::diagnostics::{Excerpt, Place, secrets};
 use udfkit_sql::syntax::{
@@ -14,35 +15,26 @@ use udfkit_sql::syntax::{
 use udfkit_sql::types::zone::Zone;
 use udfkit_sql::{Error, Result};
 
-use super::order::Order;
-use super::rewrite::Rewrite;
-use crate::session::{Extent, Session};
+use crate::order::Order;
+use crate::rewrite::{Packaged, Rewrite};
 
 /// Puts an artifact, given with its bytes, in a JAR, and tells how to register a function of it.
 pub type Packager<'a> = &'a mut dyn FnMut(&Artifact, &[u8], &str) -> Result<Packaged, String>;
 
-/// A function in a JAR.
-pub struct Packaged {
-    /// The full name of its class.
-    pub class: String,
-    /// The JAR, as the gateway finds it.
-    pub uri: String,
-}
-
-/// One statement, ready for [`Gateway::execute`](super::Gateway::execute).
+/// One statement, ready for [`Gateway::execute`](crate::Gateway::execute).
 pub struct Step {
-    pub(super) sql: String,
-    pub(super) place: Place,
-    pub(super) is_unbounded: bool,
-    pub(super) order: Order,
-    pub(super) limit: Option<i64>,
-    pub(super) zone: Zone,
-    /// It goes with each statement. As the session's, the gateway would shift some instants by it.
-    pub(super) zone_name: Option<String>,
+    pub(crate) sql: String,
+    pub(crate) place: Place,
+    pub(crate) is_unbounded: bool,
+    pub(crate) order: Order,
+    pub(crate) limit: Option<i64>,
+    pub(crate) zone: Zone,
+    /// Sent with each statement. If the session had it, the gateway would shift some instants by it.
+    pub(crate) zone_name: Option<String>,
     command: Option<Command>,
 }
 
-/// As [`parse`](crate::parse), with statements that only Flink has. `session` must be a dry run.
+/// As [`parse`](udfkit_engine::parse), with statements that only Flink has. `session` must be a dry run.
 pub async fn plan(
     mut session: Session,
     name: &str,
@@ -58,12 +50,12 @@ pub async fn plan(
         rewrite.statement_set();
         rewrite.inequalities();
         rewrite.options(&session, step.command.as_ref().and_then(base_table))?;
-        step.foresee(&session, &mut rewrite, package)?;
+        step.analyze(&session, &mut rewrite, package)?;
         step.sql = rewrite.finish();
 
         let is_setting = tokens.len() > 1 && is_word(&tokens[0], "SET");
         match statement {
-            // Flink would take a misspelt setting of ours without a word.
+            // Flink would silently accept a misspelt setting of ours.
             Ok(statement) => match session.execute(&statement).await {
                 Err(error) if step.sets(|key| key.starts_with("udfkit.") || key == TIME_ZONE) => {
                     return Err(error);
@@ -142,7 +134,7 @@ impl Step {
         }
     }
 
-    fn foresee(
+    fn analyze(
         &mut self,
         session: &Session,
         rewrite: &mut Rewrite<'_>,
@@ -191,12 +183,12 @@ impl Step {
         matches!(&self.command, Some(Command::Set(setting)) if is_key(&setting.key.value))
     }
 
-    pub(super) fn resets(&self, key: &str) -> bool {
+    pub(crate) fn resets(&self, key: &str) -> bool {
         matches!(&self.command, Some(Command::Reset(given)) if given.as_ref().is_none_or(|given| given.value == key))
     }
 
     /// Points at a line and column of what was sent, if the statement is unchanged up to there.
-    pub(super) fn locate(&self, error: Error) -> Error {
+    pub(crate) fn locate(&self, error: Error) -> Error {
         let Some((line, column)) = error.position() else { return error };
         let (start, original) = (self.place.span.start, self.place.expanded());
         let prefix = |text: &str| {
