@@ -4,7 +4,7 @@ export CARGO_TARGET_DIR := $(CURDIR)/target
 GUESTS := -p udfkit -p json-udfs -p pricing-udfs -p test-udfs -p bench-udfs
 UDFKIT := target/debug/udfkit
 
-.PHONY: demo kafka flink bench test lint artifacts wasm-target python-tools
+.PHONY: demo kafka flink bench test test-tools lint artifacts wasm-target python-tools
 
 demo: artifacts
 	$(UDFKIT) run examples/emails.sql --max-rows 60
@@ -19,14 +19,18 @@ bench: wasm-target
 	cargo build --workspace --release --locked
 	python3 benches/run.py $(ARGS)
 
-test: wasm-target
+test: wasm-target test-tools
 	@scripts/python-tools || echo "the tests of the Python example will be skipped"
 	cargo test --workspace --locked
+
+test-tools:
+	@if python3 -c 'import tomllib' 2>/dev/null; then python3 -m unittest discover --quiet --start-directory tools; \
+	else echo "the tests of scripts/conformance need Python 3.11, and are skipped"; fi
 
 lint: wasm-target python-tools
 	target/python/bin/ruff check --no-cache
 	target/python/bin/ruff format --no-cache --check
-	target/python/bin/mypy --strict --cache-dir target/python/cache examples/python benches
+	target/python/bin/mypy --strict --cache-dir target/python/cache examples/python benches tools/conformance
 	javac -Xlint:all,-path -Werror -proc:none -cp "$$(scripts/jars flink)/*" -d target/java $$(find host/flink/java/src tests/jvm -name '*.java')
 	cargo fmt --all --check
 	rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs benches/arrow-udf/*/src/*.rs
