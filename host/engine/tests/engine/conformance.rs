@@ -90,6 +90,9 @@ impl Case {
     /// Runs the case, and says how the result differs from Flink's.
     fn mismatch(&self) -> Option<String> {
         let Self { name, script, is_error, answer } = self;
+        if *is_error && self.mentions().next().is_none() {
+            return Some(format!("{name}: without a `mentions:` line, any error would pass"));
+        }
         let Ok(outcome) = panic::catch_unwind(|| run(script, Format::Json)) else {
             return Some(format!("{name}: panicked"));
         };
