@@ -12,12 +12,10 @@ use udfkit_sql::types::text::for_message;
 use udfkit_sql::types::{Field, Value, arrow_schema, batch_of};
 use udfkit_sql::{Error, Result};
 
+use crate::rows_of_key::{Among, Encoded, RowsOfKey};
 use crate::stream::{Batches, Changes, Message, Messages, only_rows};
 
 const ROWS_PER_BATCH: usize = 4096;
-
-/// A key or a row in Arrow's row format.
-type Encoded = Box<[u8]>;
 
 /// What to read of a changelog to follow its rows: some columns, then its key, then the change.
 pub(crate) struct KeyedColumns {
@@ -44,9 +42,9 @@ pub struct FinalRows {
     key: Vec<usize>,
     key_format: RowFormat,
     row_format: RowFormat,
-    /// The rows of each key, each with the number of the change that added it. As in Flink, a
-    /// second insert of a key is a second row. Without a primary key, a row is its own key.
-    rows: HashMap<Encoded, Vec<(u64, Encoded)>>,
+    /// As in Flink, a second insert of a key is a second row. Without a primary key, a row is its
+    /// own key.
+    rows: HashMap<Encoded, RowsOfKey>,
     /// Whether a key has one row all the same, the last.
     replaces: bool,
     changes_seen: u64,
@@ -103,24 +101,25 @@ impl FinalRows {
         for (index, (key, row)) in keys.as_ref().unwrap_or(&rows).iter().zip(&rows).enumerate() {
             self.changes_seen += 1;
             if changes.kind(index).adds() {
-                let added = (self.changes_seen, row.data().into());
-                let rows = self.rows.entry(key.data().into()).or_default();
+                let row = Encoded::from(row.data());
+                let key = if keys.is_some() { key.data().into() } else { row.clone() };
+                let rows = self.rows.entry(key).or_default();
                 if self.replaces {
-                    rows.clear();
+                    *rows = RowsOfKey::default();
                 }
-                rows.push(added);
-            } else if !self.remove(key.data(), row.data()) && keys.is_none() {
+                rows.push(self.changes_seen, row);
+            } else if !self.retract(key.data(), row.data()) && keys.is_none() {
                 return Err(self.never_added(&changes.rows, index));
             }
         }
         Ok(())
     }
 
-    /// Takes out the equal row, or else the key's last, since a database may report only the key.
-    fn remove(&mut self, key: &[u8], row: &[u8]) -> bool {
+    /// Tells whether the key had a row.
+    fn retract(&mut self, key: &[u8], row: &[u8]) -> bool {
         let Some(rows) = self.rows.get_mut(key) else { return false };
-        rows.remove(rows.iter().rposition(|(_, known)| **known == *row).unwrap_or(rows.len() - 1));
-        if rows.is_empty() {
+        rows.retract(row, Among::Newest);
+        if rows.newest().is_none() {
             self.rows.remove(key);
         }
         true
@@ -136,7 +135,7 @@ impl FinalRows {
     }
 
     fn into_batches(self) -> impl Iterator<Item = Result<RecordBatch>> {
-        let mut rows: Vec<_> = self.rows.into_values().flatten().collect();
+        let mut rows: Vec<_> = self.rows.into_values().flat_map(RowsOfKey::into_rows).collect();
         rows.sort_unstable_by_key(|(number, _)| *number);
         let (mut rows, schema) = (rows.into_iter(), arrow_schema(&self.fields));
         std::iter::from_fn(move || {

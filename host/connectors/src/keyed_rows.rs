@@ -1,5 +1,6 @@
 //! The rows of a table with a primary key, and the changes that upserts make to them.
 
+use std::mem;
 use std::sync::Arc;
 
 use arrow::array::{Int8Array, RecordBatch};
@@ -10,15 +11,13 @@ use indexmap::IndexMap;
 use udfkit_sql::types::{Field, arrow_schema, batch_of};
 use udfkit_sql::{Error, Result};
 
+use crate::rows_of_key::{Among, Encoded, RowsOfKey};
 use crate::settings::MEMORY_TABLE_SIZE;
 use crate::stream::{Change, Changes};
 
 const ROWS_PER_BATCH: usize = 4096;
 /// What a row costs beyond its bytes: its map entry, list and allocations.
 const ROW_OVERHEAD: usize = 128;
-
-/// A key or a row in Arrow's row format.
-type Encoded = Arc<[u8]>;
 
 pub struct KeyedRows {
     key: Vec<usize>,
@@ -28,7 +27,8 @@ pub struct KeyedRows {
     schema: SchemaRef,
     /// The last row of a key is the one that shows. An updating input may hold several rows with
     /// one key, and when it retracts the last one, the one before it shows again.
-    rows: IndexMap<Encoded, Vec<Encoded>>,
+    rows: IndexMap<Encoded, RowsOfKey>,
+    rows_added: u64,
     bytes: usize,
     /// Whether readers have rows from before, so that they must see the delete of an unknown key.
     pub has_earlier_rows: bool,
@@ -48,6 +48,7 @@ impl KeyedRows {
             key,
             schema: arrow_schema(&[fields, &[Change::column()]].concat()),
             rows: IndexMap::new(),
+            rows_added: 0,
             bytes: 0,
             has_earlier_rows: false,
         })
@@ -70,7 +71,7 @@ impl KeyedRows {
         let inserts: Vec<_> = self
             .rows
             .values()
-            .filter_map(|rows| Some((Change::Insert, rows.last()?.clone())))
+            .filter_map(|rows| Some((Change::Insert, rows.newest()?.clone())))
             .collect();
         inserts.chunks(ROWS_PER_BATCH).map(|chunk| self.decode(chunk)).collect()
     }
@@ -129,27 +130,30 @@ impl KeyedRows {
     }
 
     fn shown(&self, key: &[u8]) -> Option<Encoded> {
-        self.rows.get(key)?.last().cloned()
+        self.rows.get(key)?.newest().cloned()
     }
 
     fn add(&mut self, key: Encoded, row: Encoded) {
         self.bytes += key.len() + row.len() + ROW_OVERHEAD;
-        self.rows.entry(key).or_default().push(row);
+        self.rows_added += 1;
+        self.rows.entry(key).or_default().push(self.rows_added, row);
     }
 
     /// Keeps the key's place in the order.
     fn clear(&mut self, key: &[u8]) {
-        for row in self.rows.get_mut(key).into_iter().flat_map(|rows| rows.drain(..)) {
+        for (_, row) in
+            self.rows.get_mut(key).map(mem::take).into_iter().flat_map(RowsOfKey::into_rows)
+        {
             self.bytes -= key.len() + row.len() + ROW_OVERHEAD;
         }
     }
 
     fn remove(&mut self, key: &[u8], row: &Encoded) {
         let Some(rows) = self.rows.get_mut(key) else { return };
-        // A column such as `UUID()` differs between a row and its retraction.
-        let position = rows.iter().position(|known| known == row).unwrap_or(rows.len() - 1);
-        self.bytes -= key.len() + rows.remove(position).len() + ROW_OVERHEAD;
-        if rows.is_empty() {
+        if let Some(removed) = rows.retract(row, Among::Oldest) {
+            self.bytes -= key.len() + removed.len() + ROW_OVERHEAD;
+        }
+        if rows.newest().is_none() {
             self.rows.swap_remove(key);
         }
     }

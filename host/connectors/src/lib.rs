@@ -21,6 +21,7 @@ mod keyed_rows;
 mod memory;
 pub mod options;
 pub mod paths;
+mod rows_of_key;
 pub mod settings;
 mod sinks;
 pub mod stream;
