@@ -10,7 +10,7 @@ use udfkit_connectors::formats::scalar;
 use udfkit_connectors::stream::Change;
 use udfkit_sql::diagnostics::{abbreviated, secrets};
 use udfkit_sql::json::Json;
-use udfkit_sql::types::{BatchBuilder, Field, Kind, Type, Value, arrow_schema, temporal};
+use udfkit_sql::types::{BatchBuilder, Field, Kind, Type, Value, arrow_schema};
 use udfkit_sql::{Error, Result};
 
 /// In the order of [`Change`].
@@ -178,8 +178,7 @@ fn value<'j>(json: &'j Json, kind: &Kind) -> Option<Value<'j>> {
         (Json::Number(count), _) if kind.is_interval() => count.parse().ok().map(Value::Int),
         // Every digit that Flink holds, even beyond the type's precision.
         (Json::String(text), _) if kind.is_timestamp() => {
-            let at = text.trim_end_matches('Z').parse::<NaiveDateTime>().ok()?;
-            temporal::is_storable(at, kind.fraction_digits()).then_some(Value::Timestamp(at))
+            text.trim_end_matches('Z').parse::<NaiveDateTime>().ok().map(Value::Timestamp)
         }
         (Json::String(text) | Json::Number(text), _) => scalar::parse(text, kind, 'T'),
         (Json::Array(elements), Kind::Array(ty)) => elements

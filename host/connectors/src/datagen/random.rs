@@ -150,7 +150,7 @@ impl Part<'_> {
         Ok(Box::new(move |random| {
             let past = random.random_range(0..max_past.num_milliseconds().max(1));
             let time = clock_and_rng::now(&environment) - TimeDelta::milliseconds(past);
-            cast::from_timestamp(time, &kind).into()
+            cast::from_timestamp(time, &kind)
         }))
     }
 

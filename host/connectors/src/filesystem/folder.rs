@@ -73,3 +73,52 @@ pub fn unreadable(path: &Path, error: io::Error) -> Error {
         error
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use arrow::array::{Int32Array, RecordBatch};
+    use arrow::compute::kernels::cmp::eq;
+    use udfkit_sql::diagnostics::Place;
+    use udfkit_sql::syntax::{Command, parse};
+    use udfkit_sql::types::{Field, Kind};
+
+    use super::super::Filesystem;
+    use super::*;
+    use crate::connector::TableSchema;
+    use crate::options::Options;
+
+    #[test]
+    fn a_filter_leaves_out_the_files_of_other_partitions() {
+        let folder = tempfile::tempdir().unwrap();
+        let null = "r=eu/h=__DEFAULT_PARTITION__/a";
+        for name in ["r=eu/h=7/a", "r=eu/h=7/b", "r=eu/h=8/a", null, "r=us/h=7/a"] {
+            let path = folder.path().join(name);
+            fs::create_dir_all(path.parent().unwrap()).unwrap();
+            fs::write(path, "").unwrap();
+        }
+        let path = folder.path().display();
+        let script = format!("CREATE TABLE t (n INT) WITH ('path' = '{path}', 'format' = 'csv')");
+        let statement = parse("test.sql", &script, |_| None).unwrap().remove(0);
+        let Command::CreateTable(_, definition) = statement.command else { panic!("{script}") };
+        let fields = [("h", Kind::Int), ("n", Kind::Int), ("r", Kind::STRING)];
+        let schema = TableSchema {
+            name: "t".into(),
+            fields: fields.map(|(name, kind)| Field::new(name, kind.nullable())).into(),
+            metadata: Vec::new(),
+            key: Vec::new(),
+            partition_keys: vec![2, 0],
+        };
+        let mut options = Options::new(&definition.options, Place::nowhere());
+        let Filesystem(table) = Filesystem::new(schema, &mut options).unwrap();
+
+        let at_seven: PartitionFilter = Arc::new(|partitions: &RecordBatch| {
+            assert_eq!(partitions.num_rows(), 4);
+            Ok(eq(partitions.column(1), &Int32Array::new_scalar(7))?)
+        });
+        let found = files(&table, Some(&at_seven)).unwrap().into_iter().map(|file| file.path);
+        let wanted = ["r=eu/h=7/a", "r=eu/h=7/b", "r=us/h=7/a"];
+        assert_eq!(Vec::from_iter(found), wanted.map(|name| folder.path().join(name)));
+    }
+}

@@ -13,7 +13,7 @@ use udfkit_sql::types::{
 use udfkit_sql::{Error, Result};
 
 use crate::connector::TableSchema;
-use crate::formats::scalar;
+use crate::formats::{scalar, time_text};
 use crate::options::Options;
 
 pub struct Partitions {
@@ -121,12 +121,13 @@ fn time(text: &str, kind: &Kind) -> Option<Value<'static>> {
     let since_epoch = match (text.parse(), kind) {
         (Ok(days), Kind::Date) => TimeDelta::try_days(days)?,
         (Ok(milliseconds), Kind::Time(_)) => TimeDelta::try_milliseconds(milliseconds)?,
-        _ if let Some(at) = temporal::parse_formatted_timestamp(text, 'T') => {
-            return cast::from_timestamp(at, kind);
+        _ if let Some(at) = time_text::iso_timestamp(text) => {
+            return Some(cast::from_timestamp(at, kind));
         }
         _ => return cast::from_text(text, kind),
     };
-    cast::from_timestamp(DateTime::UNIX_EPOCH.naive_utc().checked_add_signed(since_epoch)?, kind)
+    let at = DateTime::UNIX_EPOCH.naive_utc().checked_add_signed(since_epoch)?;
+    Some(cast::from_timestamp(at, kind))
 }
 
 /// As Java writes times.

@@ -10,6 +10,7 @@ mod raw;
 pub mod registry;
 mod rows;
 pub mod scalar;
+pub(crate) mod time_text;
 pub mod write;
 
 use std::sync::Arc;

@@ -1,49 +1,87 @@
-//! Reads a field's text as a value, by the rules that `json` and `csv` share.
+//! Reads a field's text as a value, as the formats `json` and `csv` do.
+
+use std::borrow::Cow;
+use std::sync::LazyLock;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT;
 use bigdecimal::BigDecimal;
-use chrono::{DateTime, NaiveTime, TimeDelta};
+use chrono::{DateTime, NaiveDateTime, NaiveTime, TimeDelta};
+use regex::Regex;
 use udfkit_sql::Error;
 use udfkit_sql::diagnostics::abbreviated;
 use udfkit_sql::json::Json;
 use udfkit_sql::types::unit::MILLIS_PER_DAY;
 use udfkit_sql::types::{Kind, Value, cast, decimal, temporal, text};
 
+use super::time_text;
+
 /// What stands between a timestamp's date and its time: a space in SQL, and `T` in ISO 8601.
 pub type TimeSeparator = char;
 
-/// Reads any type that is neither text nor nested.
+/// Reads any type that is neither text nor nested, as `json` does.
 pub fn parse(field: &str, kind: &Kind, separator: TimeSeparator) -> Option<Value<'static>> {
     let trimmed = text::trimmed(field);
     match *kind {
         // Whatever is not `true` is FALSE, as in Java.
         Kind::Boolean => Some(Value::Bool(trimmed.eq_ignore_ascii_case("true"))),
-        Kind::TinyInt | Kind::SmallInt | Kind::Int | Kind::BigInt => {
-            cast::exact_integer(trimmed.parse().ok()?, kind)
-        }
+        Kind::TinyInt | Kind::SmallInt | Kind::Int | Kind::BigInt => cast::exact_integer(
+            trimmed.parse().or_else(|_| with_ascii_digits(trimmed).parse()).ok()?,
+            kind,
+        ),
         Kind::Float | Kind::Double => text::parse_floating(trimmed, kind).map(Value::Float),
-        Kind::Decimal(precision, scale) => {
-            Some(decimal::parse(trimmed, precision, scale).ok()?.map(Value::Decimal).into())
-        }
+        Kind::Decimal(precision, scale) => Some(
+            decimal::parse(&with_ascii_digits(trimmed), precision, scale)
+                .ok()?
+                .map(Value::Decimal)
+                .into(),
+        ),
         Kind::Binary(_) | Kind::Varbinary(_) => {
             Some(Value::Bytes(STANDARD_PAD_INDIFFERENT.decode(field).ok()?.into()))
         }
-        Kind::Date => temporal::parse_date(field)
-            .filter(|_| field.len() == "0000-00-00".len())
-            .map(Value::Date),
-        Kind::Time(_) if field.len() >= "00:00:00".len() => cast::from_text(field, &Kind::Time(3)),
-        Kind::Timestamp(digits) | Kind::TimestampLtz(digits) => {
-            let local =
-                if let Kind::TimestampLtz(_) = kind { trimmed.strip_suffix('Z')? } else { trimmed };
-            // Flink keeps the milliseconds that it reads, whatever the declared precision.
-            cast::from_timestamp(
-                temporal::parse_formatted_timestamp(local, separator)?,
-                &Kind::Timestamp(digits.max(3)),
-            )
+        Kind::Date => time_text::iso_date(field).map(Value::Date),
+        Kind::Time(_) => Some(Value::Time(temporal::truncated(time_text::sql_time(field)?, 3))),
+        Kind::Timestamp(_) if separator == 'T' => {
+            Some(timestamp(time_text::iso_timestamp(field)?, kind))
+        }
+        Kind::Timestamp(_) => Some(timestamp(time_text::smart_timestamp(field, separator)?, kind)),
+        Kind::TimestampLtz(_) => {
+            Some(timestamp(time_text::smart_timestamp(field.strip_suffix('Z')?, separator)?, kind))
         }
         _ => None,
     }
+}
+
+/// The same as `csv` does, which differs in dates and times.
+pub fn parse_csv(field: &str, kind: &Kind) -> Option<Value<'static>> {
+    match *kind {
+        Kind::Date => time_text::jdbc_date(&with_ascii_digits(field)).map(Value::Date),
+        Kind::Time(digits) => {
+            Some(Value::Time(temporal::truncated(time_text::iso_time(field)?, digits.min(3))))
+        }
+        Kind::Timestamp(_) | Kind::TimestampLtz(_) => parse(text::trimmed(field), kind, ' '),
+        _ => parse(field, kind, ' '),
+    }
+}
+
+/// Flink keeps the milliseconds that it reads, whatever the declared precision.
+fn timestamp(at: NaiveDateTime, kind: &Kind) -> Value<'static> {
+    Value::Timestamp(temporal::truncated(at, kind.fraction_digits().max(3)))
+}
+
+/// Java's exact numbers may have the digits of any script, such as `１２`.
+fn with_ascii_digits(text: &str) -> Cow<'_, str> {
+    static DIGIT: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"\d").expect("a valid pattern"));
+    if text.is_ascii() {
+        return text.into();
+    }
+    let is_digit = |c: &char| c.len_utf16() == 1 && DIGIT.is_match(c.encode_utf8(&mut [0; 4]));
+    // Unicode has each script's digits in a row, from zero on.
+    let ascii = |c: char| match ('\0'..=c).rev().take_while(is_digit).count() {
+        0 => c,
+        count => char::from(b'0' + ((count - 1) % 10) as u8),
+    };
+    text.chars().map(ascii).collect()
 }
 
 /// A date from its days since 1970, or a time or a timestamp from its milliseconds.
@@ -54,9 +92,7 @@ pub fn from_count(count: i64, kind: &Kind) -> Option<Value<'static>> {
         Kind::Time(_) if (0..MILLIS_PER_DAY).contains(&count) => {
             Some(Value::Time(NaiveTime::MIN + TimeDelta::milliseconds(count)))
         }
-        Kind::Timestamp(digits) | Kind::TimestampLtz(digits) => {
-            cast::from_timestamp(at(count)?, &Kind::Timestamp(3.max(*digits)))
-        }
+        Kind::Timestamp(_) | Kind::TimestampLtz(_) => Some(timestamp(at(count)?, kind)),
         _ => None,
     }
 }

@@ -1,10 +1,10 @@
 //! Arithmetic with intervals. It takes no notice of time zones: a day is always 24 hours.
 
 use udfkit_sql::types::rules::Arithmetic::{self, Add, Multiply, Subtract};
-use udfkit_sql::types::{Kind, Value, cast, interval, temporal, text};
+use udfkit_sql::types::{Kind, Value, cast, interval, text};
 use udfkit_sql::{Error, Result};
 
-use super::{Kernel, Purity, Typed};
+use super::{Kernel, Typed};
 
 /// An operator with a date, a time or an interval on either side.
 pub fn binary(operator: Arithmetic, left: Typed, right: Typed) -> Result<Typed> {
@@ -65,26 +65,19 @@ fn combine(
 pub fn shift(point: Typed, interval: Typed) -> Result<Typed> {
     let (kind, interval_kind) = (point.kind().clone(), interval.kind().clone());
     let ty = kind.clone().nullable_if(point.ty.nullable || interval.ty.nullable);
-    let digits = kind.fraction_digits();
-    let is_storable = move |moved: &Value<'_>| match *moved {
-        Value::Timestamp(timestamp) => temporal::is_storable(timestamp, digits),
-        _ => true,
-    };
     if let (Some(constant), Some(size)) = (point.constant(), interval.constant_integer())
         && let Some(moved) = interval::add(&Value::of(&constant, 0), size, &interval_kind)
-        && is_storable(&moved)
     {
         return Typed::literal(&cast::as_literal(moved, &kind), kind);
     }
     let kernel = Kernel::by_row(format!("+ {interval_kind}"), ty, move |row| {
         let Value::Int(size) = row[1] else { return Ok(Value::Null) };
-        interval::add(&row[0], size, &interval_kind).filter(is_storable).ok_or_else(|| {
+        interval::add(&row[0], size, &interval_kind).ok_or_else(|| {
             let point = text::for_message(&row[0], &kind);
             let interval = text::for_message(&row[1], &interval_kind);
             Error::new(format!("{point} moved by {interval} is out of the range of {kind}"))
         })
     });
-    // With fewer digits the range is half a million years, which no real interval leaves.
-    let purity = if digits > 6 { Purity::Fallible } else { Purity::Total };
-    Ok(kernel.with_purity(purity).call(vec![point, interval]))
+    // It counts as unable to fail, since no real interval leaves a range of half a million years.
+    Ok(kernel.call(vec![point, interval]))
 }

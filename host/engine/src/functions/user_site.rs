@@ -7,9 +7,9 @@ use arrow::array::{Array, ArrayRef, BooleanArray};
 use arrow::compute::{concat, nullif};
 use udfkit_connectors::failures::{FailedCall, Failures};
 use udfkit_connectors::formats::write;
-use udfkit_runtime::{Argument, CallSite, Chunk, RowError};
+use udfkit_runtime::{Argument, CallSite, Chunk, Parameter, RowError};
 use udfkit_sql::diagnostics::Place;
-use udfkit_sql::types::{Field, Value, text};
+use udfkit_sql::types::{Field, Value, text, with_type};
 use udfkit_sql::{Error, Result};
 
 use super::overloads::Overload;
@@ -35,8 +35,8 @@ impl fmt::Debug for Site {
 impl Site {
     pub fn scalars(&self, arguments: Vec<Argument>, rows: usize) -> Result<ArrayRef> {
         let (mut values, mut bytes, mut failed) = (Vec::new(), 0, Vec::new());
-        for chunk in self.calls.call(arguments.clone(), rows) {
-            let chunk = chunk.map_err(|error| self.broken(&error))?;
+        for chunk in self.chunks(&arguments, rows)? {
+            let chunk = chunk?;
             for error in &chunk.errors {
                 self.fail(error, &arguments)?;
                 failed.resize(rows, false);
@@ -49,6 +49,29 @@ impl Site {
         let values = concat(&values.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>())?;
         // The contract does not say what a failed row's value is.
         Ok(if failed.is_empty() { values } else { nullif(&values, &BooleanArray::from(failed))? })
+    }
+
+    /// Calls the function, whose arrays are of the runtime's types.
+    fn chunks(
+        &self,
+        arguments: &[Argument],
+        rows: usize,
+    ) -> Result<impl Iterator<Item = Result<Chunk>> + use<>> {
+        let convert = |(argument, parameter): (&Argument, &Parameter)| {
+            let values = with_type(argument.array(), &parameter.data_type.to_arrow())?;
+            Ok(match argument {
+                Argument::Column(_) => Argument::Column(values),
+                Argument::Constant(_) => Argument::Constant(values),
+            })
+        };
+        let arguments = arguments.iter().zip(self.overload.function.parameters()).map(convert);
+        let arguments = arguments.collect::<Result<_>>().map_err(|error| error.at(&self.place))?;
+        let (site, result) = (self.clone(), self.overload.result.kind.to_arrow());
+        Ok(self.calls.call(arguments, rows).map(move |chunk| {
+            let mut chunk = chunk.map_err(|error| site.broken(&error))?;
+            chunk.values = with_type(&chunk.values, &result)?;
+            Ok(chunk)
+        }))
     }
 
     /// A chunk's rows up to its first failure, and then that failure.
@@ -130,8 +153,12 @@ impl TableFunction for Site {
         rows: usize,
     ) -> Box<dyn Iterator<Item = Result<Rows>> + Send> {
         let (site, mut whole_calls) = (self.clone(), WholeCalls::default());
-        Box::new(self.calls.call(arguments.clone(), rows).flat_map(move |chunk| match chunk {
-            Err(error) => vec![Err(site.broken(&error))],
+        let chunks = match self.chunks(&arguments, rows) {
+            Ok(chunks) => chunks,
+            Err(error) => return Box::new(std::iter::once(Err(error))),
+        };
+        Box::new(chunks.flat_map(move |chunk| match chunk {
+            Err(error) => vec![Err(error)],
             Ok(chunk) if !site.failures.are_tolerated => site.rows_until_failure(chunk, &arguments),
             Ok(chunk) => match site.rows_of_whole_calls(chunk, &arguments, &mut whole_calls) {
                 Ok(released) => released.into_iter().map(Ok).collect(),

@@ -42,3 +42,15 @@ fn hundreds_of_columns_are_found_in_any_order() {
     let expected = Vec::from_iter((1..=400).map(|n| n.to_string())).join(",");
     assert_eq!(Vec::from_iter(rows.lines().skip(1)), [expected]);
 }
+
+#[test]
+fn deletes_find_their_rows_among_many_with_one_key() {
+    let row = |n: usize| json!({"id": 1, "s": n.to_string()});
+    let inserts = (0..1000).map(|n| json!({"op": "c", "after": row(n)}));
+    let deletes = (0..1000).filter(|n| n % 250 != 0).map(|n| json!({"op": "d", "before": row(n)}));
+    let by_key = json!({"op": "d", "before": {"id": 1}});
+    let lines = Vec::from_iter(inserts.chain(deletes).chain([by_key]).map(|line| line.to_string()));
+    let read =
+        read_table(KEYED, "debezium-json", "", lines.join("\n").as_bytes(), "SELECT s FROM t");
+    assert_eq!(read.success(), "s\n0\n250\n500\n");
+}

@@ -112,3 +112,18 @@ fn a_misspelt_option_is_an_error_that_suggests_the_right_one() {
         assert!(message.contains(&format!("`{right}`")), "{message}");
     }
 }
+
+#[test]
+fn a_year_that_is_too_large_is_an_error_even_if_parse_errors_are_ignored() {
+    for (format, record) in [
+        ("csv", "+999999999-12-31 00:00:00"),
+        ("json", r#"{"t":"+999999999-12-31 00:00:00"}"#),
+        ("debezium-json", r#"{"op":"c","after":{"t":"+999999999-12-31 00:00:00"}}"#),
+    ] {
+        let options = format!(", '{format}.ignore-parse-errors' = 'true'");
+        let read =
+            read_table("t TIMESTAMP(3)", format, &options, record.as_bytes(), "SELECT t FROM t");
+        let message = read.failure();
+        assert!(message.contains("the year 999999999 is not supported"), "{message}");
+    }
+}

@@ -113,3 +113,39 @@ fn a_nondeterministic_function_is_described_so_and_is_not_folded() {
             .contains(r#""is deterministic","info value":"false""#)
     );
 }
+
+#[test]
+fn nanoseconds_reach_a_function_only_in_the_years_that_the_boundary_holds() {
+    let script = |at: &str| {
+        let row = format!(
+            "ROW({}CAST('{at}' AS TIMESTAMP(9)))",
+            SCALAR_TYPES.map(|ty| format!("CAST(NULL AS {ty}), ")).concat()
+        );
+        create_functions(&["echo_scalars"])
+            + &format!("SELECT v.r.nanos FROM (SELECT echo_scalars({row}) AS r) v;")
+    };
+    let near = "1969-12-31 23:59:59.000000001";
+    assert_eq!(rows(&script(near))[0]["nanos"], near);
+    let message = error(&script("9999-12-31 00:00:00"));
+    assert!(message.contains("the years from 1678 to 2261"), "{message}");
+}
+
+/// Of the fields that `echo_scalars` has before `nanos`.
+const SCALAR_TYPES: [&str; 16] = [
+    "BOOLEAN",
+    "TINYINT",
+    "SMALLINT",
+    "INT",
+    "BIGINT",
+    "FLOAT",
+    "DOUBLE",
+    "DECIMAL(1, 1)",
+    "DECIMAL(38, 10)",
+    "STRING",
+    "STRING",
+    "BYTES",
+    "DATE",
+    "TIME(3)",
+    "TIMESTAMP(6)",
+    "TIMESTAMP_LTZ(6)",
+];

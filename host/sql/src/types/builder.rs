@@ -7,8 +7,8 @@ use arrow::array::{
     StringArray, make_array, new_null_array,
 };
 use arrow::buffer::{Buffer, MutableBuffer, OffsetBuffer};
-use arrow::datatypes::{DataType, SchemaRef, TimeUnit};
-use chrono::NaiveTime;
+use arrow::datatypes::{DataType, SchemaRef, TimeUnit, i256};
+use chrono::{NaiveDateTime, NaiveTime};
 
 use super::Value;
 use crate::diagnostics::{Error, Result};
@@ -24,6 +24,8 @@ pub struct ColumnBuilder {
     /// The values of text and bytes.
     content: Vec<u8>,
     children: Vec<ColumnBuilder>,
+    /// The first value that Arrow's nanoseconds cannot hold.
+    out_of_range: Option<NaiveDateTime>,
 }
 
 impl ColumnBuilder {
@@ -45,6 +47,7 @@ impl ColumnBuilder {
             values: MutableBuffer::new(rows * data_type.primitive_width().unwrap_or(0)),
             content: Vec::new(),
             children,
+            out_of_range: None,
         }
     }
 
@@ -70,13 +73,17 @@ impl ColumnBuilder {
             Value::Time(time) => {
                 self.values.push((*time - NaiveTime::MIN).num_milliseconds() as i32)
             }
-            Value::Timestamp(at) => self.values.push(match self.data_type {
-                // Whatever makes such a value has checked `temporal::is_storable`.
-                DataType::Timestamp(TimeUnit::Nanosecond, _) => {
-                    at.and_utc().timestamp_nanos_opt().unwrap_or(0)
+            Value::Timestamp(at) => match self.data_type {
+                DataType::Decimal256(..) => {
+                    self.values.push(i256::from_i128(temporal::nanos_of(*at)))
                 }
-                _ => at.and_utc().timestamp_micros(),
-            }),
+                DataType::Timestamp(TimeUnit::Nanosecond, _) => {
+                    let nanos = at.and_utc().timestamp_nanos_opt();
+                    self.out_of_range = self.out_of_range.or(nanos.is_none().then_some(*at));
+                    self.values.push(nanos.unwrap_or(0));
+                }
+                _ => self.values.push(at.and_utc().timestamp_micros()),
+            },
             Value::List(fields) if matches!(self.data_type, DataType::Struct(_)) => {
                 self.children.iter_mut().zip(fields).for_each(|(child, field)| child.push(field));
             }
@@ -107,6 +114,10 @@ impl ColumnBuilder {
 
     pub fn len(&self) -> usize {
         self.nulls.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
     }
 
     pub fn ends_in_null(&self) -> bool {
@@ -178,6 +189,10 @@ impl ColumnBuilder {
         if i32::try_from(self.values.len() + self.content.len()).is_err() {
             return Err(Error::new("the values of one batch exceed 2 GiB"));
         }
+        if let Some(at) = self.out_of_range {
+            return Err(Error::unsupported(format!("{at} as a function's TIMESTAMP(7) to (9)"))
+                .with_note("such a parameter takes the years from 1678 to 2261"));
+        }
         let len = self.nulls.len();
         let buffers: Vec<Buffer> = match &self.data_type {
             DataType::Null => return Ok(ArrayData::new_null(&DataType::Null, len)),
@@ -213,6 +228,10 @@ impl BatchBuilder {
         self.rows
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.rows == 0
+    }
+
     pub fn push(&mut self, row: &[Value<'_>]) {
         self.columns.iter_mut().zip(row).for_each(|(column, value)| column.push(value));
         self.rows += 1;
@@ -239,4 +258,14 @@ impl BatchBuilder {
 pub fn batch_of(schema: &SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
     Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
+}
+
+/// The same values in an Arrow type that differs at most in how it holds timestamps.
+pub fn with_type(values: &ArrayRef, data_type: &DataType) -> Result<ArrayRef> {
+    if values.data_type() == data_type || values.data_type().is_null() {
+        return Ok(values.clone());
+    }
+    let mut converted = ColumnBuilder::new(data_type, values.len());
+    (0..values.len()).for_each(|row| converted.push(&Value::of(values, row)));
+    converted.finish()
 }

@@ -28,7 +28,7 @@ pub fn cast_in<'a>(zone: Zone, value: Value<'a>, from: &Kind, to: &Kind) -> Resu
         (_, Kind::Binary(_) | Kind::Varbinary(_)) => return Ok(to_bytes(value, to)),
         (Value::List(_) | Value::Map(_), _) => return cast_children(zone, value, from, to),
         (Value::Text(text), Kind::TimestampLtz(_)) => {
-            temporal::parse_timestamp(text).and_then(|local| from_timestamp(rezoned(local), to))
+            temporal::parse_timestamp(text).map(|local| from_timestamp(rezoned(local), to))
         }
         (Value::Text(text), &Kind::Time(digits)) => {
             temporal::parse_time_with_offset(text).map(|time| Value::Time(truncated(time, digits)))
@@ -38,12 +38,12 @@ pub fn cast_in<'a>(zone: Zone, value: Value<'a>, from: &Kind, to: &Kind) -> Resu
         (&Value::Int(number), _) => from_exact(Decimal::new(number, 0), to),
         (&Value::Decimal(unscaled), _) => from_exact(Decimal::new(unscaled, from.scale()), to),
         (&Value::Float(number), _) => from_floating(number, to),
-        (&Value::Date(date), _) => from_timestamp(rezoned(date.into()), to),
+        (&Value::Date(date), _) => Some(from_timestamp(rezoned(date.into()), to)),
         (&Value::Time(time), _) => {
-            from_timestamp(rezoned(DateTime::UNIX_EPOCH.date_naive().and_time(time)), to)
+            Some(from_timestamp(rezoned(DateTime::UNIX_EPOCH.date_naive().and_time(time)), to))
         }
         (&Value::Timestamp(timestamp), _) => {
-            from_timestamp(narrowed(rezoned(timestamp), from, to), to)
+            Some(from_timestamp(narrowed(rezoned(timestamp), from, to), to))
         }
         (Value::Bytes(_), _) => None,
     };
@@ -163,13 +163,12 @@ pub fn as_literal<'a>(value: Value<'a>, kind: &Kind) -> Value<'a> {
 }
 
 /// The part of a timestamp that a date or time type holds.
-pub fn from_timestamp(timestamp: NaiveDateTime, to: &Kind) -> Option<Value<'static>> {
+pub fn from_timestamp(timestamp: NaiveDateTime, to: &Kind) -> Value<'static> {
     let digits = to.fraction_digits();
     match to {
-        Kind::Date => Some(Value::Date(timestamp.date())),
-        Kind::Time(_) => Some(Value::Time(truncated(timestamp.time(), digits))),
-        _ => temporal::is_storable(timestamp, digits)
-            .then(|| Value::Timestamp(truncated(timestamp, digits))),
+        Kind::Date => Value::Date(timestamp.date()),
+        Kind::Time(_) => Value::Time(truncated(timestamp.time(), digits)),
+        _ => Value::Timestamp(truncated(timestamp, digits)),
     }
 }
 
@@ -196,7 +195,7 @@ pub fn from_text(text: &str, to: &Kind) -> Option<Value<'static>> {
             temporal::parse_time(text).map(|time| Value::Time(truncated(time, digits)))
         }
         Kind::Timestamp(_) | Kind::TimestampLtz(_) => {
-            from_timestamp(temporal::parse_timestamp(text)?, to)
+            Some(from_timestamp(temporal::parse_timestamp(text)?, to))
         }
         _ => exact_integer(parse_whole_part(text.trim_matches(' '))?, to),
     }

@@ -22,7 +22,7 @@ use std::sync::Arc;
 
 use ::arrow::datatypes::{self as arrow, TimeUnit};
 
-pub use builder::{BatchBuilder, ColumnBuilder, batch_of};
+pub use builder::{BatchBuilder, ColumnBuilder, batch_of, with_type};
 pub use value::Value;
 
 /// The length of `STRING` and `BYTES`.
@@ -202,10 +202,9 @@ impl Kind {
         test(self) || self.children().iter().any(|child| child.kind.contains(test))
     }
 
-    /// Agrees with the runtime's mapping, so that arrays reach a function without a cast.
+    /// Agrees with the runtime's mapping, apart from timestamps with more than six fraction digits.
     pub fn to_arrow(&self) -> arrow::DataType {
         use arrow::DataType as Arrow;
-        let unit = |digits| if digits <= 6 { TimeUnit::Microsecond } else { TimeUnit::Nanosecond };
         match self {
             Self::Null => Arrow::Null,
             Self::Boolean => Arrow::Boolean,
@@ -220,8 +219,10 @@ impl Kind {
             Self::Binary(_) | Self::Varbinary(_) => Arrow::Binary,
             Self::Date => Arrow::Date32,
             Self::Time(_) => Arrow::Time32(TimeUnit::Millisecond),
-            Self::Timestamp(digits) => Arrow::Timestamp(unit(*digits), None),
-            Self::TimestampLtz(digits) => Arrow::Timestamp(unit(*digits), Some("+00:00".into())),
+            // Seconds since 1970. Arrow's nanoseconds end in 2262, and 9999-12-31 is a common date.
+            Self::Timestamp(7..) | Self::TimestampLtz(7..) => Arrow::Decimal256(38, 9),
+            Self::Timestamp(_) => Arrow::Timestamp(TimeUnit::Microsecond, None),
+            Self::TimestampLtz(_) => Arrow::Timestamp(TimeUnit::Microsecond, Some("+00:00".into())),
             Self::Array(element) => Arrow::new_list(element.kind.to_arrow(), true),
             Self::Map(key, value) => {
                 let entry =

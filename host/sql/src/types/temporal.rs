@@ -7,6 +7,8 @@ use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta,
 use super::text::trimmed;
 use super::unit::MILLIS_PER_DAY;
 
+const NANOS_PER_SECOND: i128 = 1_000_000_000;
+
 /// Drops the digits of a second's fraction beyond `digits`.
 pub fn truncated<T: Timelike>(value: T, digits: u8) -> T {
     let nanos = value.nanosecond();
@@ -25,9 +27,16 @@ pub fn date_toward_epoch(timestamp: NaiveDateTime) -> NaiveDate {
     date_from_days((timestamp.and_utc().timestamp_millis() / MILLIS_PER_DAY) as i32)
 }
 
-/// Whether a column with this many fraction digits can hold the value.
-pub fn is_storable(timestamp: NaiveDateTime, digits: u8) -> bool {
-    digits <= 6 || timestamp.and_utc().timestamp_nanos_opt().is_some()
+/// The nanoseconds since 1970.
+pub fn nanos_of(timestamp: NaiveDateTime) -> i128 {
+    let instant = timestamp.and_utc();
+    i128::from(instant.timestamp()) * NANOS_PER_SECOND + i128::from(instant.nanosecond())
+}
+
+/// The inverse of [`nanos_of`].
+pub fn timestamp_from_nanos(nanos: i128) -> Option<NaiveDateTime> {
+    let seconds = nanos.div_euclid(NANOS_PER_SECOND).try_into().ok()?;
+    Some(DateTime::from_timestamp(seconds, nanos.rem_euclid(NANOS_PER_SECOND) as u32)?.naive_utc())
 }
 
 pub fn write_date(date: NaiveDate, out: &mut String) {
@@ -64,7 +73,7 @@ fn number(text: &str, max_digits: usize) -> Option<u32> {
 }
 
 /// The nanoseconds that the digits after a decimal point stand for.
-fn fraction(digits: &str) -> Option<u32> {
+pub fn fraction(digits: &str) -> Option<u32> {
     if digits.is_empty() {
         Some(0)
     } else {
@@ -145,15 +154,6 @@ pub fn parse_jdbc_timestamp(text: &str) -> Option<NaiveDateTime> {
     let nanos = fraction(digits).filter(|_| !digits.is_empty())?;
     let first = NaiveDateTime::from(NaiveDate::from_ymd_opt(year, month, 1)?);
     first.checked_add_signed(TimeDelta::new(seconds, nanos)?)
-}
-
-/// Reads a timestamp as the formats do, with exactly this separator. ISO 8601 may omit seconds.
-pub fn parse_formatted_timestamp(text: &str, separator: char) -> Option<NaiveDateTime> {
-    let (date, time) = text.split_once(separator)?;
-    let shortest_time = if separator == 'T' { "00:00" } else { "00:00:00" };
-    let complete = date.len() == "0000-00-00".len() && time.len() >= shortest_time.len();
-    let (year, month, day) = date_numbers(date).filter(|_| complete)?;
-    Some(clamped_date(year, month, day)?.and_time(parse_time(time)?))
 }
 
 pub fn date_from_days(days: i32) -> NaiveDate {

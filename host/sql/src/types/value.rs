@@ -4,8 +4,9 @@ use std::borrow::Cow;
 
 use arrow::array::{Array, AsArray};
 use arrow::datatypes::{
-    DataType, Date32Type, Decimal128Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type,
-    Int64Type, Time32MillisecondType, TimeUnit, TimestampMicrosecondType, TimestampNanosecondType,
+    DataType, Date32Type, Decimal128Type, Decimal256Type, Float32Type, Float64Type, Int8Type,
+    Int16Type, Int32Type, Int64Type, Time32MillisecondType, TimeUnit, TimestampMicrosecondType,
+    TimestampNanosecondType,
 };
 use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta};
 
@@ -55,6 +56,10 @@ impl<'a> Value<'a> {
             DataType::Float32 => Self::Float(native!(Float32Type)),
             DataType::Float64 => Self::Float(native!(Float64Type)),
             DataType::Decimal128(..) => Self::Decimal(native!(Decimal128Type)),
+            DataType::Decimal256(..) => {
+                let nanos = array.as_primitive::<Decimal256Type>().value(row).as_i128();
+                temporal::timestamp_from_nanos(nanos).map(Self::Timestamp).into()
+            }
             DataType::Utf8 => Self::Text(array.as_string::<i32>().value(row).into()),
             DataType::Binary => Self::Bytes(array.as_binary::<i32>().value(row).into()),
             DataType::Date32 => Self::Date(temporal::date_from_days(native!(Date32Type))),

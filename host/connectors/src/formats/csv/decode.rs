@@ -3,11 +3,13 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use udfkit_sql::types::{Kind, Value};
+use udfkit_sql::diagnostics::abbreviated;
+use udfkit_sql::types::text::trimmed;
+use udfkit_sql::types::{Field, Kind, Value};
 use udfkit_sql::{Error, Result};
 
 use super::{Csv, Ending, RawField};
-use crate::formats::{BadRecord, Decoded, Decoder, Projection, scalar};
+use crate::formats::{BadRecord, Decoded, Decoder, Projection, scalar, time_text};
 
 pub struct CsvDecoder {
     pub csv: Csv,
@@ -18,15 +20,15 @@ impl Decoder for CsvDecoder {
     fn decode_text(&mut self, record: &str, rows: &mut Decoded) -> Result<(), BadRecord> {
         let mut fields = Vec::with_capacity(self.csv.fields.len());
         let (length, ending) = self.csv.syntax.record(record.as_bytes(), &mut fields);
-        let row = match ending {
+        let is_row = match ending {
             Ending::UnclosedQuote => Err(Error::new("a quote is never closed")),
             Ending::TextAfterQuote => Err(Error::new("a field goes on after its closing quote")),
             _ if length < record.len() => Err(Error::new("the record has more than one line")),
-            _ => self.csv.row(&fields, &self.projection),
+            _ => self.csv.is_row(&fields),
         };
-        match row {
-            Ok(Some(row)) => Ok(rows.push(&row)?),
-            Ok(None) => Ok(()),
+        match is_row {
+            Ok(true) => Ok(rows.push(&self.csv.row(&fields, &self.projection)?)?),
+            Ok(false) => Ok(()),
             Err(error) => Ok(rows.skip_if(self.csv.ignores_errors, error)?),
         }
     }
@@ -34,16 +36,12 @@ impl Decoder for CsvDecoder {
 
 impl Csv {
     /// A comment is no row, and a blank line is one only in a table of one column.
-    fn row<'t>(
-        &self,
-        fields: &[RawField<'t>],
-        projection: &Projection,
-    ) -> Result<Option<Vec<Value<'t>>>> {
+    fn is_row(&self, fields: &[RawField<'_>]) -> Result<bool> {
         let width = self.fields.len();
         let is_blank = |field: &RawField<'_>| field.bytes.trim_ascii().is_empty();
         let fits = match fields {
-            [] => return Ok(None),
-            [only] if is_blank(only) && width > 1 && !self.ignores_errors => return Ok(None),
+            [] => return Ok(false),
+            [only] if is_blank(only) && width > 1 && !self.ignores_errors => return Ok(false),
             _ if fields.len() < width => self.pads_short_records,
             _ if fields.len() == width || self.ignores_extra_fields => true,
             _ => {
@@ -51,19 +49,17 @@ impl Csv {
                     && matches!(&fields[width..], [last] if is_blank(last))
             }
         };
-        if !fits {
-            return Err(self.wrong_width(fields));
-        }
+        if fits { Ok(true) } else { Err(self.wrong_width(fields)) }
+    }
+
+    fn row<'t>(&self, fields: &[RawField<'t>], projection: &Projection) -> Result<Vec<Value<'t>>> {
         let mut row = Vec::with_capacity(projection.fields.len());
         for (&position, column) in projection.positions.iter().zip(projection.fields.iter()) {
-            let text = || fields.get(position).map(|field| self.syntax.text(field));
-            let value = text().map_or(Ok(Value::Null), |text| self.value(text, &column.ty.kind));
-            row.push(value.map_err(|error| {
-                let help = self.remedy(&text().unwrap_or_default(), &column.ty.kind);
-                error.with_help(help).within(format!("column `{}`", column.name))
-            })?);
+            let text = fields.get(position).map(|field| self.syntax.text(field));
+            let value = text.map_or(Ok(Value::Null), |text| self.value(text, &column.ty.kind));
+            row.push(value.map_err(|error| error.within(format!("column `{}`", column.name)))?);
         }
-        Ok(Some(row))
+        Ok(row)
     }
 
     /// The option that lets a bad field be read.
@@ -78,7 +74,7 @@ impl Csv {
 
     /// Whether the text is a value of a plain type, or NULL.
     pub fn is_value(&self, text: &str, kind: &Kind) -> bool {
-        self.null_literal.as_deref() == Some(text) || scalar::parse(text, kind, ' ').is_some()
+        self.null_literal.as_deref() == Some(text) || scalar::parse_csv(text, kind).is_some()
     }
 
     fn wrong_width(&self, fields: &[RawField<'_>]) -> Error {
@@ -96,27 +92,59 @@ impl Csv {
         }
     }
 
+    /// NULL stands only for a plain value or for a part, never for a whole `ARRAY` or `ROW`.
     fn value<'t>(&self, text: Cow<'t, str>, kind: &Kind) -> Result<Value<'t>> {
-        let parts = || text.split(&self.element_delimiter).map(|part| Cow::from(part.to_owned()));
-        let value = match kind {
-            _ if self.null_literal.as_deref() == Some(&text) => Some(Value::Null),
-            _ if self.reads_empty_as_null && text.is_empty() => Some(Value::Null),
-            Kind::Char(_) | Kind::Varchar(_) => return Ok(Value::Text(text)),
-            Kind::Array(_) if text.is_empty() => Some(Value::List(Vec::new())),
-            Kind::Row(_) if text.is_empty() => Some(Value::Null),
-            Kind::Array(element) => Some(Value::List(
-                parts().map(|part| self.value(part, &element.kind)).collect::<Result<_>>()?,
-            )),
-            Kind::Row(fields) if parts().count() == fields.len() => {
-                let values = parts()
-                    .zip(fields.iter())
-                    .map(|(part, field)| self.value(part, &field.ty.kind));
-                Some(Value::List(values.collect::<Result<_>>()?))
+        match kind {
+            Kind::Array(element) => {
+                let elements = self.parts(&text).map(|part| self.value(part, &element.kind));
+                elements.collect::<Result<_>>().map(Value::List)
             }
-            _ => scalar::parse(&text, kind, ' '),
-        };
-        value
-            .or(self.ignores_errors.then_some(Value::Null))
-            .ok_or_else(|| scalar::mismatch(&format!("'{text}'"), kind, ' '))
+            Kind::Row(fields) => self.nested_row(&text, fields),
+            _ if self.null_literal.as_deref() == Some(&text) => Ok(Value::Null),
+            _ if self.reads_empty_as_null && text.is_empty() => Ok(Value::Null),
+            Kind::Char(_) | Kind::Varchar(_) => Ok(Value::Text(text)),
+            _ => scalar::parse_csv(&text, kind).map_or_else(|| self.unreadable(&text, kind), Ok),
+        }
+    }
+
+    /// Parts beyond its fields are dropped, as in Flink.
+    fn nested_row(&self, text: &str, fields: &[Field]) -> Result<Value<'static>> {
+        let parts =
+            self.parts(text).zip(fields).map(|(part, field)| self.value(part, &field.ty.kind));
+        let mut values: Vec<_> = parts.collect::<Result<_>>()?;
+        if values.is_empty() {
+            return Ok(Value::Null);
+        }
+        if values.len() < fields.len() && !self.ignores_errors {
+            let (text, wanted, found) = (abbreviated(text), fields.len(), values.len());
+            return Err(Error::new(format!(
+                "the ROW has {wanted} fields, and '{text}' has {found}"
+            ))
+            .with_help(format!(
+                "'{}.ignore-parse-errors' = 'true' reads the others as NULL",
+                self.prefix
+            )));
+        }
+        values.resize(fields.len(), Value::Null);
+        Ok(Value::List(values))
+    }
+
+    /// Blank text has none.
+    fn parts(&self, text: &str) -> impl Iterator<Item = Cow<'static, str>> {
+        let parts = (!trimmed(text).is_empty()).then(|| text.split(&self.element_delimiter));
+        let parts = parts.into_iter().flatten();
+        parts.map(|part| {
+            if self.syntax.trims_spaces { trimmed(part) } else { part }.to_owned().into()
+        })
+    }
+
+    fn unreadable(&self, text: &str, kind: &Kind) -> Result<Value<'static>> {
+        if kind.is_timestamp() {
+            time_text::check_year(trimmed(text))?;
+        }
+        if self.ignores_errors {
+            return Ok(Value::Null);
+        }
+        Err(scalar::mismatch(&format!("'{text}'"), kind, ' ').with_help(self.remedy(text, kind)))
     }
 }

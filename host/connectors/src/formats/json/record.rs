@@ -12,7 +12,7 @@ use udfkit_sql::types::{Kind, Value, cast};
 use super::Reading;
 use super::fault::Fault;
 use super::shape::Shape;
-use crate::formats::scalar;
+use crate::formats::{scalar, time_text};
 
 /// One record as it is being read.
 pub struct Record<'t, 'f> {
@@ -108,8 +108,10 @@ impl<'t> Record<'t, '_> {
                 let text = self.scalar(first)?;
                 // A number with a fraction is cut off, but a string that holds one is refused.
                 let whole_part = || {
-                    let number: f64 =
-                        text.parse().ok().filter(|_| is_number && kind.is_integer())?;
+                    let number: f64 = text
+                        .parse()
+                        .ok()
+                        .filter(|_| is_number && matches!(kind, Kind::Int | Kind::BigInt))?;
                     cast::exact_integer(number as i64, kind)
                         .filter(|_| number.abs() < i64::MAX as f64)
                 };
@@ -117,7 +119,12 @@ impl<'t> Record<'t, '_> {
                     let is_count = is_number && self.reading.takes_counts;
                     scalar::from_count(text.parse().ok().filter(|_| is_count)?, kind)
                 };
-                scalar::parse(&text, kind, separator).or_else(whole_part).or_else(count)
+                let value =
+                    scalar::parse(&text, kind, separator).or_else(whole_part).or_else(count);
+                if value.is_none() && kind.is_temporal() {
+                    time_text::check_year(&text).map_err(Fault::Refused)?;
+                }
+                value
             }
         };
         match value {

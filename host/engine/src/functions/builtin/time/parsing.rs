@@ -44,7 +44,7 @@ pub fn to_timestamp(call: Call) -> Result<Typed> {
     let pattern = PatternArgument::of(&call, DateTimeFormatter, Direction::Read)?;
     let purity = pattern.purity();
     let kernel = Kernel::by_row(call.name, KIND.nullable(), move |row| {
-        Ok(read(row, &pattern)?.and_then(|local| cast::from_timestamp(local, &KIND)).into())
+        Ok(read(row, &pattern)?.map(|local| cast::from_timestamp(local, &KIND)).into())
     });
     Ok(kernel.with_purity(purity).call(call.arguments))
 }
@@ -70,12 +70,8 @@ pub fn to_timestamp_ltz(call: Call) -> Result<Typed> {
     }
 }
 
-fn instant(utc: Option<NaiveDateTime>, digits: u8) -> Result<Value<'static>> {
-    let Some(utc) = utc else { return Ok(Value::Null) };
-    cast::from_timestamp(utc, &Kind::TimestampLtz(digits)).ok_or_else(|| {
-        Error::new(format!("{utc} is out of the range of TIMESTAMP_LTZ({digits})"))
-            .with_note("with more than 6 fraction digits, years run from 1678 to 2261")
-    })
+fn instant(utc: Option<NaiveDateTime>, digits: u8) -> Value<'static> {
+    utc.map(|utc| cast::from_timestamp(utc, &Kind::TimestampLtz(digits))).into()
 }
 
 /// Flink reads it in UTC, whatever the session's zone.
@@ -87,7 +83,7 @@ fn ltz_of_standard_text(call: Call) -> Result<Typed> {
                 "write 2020-12-31 23:59:59, or give a pattern, which makes bad text NULL",
             )
         })?;
-        instant(Some(utc), 3)
+        Ok(instant(Some(utc), 3))
     })
 }
 
@@ -106,7 +102,7 @@ fn ltz_of_text(call: Call) -> Result<Typed> {
             Some(Value::Text(name)) => Zone::of_zone_id(name),
             Some(_) => None,
         };
-        instant(zone.zip(read(row, &pattern)?).map(|(zone, local)| zone.to_utc(local)), digits)
+        Ok(instant(zone.zip(read(row, &pattern)?).map(|(zone, local)| zone.to_utc(local)), digits))
     })
 }
 
@@ -124,7 +120,7 @@ fn ltz_of_number(call: Call) -> Result<Typed> {
         let &Value::Int(precision) = row.get(1).unwrap_or(&Value::Int(3)) else {
             return Ok(Value::Null);
         };
-        instant(since_epoch(&row[0], scale, checked(precision)?), digits)
+        Ok(instant(since_epoch(&row[0], scale, checked(precision)?), digits))
     });
     Ok(kernel.with_purity(purity).call(call.arguments))
 }

@@ -30,15 +30,15 @@ pub fn round(point: Typed, rounding: Rounding, unit: Unit) -> Result<Typed> {
             .with_note(format!("it takes a date or a time with the field {unit}")));
     }
     let rule = Rule { rounding, unit, size };
-    let can_fail = is_time && rounding == Rounding::Ceil || kind.fraction_digits() > 6;
+    let can_fail = is_time && rounding == Rounding::Ceil;
     let purity = if can_fail { Purity::Fallible } else { Purity::Total };
     Ok(in_own_zone(&name.clone(), ty, purity, vec![point], move |row, zone| {
         let rounded = match row[0] {
             Value::Date(date) => rule.date(date).map(Value::Date),
             Value::Time(time) => rule.time(time).map(Value::Time),
-            Value::Timestamp(timestamp) => (rule.timestamp(timestamp, &kind, zone))
-                .filter(|&rounded| temporal::is_storable(rounded, kind.fraction_digits()))
-                .map(Value::Timestamp),
+            Value::Timestamp(timestamp) => {
+                rule.timestamp(timestamp, &kind, zone).map(Value::Timestamp)
+            }
             _ => Some(Value::Null),
         };
         rounded.ok_or_else(|| {
