@@ -1,4 +1,7 @@
 //! Reads the plainest tokens of JSON. Any other, valid or not, gives `None`.
+//!
+//! With jiter in its place, a record of the benchmark takes nearly three times as long to split
+//! into columns, which adds about 15% to the whole pipeline.
 
 use jiter::Jiter;
 use wide::u8x16;
