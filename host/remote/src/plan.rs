@@ -144,7 +144,7 @@ impl Step {
         let is_unbounded = |query: &ast::Query| {
             let extent = session.extent(query, place);
             matches!(extent, Extent::Limited).then(|| warn_of_limit(place));
-            matches!(extent, Extent::Endless)
+            matches!(extent, Extent::Unbounded)
         };
         match &self.command {
             Some(Command::CreateFunction(_, definition)) => {

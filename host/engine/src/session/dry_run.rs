@@ -20,7 +20,7 @@ pub enum Extent {
     /// It reads a table without end, and only a `LIMIT` ends it.
     Limited,
     /// Or else the engine cannot follow it.
-    Endless,
+    Unbounded,
 }
 
 /// For udfkit-remote.
@@ -30,7 +30,7 @@ impl Session {
         match self.binder(place).bind(query, Ok) {
             Ok(query) if query.reads_only_bounded_tables() => Extent::Bounded(query.columns),
             Ok(query) if !query.is_unbounded => Extent::Limited,
-            _ => Extent::Endless,
+            _ => Extent::Unbounded,
         }
     }
 
