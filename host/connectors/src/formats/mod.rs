@@ -16,7 +16,7 @@ pub mod write;
 use std::sync::Arc;
 
 pub use debezium_metadata::EventMetadata;
-pub use message::MessageDecoder;
+pub(crate) use message::MessageDecoder;
 pub use rows::{Decoded, Projection, null_in};
 
 use udfkit_sql::types::{Field, Value};
