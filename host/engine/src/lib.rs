@@ -1,4 +1,4 @@
-//! Flink SQL on DataFusion, with functions from udfkit artifacts.
+//! An embedded engine for Flink SQL, with functions from udfkit artifacts.
 //!
 //! ```
 //! # tokio::runtime::Runtime::new()?.block_on(async {
@@ -23,9 +23,10 @@
 mod artifacts;
 mod bind;
 mod catalog;
-mod datafusion_error;
 mod exec;
+mod expr;
 mod functions;
+mod plan;
 mod rows;
 mod session;
 

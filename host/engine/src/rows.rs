@@ -21,6 +21,9 @@ pub struct Rows {
     pub is_updating: bool,
     #[doc(hidden)]
     pub is_document: bool,
+    /// Whether the query leaves the order of its rows to the engine, as a join does.
+    #[doc(hidden)]
+    pub is_unordered: bool,
     #[doc(hidden)]
     pub zone: Zone,
     #[doc(hidden)]

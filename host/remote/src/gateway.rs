@@ -105,6 +105,7 @@ impl Gateway {
             .map_ok(move |batch| Changes::from_plan(batch, is_updating))
             .map_err(move |error| error.at(&place));
         Ok(Rows {
+            is_unordered: false,
             is_document: !is_query && matches!(&columns[..], [only] if only.name == "result"),
             columns: columns.into(),
             is_unbounded,

@@ -8,6 +8,8 @@ use annotate_snippets::renderer::{AnsiColor, Style};
 use anyhow::{Context, Result};
 use similar::TextDiff;
 use udfkit_engine::read_text;
+
+use super::transcript::Transcript;
 use udfkit_sql::diagnostics::escape_line;
 
 /// Each but the first comes with a diff from the old snapshot.
@@ -18,7 +20,7 @@ pub enum Verdict {
     Changed(String),
 }
 
-pub fn check(script: &Path, result: &str, accept: bool) -> Result<Verdict> {
+pub fn check(script: &Path, result: &Transcript, accept: bool) -> Result<Verdict> {
     let folder = script.with_file_name("snapshots");
     let path = folder.join(script.file_name().unwrap_or_default()).with_extension("snap");
     let pending = path.with_extension("snap.new");
@@ -26,9 +28,9 @@ pub fn check(script: &Path, result: &str, accept: bool) -> Result<Verdict> {
         Err(error) if error.kind() == io::ErrorKind::NotFound => None,
         file => Some(read_text(&path.display().to_string(), file)?),
     };
-    let (old, new) = (stored.as_deref().map(body), normalized(result));
+    let (old, new) = (stored.as_deref().map(body), normalized(&result.text));
     _ = fs::remove_file(&pending);
-    if old.as_ref() == Some(&new) {
+    if old.as_ref().is_some_and(|old| result.matches(old)) {
         return Ok(Verdict::Same);
     }
 

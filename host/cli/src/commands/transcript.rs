@@ -1,6 +1,7 @@
 //! Runs a test script, and writes down what it did.
 
 use std::fs::File;
+use std::ops::Range;
 use std::path::Path;
 
 use anyhow::Result;
@@ -16,7 +17,27 @@ const MAX_STREAM_ROWS: usize = 20;
 const MAX_ROWS: usize = 10_000;
 
 /// Each statement that gave rows, logs or an error, followed by those.
-///
+#[derive(Default)]
+pub struct Transcript {
+    pub text: String,
+    /// The lines of the results whose order the query leaves open, and a release may change.
+    unordered: Vec<Range<usize>>,
+}
+
+impl Transcript {
+    /// Whether an earlier transcript says the same.
+    pub fn matches(&self, earlier: &str) -> bool {
+        let [ours, theirs] = [&*self.text, earlier].map(|text| {
+            let mut lines: Vec<_> = text.trim().lines().collect();
+            for rows in &self.unordered {
+                lines.get_mut(rows.clone()).unwrap_or_default().sort_unstable();
+            }
+            lines
+        });
+        ours == theirs
+    }
+}
+
 /// A failure does not end the script, so one file can pin several errors. A script that cannot be
 /// parsed runs nothing, and so has no transcript.
 pub fn of(
@@ -24,7 +45,7 @@ pub fn of(
     artifact: &str,
     variables: &Variables,
     store: &ArtifactStore,
-) -> Result<String> {
+) -> Result<Transcript> {
     let name = script.display().to_string();
     let text = read_text(&name, File::open(script))?;
     let variable = |name: &str| {
@@ -36,34 +57,50 @@ pub fn of(
     let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build()?;
     let captured = Stdout::captured();
     let mut session = variables.session(store.clone(), &captured)?.reproducible();
-    let mut sections = Vec::new();
+    let mut transcript = Transcript::default();
     for statement in &statements {
         let (result, logs) =
             report::capture_logs(|| runtime.block_on(execute(&mut session, statement, &captured)));
+        let (is_unordered, output) = (matches!(result, Ok(Order::Open)), captured.take());
         let error = result.err().map(|error| described(&error)).unwrap_or_default();
         let logs: String = logs.lines().flat_map(|line| [without_position(line), "\n"]).collect();
-        let outcome = captured.take() + &logs + &error;
-        sections.extend((!outcome.is_empty()).then(|| format!("{};\n{outcome}", statement.text())));
+        if [&output, &logs, &error].iter().all(|text| text.is_empty()) {
+            continue;
+        }
+        let Transcript { text, unordered } = &mut transcript;
+        text.extend([if text.is_empty() { "" } else { "\n" }, statement.text(), ";\n"]);
+        let start = text.lines().count();
+        unordered.extend(
+            is_unordered.then(|| start..start + output.lines().count() + logs.lines().count()),
+        );
+        text.extend([output, logs, error]);
     }
     // The path differs between machines.
-    Ok(sections.join("\n").replace(artifact, "${ARTIFACT}"))
+    Ok(Transcript { text: transcript.text.replace(artifact, "${ARTIFACT}"), ..transcript })
+}
+
+/// Of a statement's output.
+enum Order {
+    Defined,
+    Open,
 }
 
 async fn execute(
     session: &mut Session,
     statement: &Statement,
     captured: &Stdout,
-) -> Result<(), Error> {
+) -> Result<Order, Error> {
     let result = match session.execute(statement).await {
         Ok(Some(rows)) => {
             let limit = if rows.is_unbounded() { MAX_STREAM_ROWS } else { MAX_ROWS };
+            let order = if rows.is_unordered { Order::Open } else { Order::Defined };
             let written = output::write_whole_table(rows, limit, captured).await;
             if written.as_ref().is_ok_and(|count| *count == limit) {
                 captured.write(&format!("(stopped after {limit} rows)\n"));
             }
-            written.map(drop)
+            written.map(|_| order)
         }
-        other => other.map(drop),
+        other => other.map(|_| Order::Defined),
     };
     // Lets the query's tasks end, so that their last log records belong to this statement.
     for _ in 0..100 {

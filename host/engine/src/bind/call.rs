@@ -11,14 +11,14 @@ use udfkit_sql::{Error, Result};
 
 use super::expression::{Expressions, unsupported};
 use super::time_window::GROUP_WINDOW_NAMES;
-use crate::functions::aggregate::{self, Aggregate};
-use crate::functions::builtin::{self, Builtin, json};
-use crate::functions::gathered::Manner;
-use crate::functions::overloads::Given;
+use crate::functions::aggregate::{self, AggregateCall};
+use crate::functions::scalar::{self, Builtin, json};
 use crate::functions::table::TableCall;
+use crate::functions::udf::overloads::Given;
 use crate::functions::{Typed, built_in_names, over};
 
 /// The parts of a call between its parentheses.
+#[derive(Clone, Copy)]
 pub struct Arguments<'c> {
     list: &'c [FunctionArg],
     pub distinct: bool,
@@ -26,10 +26,6 @@ pub struct Arguments<'c> {
 }
 
 impl<'c> Arguments<'c> {
-    pub fn manner(&self, can_be_empty: bool) -> Manner {
-        Manner { distinct: self.distinct, keeps_nulls: self.keeps_nulls, can_be_empty }
-    }
-
     fn of(call: &'c ast::Function) -> Result<Self> {
         let is_plain = call.parameters == FunctionArguments::None && call.within_group.is_empty();
         let list = match &call.args {
@@ -69,15 +65,16 @@ impl Expressions<'_, '_> {
         if let Some(window) = &call.over {
             return self.over(&upper_case, call, &arguments, window);
         }
-        let is_free = can_be_built_in && (user.is_none() || builtin::flink_has(&upper_case));
-        if let Some(name) = aggregate::names().find(|name| is_free && **name == upper_case) {
+        let is_free = can_be_built_in && (user.is_none() || scalar::flink_has(&upper_case));
+        if let Some(name) = aggregate::NAMES.into_iter().find(|name| is_free && *name == upper_case)
+        {
             return self.aggregate(name, &arguments, call.filter.as_deref());
         }
         if is_free && let Some(value) = self.about_query(&upper_case, &arguments)? {
             return Ok(value);
         }
 
-        let built_in = builtin::find(&upper_case).filter(|_| can_be_built_in);
+        let built_in = scalar::find(&upper_case).filter(|_| can_be_built_in);
         let bound = match (built_in, user) {
             (None, None) => Err(self.unknown_function(&name)),
             _ if arguments.distinct || call.filter.is_some() => Err(Error::new(format!(
@@ -112,7 +109,7 @@ impl Expressions<'_, '_> {
                 user.function.call_table(&self.given(arguments)?, &place, &self.binder.job)
             }
             Some(_) => Err(is_scalar()),
-            None if builtin::find(name.last()).is_some() => Err(is_scalar()),
+            None if scalar::find(name.last()).is_some() => Err(is_scalar()),
             None => Err(self.unknown_function(name)),
         };
         bound.map_err(|error| error.at(&place))
@@ -178,12 +175,15 @@ impl Expressions<'_, '_> {
                 self.clause
             )));
         };
+        let earlier = self.binder.correlated.len();
         let mut inner = self.binder.expressions(self.columns, "another aggregate function");
         let values = inner.aggregated_values(name, arguments)?;
         let filter = filter.map(|filter| inner.bind(filter)).transpose()?;
-        let manner = arguments.manner(aggregates.can_be_empty() || filter.is_some());
-        let compute = &mut |call| aggregates.add(call, || self.binder.new_name());
-        Aggregate { manner, filter, compute }.bind(name, values)
+        aggregates.subqueries.extend(self.binder.correlated.drain(earlier..));
+        let (Arguments { distinct, keeps_nulls, .. }, can_be_empty) =
+            (*arguments, aggregates.can_be_empty());
+        let add = &mut |function, argument| aggregates.add(function, argument);
+        AggregateCall { name, distinct, keeps_nulls, filter, can_be_empty, add }.bind(&values)
     }
 
     /// The functions that are about the query, and not about their arguments. None for any other.
@@ -218,7 +218,7 @@ impl Expressions<'_, '_> {
         if name.last() == TABLE_ARGUMENT {
             return Error::unsupported("a table as the argument of this function");
         }
-        if name.0.len() == 1 && builtin::flink_has(name.last()) {
+        if name.0.len() == 1 && scalar::flink_has(name.last()) {
             return Error::unsupported(format!(
                 "Flink's built-in function {}",
                 name.last().to_uppercase()

@@ -1,7 +1,5 @@
 //! Binds expressions.
 
-use datafusion::common::tree_node::TreeNode;
-use datafusion::logical_expr::Operator;
 use sqlparser::ast::{
     self, AccessExpr, BinaryOperator, CastKind, Expr, Spanned, Subscript, UnaryOperator,
 };
@@ -11,18 +9,18 @@ use udfkit_sql::types::{Kind, Value, literal};
 use udfkit_sql::{Error, Result, syntax};
 
 use super::grouping::Aggregates;
-use super::relation::Column;
+use super::relation::SqlColumn;
 use super::{Binder, scope};
-use crate::datafusion_error::from_datafusion;
-use crate::functions::builtin::strings;
+use crate::expr::Comparison;
 use crate::functions::comparison::compare;
 use crate::functions::conditional::{self, not_if};
-use crate::functions::{Kernel, Typed, arithmetic, nested};
+use crate::functions::scalar::strings;
+use crate::functions::{Scalar, Typed, arithmetic, nested};
 
 /// Binds the expressions of one clause.
 pub struct Expressions<'e, 'a> {
     pub binder: &'e mut Binder<'a>,
-    pub columns: &'e [Column],
+    pub columns: &'e [SqlColumn],
     /// The clause's name, for errors.
     pub clause: &'e str,
     /// Where aggregate functions go, if the clause allows them.
@@ -32,7 +30,7 @@ pub struct Expressions<'e, 'a> {
 impl<'a> Binder<'a> {
     pub(super) fn expressions<'e>(
         &'e mut self,
-        columns: &'e [Column],
+        columns: &'e [SqlColumn],
         clause: &'e str,
     ) -> Expressions<'e, 'a> {
         Expressions { binder: self, columns, clause, aggregates: None }
@@ -41,14 +39,28 @@ impl<'a> Binder<'a> {
 
 impl Expressions<'_, '_> {
     pub fn bind(&mut self, expr: &Expr) -> Result<Typed> {
-        self.binder.descend()?;
-        let bound = self.bind_node(expr).and_then(|bound| within_size(expr, bound));
-        self.binder.depth -= 1;
+        let (columns, clause, mut aggregates) =
+            (self.columns, self.clause, self.aggregates.as_deref_mut());
+        let bound = self.binder.nested(1, |binder| {
+            Expressions { binder, columns, clause, aggregates: aggregates.as_deref_mut() }
+                .bind_node(expr)
+        });
         let place = || self.binder.place(expr.span());
-        let mut bound = bound
+        let Typed { expr, ty } = bound
+            .and_then(within_size)
             .map_err(|error| if error.excerpt().is_some() { error } else { error.at(&place()) })?;
-        Kernel::locate(&mut bound.expr, place);
-        Ok(bound)
+        Ok(self.as_selected(Typed::new(expr.located(place), ty)))
+    }
+
+    /// A key of `ROLLUP` and its like can be NULL after the grouping.
+    pub fn as_selected(&self, mut value: Typed) -> Typed {
+        value.ty.nullable |=
+            self.aggregates.as_ref().is_some_and(|a| a.is_optional_key(&value.expr));
+        value
+    }
+
+    fn column(&mut self, parts: &[ast::Ident]) -> Result<Typed> {
+        scope::resolve_outward(self.columns, &mut self.binder.outer_queries, parts)
     }
 
     pub fn bind_all<'x>(
@@ -69,8 +81,8 @@ impl Expressions<'_, '_> {
 
     fn bind_node(&mut self, expr: &Expr) -> Result<Typed> {
         match expr {
-            Expr::Identifier(name) => scope::resolve(self.columns, std::slice::from_ref(name)),
-            Expr::CompoundIdentifier(parts) => scope::resolve(self.columns, parts),
+            Expr::Identifier(name) => self.column(std::slice::from_ref(name)),
+            Expr::CompoundIdentifier(parts) => self.column(parts),
             Expr::CompoundFieldAccess { root, access_chain } => self.access(root, access_chain),
             Expr::Nested(inner) => self.bind(inner),
             Expr::Value(value) => constant(&value.value),
@@ -99,14 +111,10 @@ impl Expressions<'_, '_> {
                 }
             }
             Expr::Subquery(query) => self.scalar_subquery(query),
-            Expr::Exists { subquery, negated } => {
-                let exists = self.binder.attempt(|binder| binder.exists(subquery));
-                not_if(*negated, exists.map_err(|error| self.blamed_on_outer_row(error, subquery))?)
-            }
+            Expr::Exists { subquery, negated } => not_if(*negated, self.exists(subquery)?),
             Expr::InSubquery { expr, subquery, negated } => {
                 let value = self.bind(expr)?;
-                let is_in = self.binder.attempt(|binder| binder.in_subquery(value, subquery));
-                not_if(*negated, is_in.map_err(|error| self.blamed_on_outer_row(error, subquery))?)
+                not_if(*negated, self.in_subquery(value, subquery)?)
             }
             _ => self.temporal(expr)?.map_or_else(|| self.predicate(expr), Ok),
         }
@@ -115,10 +123,9 @@ impl Expressions<'_, '_> {
     fn cast(&mut self, expr: &Expr, to: &Kind, or_null: bool) -> Result<Typed> {
         let value = self.bind(expr)?.cast_explicitly(to, or_null)?;
         // Even a cast that changes nothing makes a time attribute a plain timestamp.
-        Ok(match self.binder.times.of(&value.expr) {
-            Some(_) => Kernel::identity("CAST", value.ty.clone()).call(vec![value]),
-            None => value,
-        })
+        let identity =
+            Scalar::by_batch("CAST", value.ty.clone(), |values, _| Ok(values[0].array().clone()));
+        Ok(if value.expr.time().is_some() { identity.call(vec![value]) } else { value })
     }
 
     pub fn optional(&mut self, expr: &Option<Box<Expr>>) -> Result<Option<Typed>> {
@@ -150,7 +157,7 @@ impl Expressions<'_, '_> {
             Expr::Identifier(first) => {
                 let names: Vec<_> =
                     [first.clone()].into_iter().chain(chain.iter().map_while(as_name)).collect();
-                (scope::resolve(self.columns, &names)?, &chain[names.len() - 1..])
+                (self.column(&names)?, &chain[names.len() - 1..])
             }
             _ => (self.bind(root)?, chain),
         };
@@ -168,25 +175,9 @@ impl Expressions<'_, '_> {
 }
 
 /// Some constructs repeat an operand, so nesting them doubles an expression at each level.
-fn within_size(written: &Expr, bound: Typed) -> Result<Typed> {
+fn within_size(bound: Typed) -> Result<Typed> {
     const MAX_PARTS: usize = 200_000;
-    let repeats = match written {
-        Expr::BinaryOp { op, .. } => matches!(op, BinaryOperator::And | BinaryOperator::Or),
-        other => matches!(
-            other,
-            Expr::Between { .. } | Expr::Case { .. } | Expr::InList { .. } | Expr::Function(_)
-        ),
-    };
-    let mut parts = 0;
-    let is_too_large = repeats
-        && bound
-            .expr
-            .exists(|_| {
-                parts += 1;
-                Ok(parts > MAX_PARTS)
-            })
-            .map_err(from_datafusion)?;
-    if is_too_large {
+    if bound.expr.size() > MAX_PARTS {
         let message = format!(
             "the expression is nested too deep: it has more than the limit of {MAX_PARTS} parts"
         );
@@ -222,12 +213,12 @@ fn binary(operator: &BinaryOperator, left: Typed, right: Typed) -> Result<Typed>
         BinaryOperator::Multiply => arithmetic::binary(Arithmetic::Multiply, left, right),
         BinaryOperator::Divide => arithmetic::binary(Arithmetic::Divide, left, right),
         BinaryOperator::Modulo => arithmetic::binary(Arithmetic::Remainder, left, right),
-        BinaryOperator::Eq => compare(Operator::Eq, left, right),
-        BinaryOperator::NotEq => compare(Operator::NotEq, left, right),
-        BinaryOperator::Lt => compare(Operator::Lt, left, right),
-        BinaryOperator::LtEq => compare(Operator::LtEq, left, right),
-        BinaryOperator::Gt => compare(Operator::Gt, left, right),
-        BinaryOperator::GtEq => compare(Operator::GtEq, left, right),
+        BinaryOperator::Eq => compare(Comparison::Equal, left, right),
+        BinaryOperator::NotEq => compare(Comparison::NotEqual, left, right),
+        BinaryOperator::Lt => compare(Comparison::Less, left, right),
+        BinaryOperator::LtEq => compare(Comparison::LessOrEqual, left, right),
+        BinaryOperator::Gt => compare(Comparison::Greater, left, right),
+        BinaryOperator::GtEq => compare(Comparison::GreaterOrEqual, left, right),
         BinaryOperator::And => conditional::and(left, right),
         BinaryOperator::Or => conditional::or(left, right),
         BinaryOperator::StringConcat => strings::concat(left, right),

@@ -1,9 +1,6 @@
 //! Binds the tables of `FROM`.
 
-use std::sync::Arc;
-
-use datafusion::logical_expr::JoinType;
-use sqlparser::ast::{Spanned, TableAlias, TableFactor, TableWithJoins};
+use sqlparser::ast::{Cte, Spanned, TableAlias, TableFactor, TableWithJoins};
 use udfkit_sql::syntax::Name;
 use udfkit_sql::{Error, Result};
 
@@ -11,6 +8,7 @@ use super::join::{Matching, classify};
 use super::relation::{Relation, apply_alias};
 use super::{Binder, lateral, time_window};
 use crate::catalog;
+use crate::plan::{JoinKind, Node};
 
 impl Binder<'_> {
     /// A comma binds like `CROSS JOIN`, from left to right with the other joins, as in Flink.
@@ -19,20 +17,21 @@ impl Binder<'_> {
         for table in tables {
             let mut relation = match joined {
                 None => self.table_factor(&table.relation)?,
-                Some(left) => self.join(left, JoinType::Inner, Matching::Every, &table.relation)?,
+                Some(left) => self.join(left, JoinKind::Inner, Matching::Every, &table.relation)?,
             };
             for join in &table.joins {
-                let (kind, matching) = self.located(join.relation.span(), classify(join))?;
+                let (kind, matching) = self.located(|| join.relation.span(), classify(join))?;
                 relation = self.join(relation, kind, matching, &join.relation)?;
             }
             joined = Some(relation);
         }
-        joined.map_or_else(|| self.one_row(), Ok)
+        self.refuse_waiting_subqueries()?;
+        Ok(joined.unwrap_or_else(one_row))
     }
 
     /// A table that refers to nothing on its left.
     pub(super) fn table_factor(&mut self, factor: &TableFactor) -> Result<Relation> {
-        self.count_table()?;
+        self.count_tables(1)?;
         let bound = match factor {
             TableFactor::Table { version: Some(_), .. } => {
                 Err(Error::unsupported("FOR SYSTEM_TIME AS OF anywhere but on the right of a JOIN"))
@@ -61,12 +60,9 @@ impl Binder<'_> {
                 self.time_windows(&name, parameters, arguments)
                     .and_then(|relation| self.aliased(relation, alias))
             }
-            _ => {
-                let one_row = self.one_row()?;
-                self.lateral_join(one_row, JoinType::Inner, Matching::Every, factor)
-            }
+            _ => self.lateral_join(one_row(), JoinKind::Inner, Matching::Every, factor),
         };
-        self.located(factor.span(), bound)
+        self.located(|| factor.span(), bound)
     }
 
     pub(super) fn aliased(
@@ -75,53 +71,31 @@ impl Binder<'_> {
         alias: &Option<TableAlias>,
     ) -> Result<Relation> {
         if let Some(alias) = alias {
-            self.located(alias.span(), apply_alias(&mut relation.columns, alias))?;
+            self.located(|| alias.span(), apply_alias(&mut relation.columns, alias))?;
         }
         Ok(relation)
     }
 
     pub(super) fn named(&mut self, name: &Name) -> Result<Relation> {
-        let is_it = |table: &Arc<sqlparser::ast::Cte>| {
-            name.0.len() == 1 && table.alias.name.value == name.last()
-        };
-        if let Some(position) = self.common_tables.iter().rposition(is_it) {
-            let table = self.common_tables[position].clone();
-            let relation =
-                self.within(self.origin.clone(), position, |binder| binder.query(&table.query))?;
+        let is_it = |table: &Cte| name.0.len() == 1 && table.alias.name.value == name.last();
+        if let Some(position) = self.common_tables.iter().rposition(|(table, _)| is_it(table)) {
+            let (table, outer_queries) = self.common_tables[position].clone();
+            let bind = |binder: &mut Self| binder.query(&table.query);
+            let relation = self.within(self.origin.clone(), [position, outer_queries], bind)?;
             return self.aliased(relation, &Some(table.alias.clone()));
         }
 
         let (path, _, definition) = self.catalog.relation(name, &self.origin.database)?;
         let mut relation = match definition {
             catalog::Relation::Table(table) => self.table(&path, table, name)?,
-            catalog::Relation::View(_) if !self.origin.place.options_hint(name).is_empty() => {
-                return Err(Error::new(format!(
-                    "an OPTIONS hint is for a table, and `{name}` is a view"
-                )));
-            }
-            catalog::Relation::View(_) if self.open_views.contains(&path) => {
-                return Err(Error::new(format!("the view `{name}` refers to itself")));
-            }
-            catalog::Relation::View(view) => {
-                self.open_views.push(path.clone());
-                let mut relation =
-                    self.within(view.origin.clone(), 0, |binder| binder.query(&view.query.tree))?;
-                self.open_views.pop();
-                if relation.columns.len() != view.columns.len() {
-                    let error = Error::new(format!(
-                        "the tables under the view `{name}` have changed their columns"
-                    ));
-                    return Err(error.with_help("drop the view and create it again"));
-                }
-                relation
-                    .columns
-                    .iter_mut()
-                    .zip(&view.columns)
-                    .for_each(|(column, f)| column.name.clone_from(&f.name));
-                relation
-            }
+            catalog::Relation::View(view) => self.view(&path, view, name)?,
         };
         relation.columns.iter_mut().for_each(|column| column.table = path.parts());
         Ok(relation)
     }
+}
+
+/// The input of a query without `FROM`.
+fn one_row() -> Relation {
+    Relation { plan: Node::one_row(), columns: Vec::new() }
 }

@@ -1,9 +1,5 @@
 //! `GROUP BY` and aggregate functions.
 
-use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::functions_aggregate::count::count;
-use datafusion::logical_expr::expr::AggregateFunction;
-use datafusion::logical_expr::{Aggregate, Expr, Filter, LogicalPlan, Projection, ident, lit};
 use indexmap::IndexMap;
 use udfkit_sql::types::Kind;
 use udfkit_sql::{Error, Result};
@@ -11,93 +7,85 @@ use udfkit_sql::{Error, Result};
 use super::Binder;
 use super::grouping_sets::Sets;
 use super::over::Over;
-use super::relation::{Column, Relation};
-use crate::datafusion_error::{from_datafusion, to_datafusion};
+use super::relation::{Relation, column_for};
+use super::scope::EmptyAggregate;
+use super::subquery::Correlated;
+use crate::expr::{Column, Comparison, Expr, Rewriter};
 use crate::functions::Typed;
+use crate::functions::aggregate::{self, AggregateFunction};
+use crate::plan::{Aggregate, Operator};
 
-/// A query's keys and aggregate calls, each with the name of its column after grouping.
+/// A query's keys and aggregate calls, each with its column after grouping.
 #[derive(Default)]
 pub struct Aggregates {
-    keys: IndexMap<Expr, String>,
-    calls: IndexMap<Expr, String>,
+    keys: IndexMap<Expr, Column>,
+    /// By their names and arguments.
+    calls: IndexMap<(String, Expr), (AggregateFunction, Column)>,
     /// Only if there are several.
     pub sets: Option<Sets>,
-    /// The calls with `OVER`, which come after the grouping.
+    /// The subqueries in keys and arguments, which come before the grouping.
+    pub subqueries: Vec<Correlated>,
+    /// The calls with `OVER`, which come after it.
     pub overs: Vec<Over>,
 }
 
 impl Aggregates {
-    pub fn has_keys(&self) -> bool {
-        !self.keys.is_empty()
-    }
-
+    /// Whether a group can be without rows.
     pub fn can_be_empty(&self) -> bool {
-        !self.has_keys()
-            || self.sets.as_ref().is_some_and(|sets| sets.keys.iter().any(Vec::is_empty))
-    }
-
-    /// `GROUPING(key, …)`, if all are keys.
-    pub fn grouping(&self, keys: &[Typed]) -> Option<Typed> {
-        let are_keys = !keys.is_empty() && keys.iter().all(|key| self.keys.contains_key(&key.expr));
-        let only_set = || Typed::new(lit(0_i64), Kind::BigInt.not_null());
-        are_keys.then(|| self.sets.as_ref().map_or_else(only_set, |sets| sets.grouping(keys)))
-    }
-
-    /// Each call, with the name of its column.
-    pub fn into_calls(self) -> impl Iterator<Item = (AggregateFunction, String)> {
-        self.calls.into_iter().filter_map(|call| match call {
-            (Expr::AggregateFunction(call), name) => Some((call, name)),
-            _ => None,
-        })
-    }
-
-    fn is_result(&self, column: &String) -> bool {
-        let overs = self.overs.iter().map(|over| &over.name);
-        self.calls
-            .values()
-            .chain(overs)
-            .chain(self.sets.iter().map(|sets| &sets.column))
-            .any(|name| name == column)
+        self.keys.is_empty()
     }
 
     pub fn has_calls(&self) -> bool {
         !self.calls.is_empty()
     }
 
-    pub fn add_key(&mut self, key: Typed, new_name: impl FnOnce() -> String) -> Result<()> {
+    /// Whether it is a key that some set leaves out, so that it is NULL in the groups of that set.
+    pub fn is_optional_key(&self, expr: &Expr) -> bool {
+        self.sets.as_ref().is_some_and(|sets| self.keys.contains_key(expr) && !sets.all_have(expr))
+    }
+
+    /// `GROUPING(key, …)`, if all are keys.
+    pub fn grouping(&self, keys: &[Typed]) -> Option<Typed> {
+        let are_keys = !keys.is_empty() && keys.iter().all(|key| self.keys.contains_key(&key.expr));
+        let only_set = || Typed::new(0.into(), Kind::BigInt.not_null());
+        are_keys.then(|| self.sets.as_ref().map_or_else(only_set, |sets| sets.grouping(keys)))
+    }
+
+    pub fn add_key(&mut self, key: &Typed) -> Result<()> {
         if key.kind().contains(&|kind| kind.as_map().is_some() || *kind == Kind::Null) {
             return Err(Error::unsupported(format!(
                 "DISTINCT, UNION or GROUP BY over the type {}",
                 key.kind()
             )));
         }
-        self.keys.entry(key.expr).or_insert_with(new_name);
+        let name = key.expr.as_column().map_or("key", Column::name);
+        self.keys.entry(key.expr.clone()).or_insert_with(|| column_for(name, &key.expr));
         Ok(())
     }
 
     /// Adds a call, and gives the column of its results.
-    pub fn add(&mut self, call: Expr, new_name: impl FnOnce() -> String) -> Expr {
-        ident(&*self.calls.entry(call).or_insert_with(new_name))
+    pub fn add(&mut self, function: AggregateFunction, argument: Expr) -> Expr {
+        let column = Column::new(&function.name().to_lowercase(), function.data_type());
+        let call =
+            self.calls.entry((function.name().into(), argument)).or_insert((function, column));
+        (&call.1).into()
     }
 
-    /// Rewrites an expression over `input` into one over the groups.
-    pub fn after_grouping(&self, value: &mut Expr, input: &[Column]) -> Result<()> {
-        let rewritten = value.clone().transform_down(|expr| match (self.keys.get(&expr), &expr) {
-            (Some(key), _) => Ok(Transformed::new(ident(key), true, TreeNodeRecursion::Jump)),
-            (_, Expr::Column(column)) if !self.is_result(&column.name) => {
-                let name = input
-                    .iter()
-                    .find(|known| known.value.expr == expr)
-                    .map_or("?", |known| &known.name);
-                let error = Error::new(format!("the column `{name}` is not grouped"));
-                Err(to_datafusion(
-                    error.with_help("add it to GROUP BY, or put it inside an aggregate function"),
-                ))
+    /// Rewrites expressions over the `input` into ones over the groups.
+    pub fn after_grouping(
+        &self,
+        input: &Relation,
+    ) -> Rewriter<impl FnMut(&Expr) -> Result<Option<Expr>>> {
+        Rewriter::new(move |part: &Expr| match (self.keys.get(part), part.as_column()) {
+            (Some(key), _) => Ok(Some(key.into())),
+            (_, Some(column)) if input.plan.columns.contains(column) => {
+                let known = input.columns.iter().find(|known| known.value.expr == *part);
+                let name = known.map_or(column.name(), |known| &known.name);
+                Err(Error::new(format!("the column `{name}` is not grouped"))
+                    .with_help("add it to GROUP BY, or put it inside an aggregate function"))
             }
-            _ => Ok(Transformed::no(expr)),
-        });
-        *value = rewritten.map_err(from_datafusion)?.data;
-        Ok(())
+            _ => Ok(None),
+        })
     }
 }
 
@@ -113,56 +101,37 @@ impl Binder<'_> {
         } else {
             "DISTINCT or GROUP BY"
         })?;
-        let needs_a_row = !aggregates.has_keys()
-            && aggregates.sets.is_none()
-            && !self.empty_aggregates_have_a_row;
-        let rows = needs_a_row.then(|| aggregates.add(count(lit(true)), || self.new_name()));
+        let outer = self.outer_queries.last().filter(|outer| outer.is_read());
+        let has_a_row = match outer.map(|outer| outer.empty_aggregate) {
+            None => self.empty_aggregates_have_a_row,
+            Some(EmptyAggregate::HasARow) => true,
+            Some(EmptyAggregate::HasARowIfOneCount) => {
+                aggregates.calls.len() == 1 && aggregates.calls.keys().all(|(name, _)| name.starts_with("COUNT"))
+            }
+            Some(EmptyAggregate::HasNoRow) => false,
+        };
+        let needs_a_row = aggregates.keys.is_empty() && aggregates.sets.is_none() && !has_a_row;
+        let rows = needs_a_row.then(|| aggregates.add(aggregate::count(), true.into()));
 
-        // Keys and arguments are computed beforehand, since a projection runs on every core.
-        let mut inputs = aggregates.keys.clone();
-        for (key, name) in &mut inputs {
-            self.times.pass_on(key, &ident(&*name));
-            let sql_name = key.try_as_col().and_then(|column| self.sql_names.get(&column.name));
-            self.sql_names.insert(name.clone(), sql_name.cloned().unwrap_or_default());
-            if aggregates.sets.is_some() {
-                *name = self.new_name();
-            }
-        }
-        let mut calls = Vec::new();
-        for (mut call, name) in aggregates.calls.clone() {
-            if let Expr::AggregateFunction(function) = &mut call {
-                for argument in &mut function.params.args {
-                    *argument =
-                        ident(&*inputs.entry(argument.clone()).or_insert_with(|| self.new_name()));
-                }
-            }
-            calls.push(call.alias(name));
-        }
-        let computed = inputs.iter().map(|(expr, name)| expr.clone().alias(name)).collect();
-        let mut plan = LogicalPlan::Projection(
-            Projection::try_new(computed, input.plan.into()).map_err(from_datafusion)?,
-        );
-        let mut keys: Vec<_> = aggregates.keys.values().map(ident).collect();
-        if let Some(sets) = &aggregates.sets {
-            plan = self.for_each_set(plan, sets, &inputs, &aggregates.keys)?;
-            keys.push(ident(&sets.column));
-        }
-        let mut plan = LogicalPlan::Aggregate(
-            Aggregate::try_new(plan.into(), keys, calls).map_err(from_datafusion)?,
-        );
-        if let Some(rows) = rows {
-            plan = LogicalPlan::Filter(
-                Filter::try_new(rows.gt(lit(0_i64)), plan.into()).map_err(from_datafusion)?,
-            );
-        }
-        Ok(Relation { plan, columns: Vec::new(), change: None, is_unbounded: false })
+        let keys = aggregates.keys.iter().map(|(key, column)| (column.clone(), key.clone()));
+        let calls = aggregates.calls.iter().map(|((_, argument), (function, column))| {
+            (column.clone(), (function.clone(), argument.clone()))
+        });
+        let mut aggregate = Aggregate { keys: keys.collect(), calls: calls.collect() };
+        let plan = match &aggregates.sets {
+            Some(sets) => sets.repeat_rows(input.plan, &mut aggregate)?,
+            None => input.plan,
+        };
+        let has_rows = rows.map(|rows| rows.compare(Comparison::Greater, 0.into()));
+        let plan = plan.then(Operator::Aggregate(aggregate)).filter(has_rows.into_iter().collect());
+        Ok(Relation { plan, columns: Vec::new() })
     }
 
     pub(super) fn distinct(&mut self, input: Relation) -> Result<Relation> {
         let (mut aggregates, mut columns) = (Aggregates::default(), input.columns.clone());
         for column in &mut columns {
-            aggregates.add_key(column.value.clone(), || self.new_name())?;
-            aggregates.after_grouping(&mut column.value.expr, &[])?;
+            aggregates.add_key(&column.value)?;
+            column.value.expr = (&aggregates.keys[&column.value.expr]).into();
         }
         Ok(Relation { columns, ..self.group(input, &mut aggregates)? })
     }

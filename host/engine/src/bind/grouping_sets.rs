@@ -1,14 +1,16 @@
 //! `ROLLUP`, `CUBE` and `GROUPING SETS`. Each row is repeated for each set, without the other keys.
 
-use datafusion::logical_expr::{Case, Expr, LogicalPlan, Projection, ident, lit};
+use arrow::datatypes::DataType;
 use indexmap::IndexMap;
 use sqlparser::ast;
 use udfkit_sql::types::{Kind, Value};
 use udfkit_sql::{Error, Result};
 
-use super::Binder;
-use crate::datafusion_error::from_datafusion;
-use crate::functions::{Kernel, Typed, nested};
+use super::lateral::for_each_element;
+use super::relation::column_for;
+use crate::expr::{Column, Expr};
+use crate::functions::{Scalar, Typed};
+use crate::plan::{Aggregate, Plan};
 
 const MAX_SETS: usize = 4096;
 
@@ -50,58 +52,68 @@ pub fn of(group_by: &[ast::Expr]) -> Result<Vec<Vec<&ast::Expr>>> {
 
 /// Several sets of keys.
 pub struct Sets {
-    /// The column with the position of a group's set.
-    pub column: String,
-    pub keys: Vec<Vec<Expr>>,
+    /// After the grouping, the position of a group's set.
+    column: Column,
+    keys: Vec<Vec<Expr>>,
 }
 
 impl Sets {
+    pub fn new(keys: Vec<Vec<Expr>>) -> Self {
+        Self { column: Column::new("set", &DataType::Int32), keys }
+    }
+
+    pub fn all_have(&self, key: &Expr) -> bool {
+        self.keys.iter().all(|set| set.contains(key))
+    }
+
     /// `GROUPING(key, …)`: a bit for each key, which is 1 in the groups that leave it out.
     pub fn grouping(&self, keys: &[Typed]) -> Typed {
-        let bits = |set: &Vec<Expr>| {
-            keys.iter().fold(0_i64, |bits, key| bits << 1 | i64::from(!set.contains(&key.expr)))
+        let bits = |set: &[Expr]| {
+            keys.iter().fold(0, |bits, key| bits << 1 | i64::from(!set.contains(&key.expr)))
         };
-        let bits: Vec<_> = self.keys.iter().map(bits).collect();
-        let kernel =
-            Kernel::by_row(format!("GROUPING {bits:?}"), Kind::BigInt.not_null(), move |row| {
-                match row[0] {
-                    Value::Int(set) => Ok(Value::Int(bits[set as usize])),
-                    _ => Ok(Value::Null),
-                }
-            });
-        kernel.call(vec![Typed::new(ident(&self.column), Kind::Int.not_null())])
+        self.by_set("GROUPING", Kind::BigInt, (&self.column).into(), |set| Value::Int(bits(set)))
     }
-}
 
-impl Binder<'_> {
-    /// Repeats the rows of a plan that has the `computed` columns, and adds those of the `keys`.
-    pub(super) fn for_each_set(
-        &mut self,
-        plan: LogicalPlan,
-        sets: &Sets,
-        computed: &IndexMap<Expr, String>,
-        keys: &IndexMap<Expr, String>,
-    ) -> Result<LogicalPlan> {
-        let positions =
-            (0..sets.keys.len()).map(|set| Typed::literal(&Value::Int(set as i64), Kind::Int));
-        let positions = nested::array(positions.collect::<Result<_>>()?)?;
-        let (plan, Typed { expr: position, .. }) = self.for_each_element(plan, positions)?;
+    /// A value that follows from the set at a `position`.
+    fn by_set(
+        &self,
+        name: &str,
+        kind: Kind,
+        position: Expr,
+        of: impl Fn(&[Expr]) -> Value<'static>,
+    ) -> Typed {
+        let values: Vec<_> = self.keys.iter().map(|set| of(set)).collect();
+        let function = Scalar::by_row(format!("{name} {values:?}"), kind.not_null(), move |row| {
+            Ok(if let Value::Int(set) = row[0] {
+                values[set as usize].clone()
+            } else {
+                Value::Null
+            })
+        });
+        function.call(vec![Typed::new(position, Kind::Int.not_null())])
+    }
 
-        let mut exprs: Vec<_> = computed.values().map(ident).collect();
-        exprs.push(position.clone().alias(&sets.column));
-        for (key, name) in keys {
-            let holding = (0..)
-                .zip(&sets.keys)
-                .filter(|(_, set)| set.contains(key))
-                .map(|(set, _)| lit::<i32>(set));
-            let branch = (
-                position.clone().in_list(holding.collect(), false).into(),
-                ident(&computed[key]).into(),
-            );
-            exprs.push(Expr::Case(Case::new(None, vec![branch], None)).alias(name));
+    /// Repeats each row for each set, and makes the aggregate group those rows by their set's keys.
+    pub fn repeat_rows(&self, input: Plan, aggregate: &mut Aggregate) -> Result<Plan> {
+        let mut computed = IndexMap::new();
+        let mut once = |expr: &Expr| {
+            let name = expr.as_column().map_or("value", Column::name);
+            Expr::from(&*computed.entry(expr.clone()).or_insert_with(|| column_for(name, expr)))
+        };
+        let values: Vec<_> = aggregate.keys.values().map(&mut once).collect();
+        aggregate.calls.values_mut().for_each(|(_, argument)| *argument = once(argument));
+
+        let positions = Value::List((0..self.keys.len() as i64).map(Value::Int).collect());
+        let positions = Typed::literal(&positions, Kind::Array(Kind::Int.not_null().into()))?;
+        let input = input.project(computed.into_iter().map(|(expr, column)| (column, expr)));
+        let (plan, Typed { expr: position, .. }) = for_each_element(input, positions)?;
+        for (key, value) in aggregate.keys.values_mut().zip(values) {
+            let is_in_set = self.by_set("IN SET", Kind::Boolean, position.clone(), |set| {
+                Value::Bool(set.contains(key))
+            });
+            *key = Expr::case([(is_in_set.expr, value)], Expr::null(key.data_type()));
         }
-        Ok(LogicalPlan::Projection(
-            Projection::try_new(exprs, plan.into()).map_err(from_datafusion)?,
-        ))
+        aggregate.keys.insert(self.column.clone(), position);
+        Ok(plan)
     }
 }

@@ -1,6 +1,5 @@
 //! Binds joins.
 
-use datafusion::logical_expr::{Expr, JoinType, LogicalPlanBuilder, Operator};
 use sqlparser::ast::{
     self, Ident, JoinConstraint, JoinOperator, Spanned, TableFactor, TableVersion,
 };
@@ -8,11 +7,12 @@ use udfkit_sql::syntax::Name;
 use udfkit_sql::{Error, Result};
 
 use super::expression::unsupported;
-use super::relation::{Column, Relation};
-use super::{Binder, lateral, scope};
-use crate::datafusion_error::from_datafusion;
-use crate::functions::comparison::{compare, is_total};
+use super::relation::{Relation, SqlColumn};
+use super::{Binder, lateral, scope, top_n};
+use crate::expr::Comparison;
+use crate::functions::comparison::compare;
 use crate::functions::{Typed, conditional};
+use crate::plan::{Join, JoinKind};
 
 /// Which pairs of rows a join keeps.
 #[derive(Clone, Copy)]
@@ -23,21 +23,21 @@ pub enum Matching<'j> {
     Natural,
 }
 
-pub fn classify(join: &ast::Join) -> Result<(JoinType, Matching<'_>)> {
+pub fn classify(join: &ast::Join) -> Result<(JoinKind, Matching<'_>)> {
     let (kind, constraint) = match &join.join_operator {
         JoinOperator::CrossJoin(JoinConstraint::None) => {
-            return Ok((JoinType::Inner, Matching::Every));
+            return Ok((JoinKind::Inner, Matching::Every));
         }
         JoinOperator::Join(constraint) | JoinOperator::Inner(constraint) => {
-            (JoinType::Inner, constraint)
+            (JoinKind::Inner, constraint)
         }
         JoinOperator::Left(constraint) | JoinOperator::LeftOuter(constraint) => {
-            (JoinType::Left, constraint)
+            (JoinKind::Left, constraint)
         }
         JoinOperator::Right(constraint) | JoinOperator::RightOuter(constraint) => {
-            (JoinType::Right, constraint)
+            (JoinKind::Right, constraint)
         }
-        JoinOperator::FullOuter(constraint) => (JoinType::Full, constraint),
+        JoinOperator::FullOuter(constraint) => (JoinKind::Full, constraint),
         JoinOperator::CrossApply | JoinOperator::OuterApply => {
             let help = "write CROSS JOIN LATERAL TABLE(…), or LEFT JOIN LATERAL TABLE(…) ON TRUE";
             return Err(Error::new("Flink SQL has no APPLY").with_help(help));
@@ -60,7 +60,7 @@ impl Binder<'_> {
     pub(super) fn join(
         &mut self,
         left: Relation,
-        kind: JoinType,
+        kind: JoinKind,
         matching: Matching<'_>,
         right: &TableFactor,
     ) -> Result<Relation> {
@@ -70,20 +70,17 @@ impl Binder<'_> {
                 alias,
                 version: Some(TableVersion::ForSystemTimeAsOf(time)),
                 ..
-            } => self
-                .named(&name.into())
-                .and_then(|versioned| self.aliased(versioned, alias))
-                .and_then(|versioned| self.temporal_join(left, kind, matching, versioned, time)),
+            } => self.temporal_join(left, kind, matching, (&name.into(), alias), time),
             _ if lateral::is_lateral(right) => self.lateral_join(left, kind, matching, right),
             _ => self.ordinary_join(left, kind, matching, right),
         };
-        self.located(right.span(), joined)
+        self.located(|| right.span(), joined)
     }
 
     fn ordinary_join(
         &mut self,
         left: Relation,
-        kind: JoinType,
+        kind: JoinKind,
         matching: Matching<'_>,
         factor: &TableFactor,
     ) -> Result<Relation> {
@@ -97,50 +94,51 @@ impl Binder<'_> {
             }
             _ => error,
         })?;
-        let (columns, conditions) =
-            self.matched(left.columns.clone(), right.columns.clone(), kind, matching)?;
-        self.times.pass_through_join(&columns);
-        self.joined(left, right, kind, columns, conditions)
+        self.regular_join([left, right], kind, matching)
+    }
+
+    pub(super) fn regular_join(
+        &mut self,
+        sides: [Relation; 2],
+        kind: JoinKind,
+        matching: Matching<'_>,
+    ) -> Result<Relation> {
+        let [left, right] = sides.each_ref().map(|side| side.columns.clone());
+        let (columns, conditions) = self.matched(left, right, kind, matching)?;
+        self.joined(sides, Join::on(kind, Typed::exprs(conditions)), columns)
     }
 
     pub(super) fn joined(
         &mut self,
-        left: Relation,
-        right: Relation,
-        kind: JoinType,
-        columns: Vec<Column>,
-        conditions: Vec<Typed>,
+        [left, right]: [Relation; 2],
+        mut join: Join,
+        columns: Vec<SqlColumn>,
     ) -> Result<Relation> {
-        left.require_end("a join")?;
-        right.require_end("a join")?;
-
-        // What can fail waits until an inner join is done, unless it is a key to join by.
-        let is_key = |condition: &Typed| {
-            matches!(&condition.expr, Expr::BinaryExpr(binary) if binary.op == Operator::Eq
-            && !binary.left.column_refs().is_empty() && !binary.right.column_refs().is_empty())
+        let mut prepare = |side: usize, input: Relation| {
+            input.require_end("a join")?;
+            let plan = self.with_subqueries_that_fit(input)?.plan;
+            let filters_it = !join.kind.keeps_unmatched(side) && !join.is_temporal;
+            Ok::<_, Error>(if filters_it { top_n::recognize(plan, &join.conditions) } else { plan })
         };
-        let (mut during, mut after): (Vec<_>, Vec<_>) =
-            conditions.into_iter().partition(|c| is_total(c) || is_key(c));
-        if kind != JoinType::Inner {
-            during.push(conditional::all(std::mem::take(&mut after))?);
+        let (left, right) = (prepare(0, left)?, prepare(1, right)?);
+        if self.correlated.is_empty() || join.kind != JoinKind::Inner {
+            self.refuse_waiting_subqueries()?;
+            return Ok(Relation { plan: left.join(right, join), columns });
         }
-        let on = during.into_iter().map(|condition| condition.expr);
-        let plan = LogicalPlanBuilder::from(left.plan)
-            .join_on(right.plan, kind, on)
-            .map_err(from_datafusion)?
-            .build()
-            .map_err(from_datafusion)?;
-        Relation { plan, columns, change: None, is_unbounded: false }.filter(after)
+        // A subquery that reads both sides needs their pairs.
+        let conditions = std::mem::take(&mut join.conditions);
+        let pairs = self.with_subqueries(Relation { plan: left.join(right, join), columns })?;
+        Ok(Relation { plan: pairs.plan.filter(conditions), ..pairs })
     }
 
     /// The columns of a join, and the conditions that its pairs must meet.
     pub(super) fn matched(
         &mut self,
-        left: Vec<Column>,
-        right: Vec<Column>,
-        kind: JoinType,
+        left: Vec<SqlColumn>,
+        right: Vec<SqlColumn>,
+        kind: JoinKind,
         matching: Matching<'_>,
-    ) -> Result<(Vec<Column>, Vec<Typed>)> {
+    ) -> Result<(Vec<SqlColumn>, Vec<Typed>)> {
         if let Some(name) = right.first().and_then(|column| column.table.last())
             && left.iter().any(|column| column.table.last() == Some(name))
         {
@@ -157,27 +155,27 @@ impl Binder<'_> {
             .collect(),
             Matching::Every | Matching::On(_) => Vec::new(),
         };
-        let side = |columns: Vec<Column>, may_be_missing: bool| -> Vec<Column> {
+        let side = |columns: Vec<SqlColumn>, may_be_missing: bool| -> Vec<SqlColumn> {
             columns
                 .into_iter()
                 .map(|column| if may_be_missing { column.or_null() } else { column })
                 .collect()
         };
-        let left = side(left, matches!(kind, JoinType::Right | JoinType::Full));
-        let right = side(right, matches!(kind, JoinType::Left | JoinType::Full));
+        let left = side(left, matches!(kind, JoinKind::Right | JoinKind::Full));
+        let right = side(right, matches!(kind, JoinKind::Left | JoinKind::Full));
 
         let (mut columns, mut conditions) = (Vec::new(), Vec::new());
         for name in &shared {
             let find =
-                |side| self.located(name.span, scope::resolve(side, std::slice::from_ref(name)));
+                |side| self.located(|| name.span, scope::resolve(side, std::slice::from_ref(name)));
             let (from_left, from_right) = (find(&left)?, find(&right)?);
-            conditions.push(compare(Operator::Eq, from_left.clone(), from_right.clone())?);
-            columns.push(Column::new(
+            conditions.push(compare(Comparison::Equal, from_left.clone(), from_right.clone())?);
+            columns.push(SqlColumn::new(
                 &name.value,
                 conditional::coalesce(vec![from_left, from_right])?,
             ));
         }
-        columns.extend(left.into_iter().chain(right).map(|column| Column {
+        columns.extend(left.into_iter().chain(right).map(|column| SqlColumn {
             needs_table: column.needs_table || shared.iter().any(|name| name.value == column.name),
             ..column
         }));

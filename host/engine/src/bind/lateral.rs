@@ -1,8 +1,7 @@
 //! Binds table functions and `UNNEST`, in each way that a lateral join is spelt.
 
-use datafusion::logical_expr::{Expr as Planned, JoinType, LogicalPlan};
 use sqlparser::ast::{
-    self, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, SetExpr, Spanned, TableAlias,
+    self, FunctionArg, FunctionArgExpr, FunctionArguments, SetExpr, Spanned, TableAlias,
     TableFactor, TableFunctionArgs,
 };
 use udfkit_sql::syntax::Name;
@@ -10,15 +9,16 @@ use udfkit_sql::types::{Field, Kind};
 use udfkit_sql::{Error, Result};
 
 use super::Binder;
-use super::correlated::inner_first;
 use super::expression::unsupported;
 use super::join::Matching;
-use super::relation::{Column, Relation, apply_alias};
+use super::relation::{Relation, SqlColumn, apply_alias, new_columns};
 use super::select::supported_clauses;
-use crate::datafusion_error::from_datafusion;
-use crate::exec::Lateral;
+use super::subquery::Correlated;
+use super::scope::EmptyAggregate;
+use crate::expr::{Columns, Expr};
+use crate::functions::Typed;
 use crate::functions::table::{self, NestedRows, TableCall};
-use crate::functions::{Typed, conditional};
+use crate::plan::{JoinKind, Lateral, Operator, Plan, Usage};
 
 /// Whether a table may refer to the tables on its left.
 pub fn is_lateral(factor: &TableFactor) -> bool {
@@ -37,9 +37,9 @@ fn is_keyword(name: &ast::ObjectName, keyword: &str) -> bool {
 struct RightSide {
     call: TableCall,
     /// What the join's node adds: the function's columns, and last each row's position.
-    outputs: Vec<Column>,
+    outputs: Columns,
     /// What SQL sees of them.
-    columns: Vec<Column>,
+    columns: Vec<SqlColumn>,
     /// From the `WHERE` of a lateral subquery.
     conditions: Vec<Typed>,
 }
@@ -48,55 +48,82 @@ impl Binder<'_> {
     pub(super) fn lateral_join(
         &mut self,
         left: Relation,
-        kind: JoinType,
+        kind: JoinKind,
         matching: Matching<'_>,
         factor: &TableFactor,
     ) -> Result<Relation> {
-        if !matches!(kind, JoinType::Inner | JoinType::Left) {
-            let kind = kind.to_string().to_uppercase();
+        if !matches!(kind, JoinKind::Inner | JoinKind::Left) {
+            let kind = format!("{kind:?}").to_uppercase();
             let help = "the rows on its right exist only for a row on its left: \
                         write LEFT JOIN or CROSS JOIN";
             return Err(
                 Error::new(format!("a lateral join cannot be a {kind} JOIN")).with_help(help)
             );
         }
-        let mut right = self.right_side(&left.columns, factor)?;
-        let (columns, conditions) = self.matched(left.columns, right.columns, kind, matching)?;
-        // Flink makes a regular join of a call that reads no column.
-        if !right.call.arguments.iter().any(|argument| argument.expr.any_column_refs()) {
-            self.times.pass_through_join(&columns);
+        if let TableFactor::Derived { subquery, alias, .. } = factor
+            && select_from_function(subquery).is_none()
+        {
+            return self.lateral_subquery(left, kind, matching, subquery, alias);
         }
+        let mut right = self.right_side(&left.columns, factor)?;
+        let (columns, conditions) =
+            self.matched(left.columns.clone(), right.columns, kind, matching)?;
         right.conditions.extend(conditions);
-        let left_join_on = (kind == JoinType::Left)
-            .then(|| conditional::all(std::mem::take(&mut right.conditions)));
-
-        let left_join_on = left_join_on.transpose()?.map(|condition| condition.expr);
-        let plan = lateral_plan(left.plan, right.call, &right.outputs, left_join_on)?;
-        Relation { plan, columns, ..left }.filter(right.conditions)
+        let left = self.with_subqueries_that_fit(left)?.plan;
+        self.on_conditions(kind, right.conditions, columns, |left_join_on| {
+            Ok(lateral_plan(left, right.call, right.outputs, left_join_on))
+        })
     }
 
-    /// Repeats each row for each element of an array, and gives the column of the elements.
-    pub(super) fn for_each_element(
+    /// `join` makes the join, and gets the conditions if it is a left one.
+    fn on_conditions(
         &mut self,
-        plan: LogicalPlan,
-        array: Typed,
-    ) -> Result<(LogicalPlan, Typed)> {
-        let call = table::unnest(array, NestedRows { stay_whole: true, keep_nulls: false })?;
-        let outputs = self.outputs_of(&call);
-        Ok((lateral_plan(plan, call, &outputs, None)?, outputs[0].value.clone()))
+        kind: JoinKind,
+        conditions: Vec<Typed>,
+        columns: Vec<SqlColumn>,
+        join: impl FnOnce(Option<Vec<Expr>>) -> Result<Plan>,
+    ) -> Result<Relation> {
+        if kind == JoinKind::Left {
+            self.refuse_waiting_subqueries()?;
+            return Ok(Relation { plan: join(Some(Typed::exprs(conditions)))?, columns });
+        }
+        Ok(self.with_subqueries(Relation { plan: join(None)?, columns })?.filter(conditions))
     }
 
-    /// The function's columns, and last each row's position.
-    fn outputs_of(&mut self, call: &TableCall) -> Vec<Column> {
-        let position = Field::new("ORDINALITY", Kind::Int.not_null());
-        self.new_columns(&[&call.columns[..], &[position]].concat())
+    fn lateral_subquery(
+        &mut self,
+        left: Relation,
+        kind: JoinKind,
+        matching: Matching<'_>,
+        query: &ast::Query,
+        alias: &Option<TableAlias>,
+    ) -> Result<Relation> {
+        let empty_aggregate = match kind {
+            JoinKind::Left => EmptyAggregate::HasARowIfOneCount,
+            _ => EmptyAggregate::HasNoRow,
+        };
+        let (right, parameters) = self.subquery(&left.columns, query, empty_aggregate)?;
+        let items = right.items();
+        let right = self.aliased(right.project(items), alias)?;
+        if parameters.is_empty() {
+            return self.regular_join([left, right], kind, matching);
+        }
+        left.require_end("a LATERAL subquery")?;
+        let (columns, conditions) =
+            self.matched(left.columns.clone(), right.columns, kind, matching)?;
+        let left = self.with_subqueries_that_fit(left)?.plan;
+        self.on_conditions(kind, conditions, columns, |left_join_on| {
+            Ok(Correlated::new(&right.plan, parameters, Usage::Join { left_join_on })?.over(left))
+        })
     }
 
-    fn right_side(&mut self, left: &[Column], factor: &TableFactor) -> Result<RightSide> {
+    fn right_side(&mut self, left: &[SqlColumn], factor: &TableFactor) -> Result<RightSide> {
         let mut arguments = self.expressions(left, "the arguments of a table function");
         let (call, alias, shows_position) = match factor {
-            TableFactor::Derived { subquery, alias, .. } => {
-                let right = self.lateral_subquery(left, subquery)?;
+            TableFactor::Derived { subquery, alias, .. }
+                if let Some((select, function)) = select_from_function(subquery) =>
+            {
+                let right = self.filtered_function(left, select, function)?;
                 return self.renamed(right, alias);
             }
             TableFactor::Table {
@@ -123,25 +150,25 @@ impl Binder<'_> {
                 (arguments.table_call(&name, list)?, alias, false)
             }
         };
-        let outputs = self.outputs_of(&call);
-        let columns = outputs[..call.columns.len() + usize::from(shows_position)].to_vec();
+        let (mut columns, outputs) = outputs_of(&call);
+        columns.truncate(call.columns.len() + usize::from(shows_position));
         self.renamed(RightSide { call, outputs, columns, conditions: Vec::new() }, alias)
     }
 
     fn renamed(&self, mut right: RightSide, alias: &Option<TableAlias>) -> Result<RightSide> {
         if let Some(alias) = alias {
-            self.located(alias.span(), apply_alias(&mut right.columns, alias))?;
+            self.located(|| alias.span(), apply_alias(&mut right.columns, alias))?;
         }
         Ok(right)
     }
 
-    /// `LATERAL (SELECT * FROM TABLE(f(…)) WHERE …)`. Flink fails on any other select list.
-    fn lateral_subquery(&mut self, left: &[Column], query: &ast::Query) -> Result<RightSide> {
-        let (select, function) = select_from_function(query).ok_or_else(|| {
-            Error::unsupported("this LATERAL subquery").with_help(
-                "it may SELECT * from one table function or UNNEST, with a WHERE and nothing more",
-            )
-        })?;
+    /// `LATERAL (SELECT * FROM TABLE(f(…)) WHERE …)`, which needs no state and so runs on a stream.
+    fn filtered_function(
+        &mut self,
+        left: &[SqlColumn],
+        select: &ast::Select,
+        function: &TableFactor,
+    ) -> Result<RightSide> {
         let mut right = self.right_side(left, function)?;
         let own = std::mem::take(&mut right.columns);
         let scope = inner_first(left, &own);
@@ -152,22 +179,48 @@ impl Binder<'_> {
         }
 
         right.columns =
-            own.into_iter().map(|column| Column::new(column.name, column.value)).collect();
+            own.into_iter().map(|column| SqlColumn::new(column.name, column.value)).collect();
         Ok(right)
     }
 }
 
+/// Repeats each row for each element of an array, and gives the column of the elements.
+pub fn for_each_element(plan: Plan, array: Typed) -> Result<(Plan, Typed)> {
+    let call = table::unnest(array, NestedRows { stay_whole: true, keep_nulls: false })?;
+    let (columns, outputs) = outputs_of(&call);
+    Ok((lateral_plan(plan, call, outputs, None), columns[0].value.clone()))
+}
+
+/// The function's columns, and last each row's position.
+fn outputs_of(call: &TableCall) -> (Vec<SqlColumn>, Columns) {
+    new_columns(&[&call.columns[..], &[Field::new("ORDINALITY", Kind::Int.not_null())]].concat())
+}
+
 fn lateral_plan(
-    input: LogicalPlan,
+    input: Plan,
     call: TableCall,
-    outputs: &[Column],
-    left_join_on: Option<Planned>,
-) -> Result<LogicalPlan> {
-    let arguments = call.arguments.into_iter().map(|argument| argument.expr).collect();
-    let outputs = outputs.iter().map(Column::plan_field).collect();
-    Ok(Lateral::new(input, call.function, arguments, outputs, left_join_on)
-        .map_err(from_datafusion)?
-        .into())
+    outputs: Columns,
+    left_join_on: Option<Vec<Expr>>,
+) -> Plan {
+    let (function, arguments) = (call.function, Typed::exprs(call.arguments));
+    input.then(Operator::Lateral(Lateral { function, arguments, outputs, left_join_on }))
+}
+
+/// The columns that the `WHERE` over a function sees. The function's own hide those on its left.
+fn inner_first(outer: &[SqlColumn], inner: &[SqlColumn]) -> Vec<SqlColumn> {
+    let shares_table = |column: &&SqlColumn| {
+        column
+            .table
+            .last()
+            .is_some_and(|table| inner.iter().any(|own| own.table.last() == Some(table)))
+    };
+    let shares_name = |column: &SqlColumn| inner.iter().any(|own| own.name == column.name);
+    let visible = outer.iter().filter(|column| !shares_table(column));
+    let visible = visible.map(|column| SqlColumn {
+        needs_table: column.needs_table || shares_name(column),
+        ..column.clone()
+    });
+    visible.chain(inner.iter().cloned()).collect()
 }
 
 fn unnest(
@@ -217,7 +270,7 @@ pub fn function_call(factor: &TableFactor) -> Result<(Name, &[FunctionArg], &Opt
         _ => return Err(unsupported(factor)),
     };
     match call {
-        Some(Expr::Function(ast::Function {
+        Some(ast::Expr::Function(ast::Function {
             name,
             args: FunctionArguments::List(list),
             over: None,
@@ -233,8 +286,12 @@ pub fn function_call(factor: &TableFactor) -> Result<(Name, &[FunctionArg], &Opt
 fn select_from_function(query: &ast::Query) -> Option<(&ast::Select, &TableFactor)> {
     let SetExpr::Select(select) = &*query.body else { return None };
     let [ast::TableWithJoins { relation, joins }] = &select.from[..] else { return None };
-    let is_function =
-        !matches!(relation, TableFactor::Table { args: None, .. } | TableFactor::Derived { .. });
+    let is_function = match relation {
+        TableFactor::Table { args: None, .. } | TableFactor::Derived { .. } => false,
+        _ => function_call(relation)
+            .ok()
+            .is_none_or(|(name, ..)| super::time_window::parameters(&name).is_none()),
+    };
     let has_more = query.with.is_some()
         || query.order_by.is_some()
         || query.limit_clause.is_some()

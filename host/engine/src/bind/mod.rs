@@ -1,13 +1,9 @@
-//! Turns a parsed query into a DataFusion plan, with Flink's names, types and refusals.
+//! Turns a parsed query into a plan, with Flink's names, types and refusals.
 //!
-//! DataFusion's own SQL planner types expressions by its own rules while it plans them, and accepts
-//! much that Flink lacks. This one accepts only what it knows, and gives every column a name that
-//! is unique in the plan, so DataFusion never resolves a name or picks a cast.
+//! Syntax that the binder does not know is refused. Every cast is in place when it is done, and
+//! every name has become a column.
 
 mod call;
-mod correlated;
-mod deduplication;
-mod explain;
 mod expression;
 mod from;
 mod grouping;
@@ -27,34 +23,29 @@ mod table;
 mod temporal_join;
 mod time;
 mod time_window;
-mod times;
-mod upsert_key;
+mod top_n;
+mod view;
 mod window_spec;
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
-use datafusion::common::tree_node::TreeNode;
-use datafusion::logical_expr::{Expr, LogicalPlan};
-use futures::{StreamExt, TryFutureExt, TryStreamExt, future};
 use sqlparser::ast;
 use sqlparser::tokenizer::Span;
-use udfkit_connectors::job::{EndOnDrop, Job};
+use udfkit_connectors::job::Job;
 use udfkit_connectors::settings::Settings;
-use udfkit_connectors::stream::{Changes, Message, parallel};
 use udfkit_sql::diagnostics::Place;
 use udfkit_sql::types::{Field, Type};
 use udfkit_sql::{Error, Result};
 
+pub use view::CheckedViews;
+
 use crate::catalog::{Catalog, Origin, Path};
-use crate::datafusion_error::from_datafusion;
-use crate::exec::{self, mark};
-use crate::functions::{Typed, once, session_zone};
-use correlated::Opened;
-use relation::Relation;
-use subquery::Subquery;
-use temporal_join::Versioned;
-use times::Times;
+use crate::functions::Typed;
+use crate::plan::{Plan, Subquery};
+use relation::new_columns;
+use scope::OuterQuery;
+use subquery::Correlated;
+use temporal_join::VersionedTable;
 
 /// How deep expressions, subqueries and views may lie in each other. `a + b + c` is two deep.
 const MAX_DEPTH: usize = 1000;
@@ -67,30 +58,28 @@ pub struct Binder<'a> {
     job: Job,
     /// The statement, or the view or table inside it, that is being bound.
     origin: Origin,
-    common_tables: Vec<Arc<ast::Cte>>,
+    /// Each with the number of outer queries that it sees.
+    common_tables: Vec<(Arc<ast::Cte>, usize)>,
     /// The views that are being bound, from the outermost.
     open_views: Vec<Path>,
+    /// Views that need not be bound again, if the query is only checked.
+    checked_views: Option<&'a CheckedViews>,
+    /// The queries around the subquery that is being bound, from the outermost.
+    outer_queries: Vec<OuterQuery>,
+    /// Subqueries that read the outer row, until a plan has that row.
+    correlated: Vec<Correlated>,
     subqueries: Vec<Subquery>,
-    /// Scalar subqueries that refer to the outer row, until that query has joined them.
-    unjoined: Vec<Opened>,
     /// The `WINDOW` clause of the query that is being bound.
     named_windows: Vec<ast::NamedWindowDefinition>,
-    times: Times,
-    /// The columns of the rankings that are deduplications if they are filtered to 1.
-    deduplications: Vec<Expr>,
     /// A streaming aggregate gives nothing until its first row, even without `GROUP BY`.
     empty_aggregates_have_a_row: bool,
-    versioned: Vec<Versioned>,
+    versioned_tables: Vec<VersionedTable<'a>>,
     /// Each table that is read, and whether it is followed without end.
     tables: Vec<(Path, bool)>,
-    /// The primary key of each table that has one, by the plan's names.
-    keys: Vec<Vec<String>>,
     /// Whether a bounded changelog is read change by change, as if it had no end.
     passes_changes: bool,
-    /// For the plan's columns, their names in SQL.
-    sql_names: HashMap<String, String>,
-    names_given: usize,
     depth: usize,
+    deepest: usize,
     tables_bound: usize,
 }
 
@@ -98,16 +87,24 @@ pub struct Binder<'a> {
 pub struct Query {
     pub columns: Vec<Field>,
     pub is_unbounded: bool,
-    pub is_updating: bool,
+    /// It has these columns, followed by the change column if it updates.
+    pub plan: Plan,
+    /// They run first, in this order.
+    pub subqueries: Vec<Subquery>,
+    pub job: Job,
     tables: Vec<(Path, bool)>,
-    keys: Vec<Vec<String>>,
-    sql_names: HashMap<String, String>,
-    plan: LogicalPlan,
-    subqueries: Vec<Subquery>,
-    job: Job,
 }
 
 impl Query {
+    pub fn is_updating(&self) -> bool {
+        self.plan.change.is_some()
+    }
+
+    /// Whether the columns at these positions tell its rows apart, as Flink's upsert keys do.
+    pub fn is_keyed_by(&self, columns: &[usize]) -> bool {
+        self.plan.is_keyed_by(&Vec::from_iter(columns.iter().map(|&at| &self.plan.columns[at])))
+    }
+
     pub fn reads(&self, table: &Path) -> bool {
         self.tables.iter().any(|(read, _)| read == table)
     }
@@ -120,33 +117,6 @@ impl Query {
     pub fn reads_only_bounded_tables(&self) -> bool {
         self.tables.iter().all(|(_, is_unbounded)| !is_unbounded)
     }
-
-    /// Runs in a task of its own, so that the caller can give up on it at any time.
-    pub fn run(self) -> futures::stream::BoxStream<'static, Result<Changes>> {
-        let (end, is_updating) = (EndOnDrop(self.job.clone()), self.is_updating);
-        if mark::can_end_early(&self.plan) {
-            self.job.checkpoints.iter().for_each(|checkpoints| checkpoints.note_limit());
-        }
-        let start = async move {
-            self.job.failures.open()?;
-            for subquery in self.subqueries {
-                subquery.run().await?;
-            }
-            Ok(exec::execute(mark::let_through(self.plan).map_err(from_datafusion)?))
-        };
-        // A mark is taken out on the reader's side, which by then has dealt with the rows before it.
-        let unmarked = move |batch| {
-            let EndOnDrop(job) = &end;
-            future::ok(match mark::to_message(batch) {
-                Message::Rows(batch) => Some(Changes::from_plan(batch, is_updating)),
-                Message::Barrier(barrier) => {
-                    job.checkpoints.iter().for_each(|all| all.arrive(barrier));
-                    None
-                }
-            })
-        };
-        parallel::spawned(start.try_flatten_stream(), 1).try_filter_map(unmarked).boxed()
-    }
 }
 
 impl<'a> Binder<'a> {
@@ -158,19 +128,17 @@ impl<'a> Binder<'a> {
             origin: Origin { database: catalog.databases.current.clone(), place: place.clone() },
             common_tables: Vec::new(),
             open_views: Vec::new(),
+            checked_views: None,
+            outer_queries: Vec::new(),
+            correlated: Vec::new(),
             subqueries: Vec::new(),
-            unjoined: Vec::new(),
             named_windows: Vec::new(),
-            times: Times::default(),
-            deduplications: Vec::new(),
             empty_aggregates_have_a_row: settings.is_batch_mode(),
-            versioned: Vec::new(),
+            versioned_tables: Vec::new(),
             tables: Vec::new(),
-            keys: Vec::new(),
             passes_changes: false,
-            sql_names: HashMap::new(),
-            names_given: 0,
             depth: 0,
+            deepest: 0,
             tables_bound: 0,
         }
     }
@@ -187,38 +155,21 @@ impl<'a> Binder<'a> {
         adapt: impl FnOnce(Vec<(String, Typed)>) -> Result<Vec<(String, Typed)>>,
     ) -> Result<Query> {
         let relation = self.query(query)?;
-        let columns =
-            relation.columns.iter().map(|column| (column.name.clone(), column.value.clone()));
-        let adapted = adapt(columns.collect())?;
-        let Relation { plan, columns, change, is_unbounded } = self.project(relation, adapted)?;
+        let adapted = adapt(relation.items())?;
+        let result = relation.project(adapted);
         Ok(Query {
-            plan: self.runnable(plan)?,
-            columns: columns
-                .into_iter()
-                .map(|column| Field::new(column.name, column.value.ty))
-                .collect(),
-            is_unbounded,
-            is_updating: change.is_some(),
-            tables: self.tables,
-            keys: self.keys,
-            sql_names: self.sql_names,
+            columns: result.fields(),
+            is_unbounded: result.plan.is_unbounded,
+            plan: result.plan,
             subqueries: self.subqueries,
             job: self.job,
+            tables: self.tables,
         })
     }
 
     /// The type of an expression over a table's columns.
     pub fn type_of(mut self, expr: &ast::Expr, fields: &[Field]) -> Result<Type> {
-        let columns = self.new_columns(fields);
-        Ok(self.expressions(&columns, "a computed column").bind(expr)?.ty)
-    }
-
-    /// Every plan passes through here before it runs.
-    fn runnable(&self, plan: LogicalPlan) -> Result<LogicalPlan> {
-        let plan = deduplication::prefer_later_rows(plan, &self.deduplications)?;
-        let zone = self.settings.time_zone();
-        let complete = |expr| session_zone::fill_in(expr, zone)?.transform_data(once::close);
-        Ok(plan.transform_up(|node| node.map_expressions(complete)).map_err(from_datafusion)?.data)
+        Ok(self.expressions(&new_columns(fields).0, "a computed column").bind(expr)?.ty)
     }
 
     fn place(&self, span: Span) -> Place {
@@ -226,18 +177,12 @@ impl<'a> Binder<'a> {
     }
 
     /// Makes a result's error point at `span`.
-    fn located<T>(&self, span: Span, result: Result<T>) -> Result<T> {
-        result.map_err(|error| error.at(&self.place(span)))
+    fn located<T>(&self, span: impl FnOnce() -> Span, result: Result<T>) -> Result<T> {
+        result.map_err(|error| error.at(&self.place(span())))
     }
 
-    /// A column name that the plan does not have yet.
-    fn new_name(&mut self) -> String {
-        self.names_given += 1;
-        format!("c{}", self.names_given)
-    }
-
-    fn count_table(&mut self) -> Result<()> {
-        self.tables_bound += 1;
+    fn count_tables(&mut self, count: usize) -> Result<()> {
+        self.tables_bound += count;
         if self.tables_bound > MAX_TABLES {
             return Err(Error::new(format!(
                 "with its views, the statement reads more than {MAX_TABLES} tables and subqueries"
@@ -246,26 +191,32 @@ impl<'a> Binder<'a> {
         Ok(())
     }
 
-    fn descend(&mut self) -> Result<()> {
-        self.depth += 1;
-        if self.depth > MAX_DEPTH {
+    /// Binds something that lies so many levels deeper.
+    fn nested<T>(&mut self, levels: usize, bind: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if self.depth + levels > MAX_DEPTH {
             // The place is the statement's, since finding a node's own takes recursion too.
             let message = format!("the statement is nested more than {MAX_DEPTH} levels deep");
             return Err(Error::new(message).at(&self.origin.place));
         }
-        Ok(())
+        self.depth += levels;
+        self.deepest = self.deepest.max(self.depth);
+        let bound = bind(self);
+        self.depth -= levels;
+        bound
     }
 
     /// Binds something with the names that were in force where it was defined.
     fn within<T>(
         &mut self,
         origin: Origin,
-        common_tables: usize,
+        [common_tables, outer_queries]: [usize; 2],
         bind: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
         let hidden = self.common_tables.split_off(common_tables);
         let outer = std::mem::replace(&mut self.origin, origin);
+        self.outer_queries[outer_queries..].iter_mut().for_each(|query| query.hidden_by += 1);
         let result = bind(self);
+        self.outer_queries[outer_queries..].iter_mut().for_each(|query| query.hidden_by -= 1);
         self.origin = outer;
         self.common_tables.extend(hidden);
         result

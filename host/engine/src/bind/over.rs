@@ -1,9 +1,6 @@
 //! Binds `function(…) OVER (…)`.
 
-use datafusion::logical_expr::expr::WindowFunction;
-use datafusion::logical_expr::{
-    Expr, ExprFunctionExt, LogicalPlan, Projection, SortExpr, Window, ident, lit,
-};
+use indexmap::IndexMap;
 use sqlparser::ast::{self, WindowType};
 use udfkit_sql::types::Kind;
 use udfkit_sql::{Error, Result};
@@ -11,27 +8,22 @@ use udfkit_sql::{Error, Result};
 use super::Binder;
 use super::call::Arguments;
 use super::expression::{Expressions, unsupported};
-use super::grouping::Aggregates;
 use super::relation::Relation;
-use super::temporal_join::Versioned;
-use super::times::Time;
 use super::window_spec::{resolved, sort_key};
-use crate::datafusion_error::from_datafusion;
+use crate::expr::{Column, Expr, Time};
 use crate::functions::Typed;
-use crate::functions::aggregate::{self, Aggregate};
+use crate::functions::aggregate::{self, AggregateCall};
 use crate::functions::comparison::compared_as;
-use crate::functions::over::{NAMES, OverKernel};
+use crate::functions::over::{NAMES, OverFunction, RANK};
+use crate::plan::{Operator, SortKey, Window};
 
 /// One call over a partition.
-#[derive(Clone)]
 pub struct Over {
-    /// Its column in the plan.
-    pub name: String,
-    pub function: &'static str,
-    pub kernel: OverKernel,
+    pub result: Column,
+    pub function: OverFunction,
     pub arguments: Vec<Expr>,
     pub partition: Vec<Expr>,
-    pub order: Vec<SortExpr>,
+    pub order: Vec<SortKey>,
 }
 
 impl Over {
@@ -51,7 +43,7 @@ impl Expressions<'_, '_> {
         arguments: &Arguments<'_>,
         window: &WindowType,
     ) -> Result<Typed> {
-        let Some(&function) = NAMES.iter().chain(aggregate::names()).find(|known| **known == name)
+        let Some(&function) = NAMES.iter().chain(&aggregate::NAMES).find(|known| **known == name)
         else {
             return Err(Error::unsupported(format!("{name}(…) OVER")));
         };
@@ -83,21 +75,21 @@ impl Expressions<'_, '_> {
             return Err(Error::new("one OVER cannot stand inside another"));
         };
 
-        let partition: Vec<_> = partition.into_iter().map(|key| key.expr).collect();
-        let mut add = |kernel, arguments| {
-            let name = self.binder.new_name();
+        let partition = Typed::exprs(partition);
+        let mut add = |function, arguments, data_type: &_| {
+            let result = Column::new(&name.to_lowercase(), data_type);
             let (partition, order) = (partition.clone(), order.clone());
             aggregates.overs.push(Over {
-                name: name.clone(),
+                result: result.clone(),
                 function,
-                kernel,
                 arguments,
                 partition,
                 order,
             });
-            ident(name)
+            Expr::from(&result)
         };
-        let mut rank = |kernel| Ok(Typed::new(add(kernel, Vec::new()), Kind::BigInt.not_null()));
+        let mut rank =
+            |function| Ok(Typed::new(add(function, Vec::new(), &RANK), Kind::BigInt.not_null()));
         match (function, &values[..]) {
             (_, _)
                 if NAMES.contains(&function)
@@ -107,8 +99,9 @@ impl Expressions<'_, '_> {
             {
                 Err(unsupported(call))
             }
-            ("ROW_NUMBER", []) => rank(OverKernel::row_number()),
-            ("RANK" | "DENSE_RANK", []) => rank(OverKernel::rank(function == "DENSE_RANK")),
+            ("ROW_NUMBER", []) => rank(OverFunction::RowNumber),
+            ("RANK", []) => rank(OverFunction::Rank),
+            ("DENSE_RANK", []) => rank(OverFunction::DenseRank),
             ("ROW_NUMBER" | "RANK" | "DENSE_RANK", _) => {
                 Err(Error::new(format!("{name} takes no arguments")))
             }
@@ -123,122 +116,62 @@ impl Expressions<'_, '_> {
                     |d| d.cast_explicitly(value.kind(), false),
                 )?;
                 let ty = value.kind().clone().nullable_if(value.ty.nullable || default.ty.nullable);
-                let kernel = OverKernel::neighbour(
-                    ty.kind.to_arrow(),
-                    if function == "LAG" { -distance } else { distance },
-                );
-                Ok(Typed::new(add(kernel, vec![value.expr.clone(), default.expr]), ty))
+                let neighbour =
+                    OverFunction::Neighbour(if function == "LAG" { -distance } else { distance });
+                Ok(Typed::new(
+                    add(neighbour, vec![value.expr.clone(), default.expr], value.expr.data_type()),
+                    ty,
+                ))
             }
             ("LAG" | "LEAD", _) => Err(Error::new(format!(
                 "{name} takes a value, and may take a distance and a default"
             ))),
             _ => {
-                let can_be_empty = filter.is_some()
-                    || frame.start > Some(0)
-                    || frame.end.is_some_and(|end| end < 0);
-                let compute = &mut |call| match call {
-                    Expr::AggregateFunction(call) => {
-                        add(OverKernel::aggregate(&call, frame), call.params.args)
-                    }
-                    other => other,
+                // Flink types it so whenever the frame ends at a distance.
+                let can_be_empty =
+                    [frame.start, frame.end].iter().any(|end| end.is_some_and(|end| end != 0));
+                let add = &mut |function: aggregate::AggregateFunction, argument| {
+                    let data_type = function.data_type().clone();
+                    add(OverFunction::Aggregate(function, frame), vec![argument], &data_type)
                 };
-                Aggregate { manner: arguments.manner(can_be_empty), filter, compute }
-                    .bind(function, values)
+                let Arguments { distinct, keeps_nulls, .. } = *arguments;
+                AggregateCall { name: function, distinct, keeps_nulls, filter, can_be_empty, add }
+                    .bind(&values)
             }
         }
     }
 }
 
 impl Binder<'_> {
-    /// Adds the columns of a query's calls with `OVER`.
-    pub(super) fn windowed(
-        &mut self,
-        mut input: Relation,
-        aggregates: &mut Aggregates,
-    ) -> Result<Relation> {
-        if aggregates.overs.is_empty() {
+    /// Adds the columns of a query's calls with `OVER`. Those with the same window share a sort.
+    pub(super) fn windowed(&self, input: Relation, overs: Vec<Over>) -> Result<Relation> {
+        if overs.is_empty() {
             return Ok(input);
         }
         input.require_end("OVER")?;
-        let arrival;
-        (input.plan, arrival) = self.numbered(input.plan)?;
-        for over in aggregates.overs.drain(..) {
-            let keeps_last = over.function == "ROW_NUMBER"
-                && matches!(&over.order[..], [key] if !key.asc && self.times.is_event(&key.expr));
-            let (before, rank, keys, order) =
-                (input.plan.clone(), over.name.clone(), over.partition.clone(), over.order.clone());
-            input.plan = self.with_over(input.plan, over, &arrival)?;
-            if keeps_last {
-                if self.times.of(&order[0].expr) == Some(Time::Event)
-                    && !self.settings.is_batch_mode()
-                {
-                    self.deduplications.push(ident(&rank));
-                }
-                let history = extended(before, vec![lit(1_i64).alias(&rank)])?;
-                let (plan, time) = (input.plan.clone(), order[0].expr.clone());
-                self.versioned.push(Versioned {
-                    plan,
-                    history,
-                    keys,
-                    time,
-                    change: None,
-                    rank: Some(ident(rank)),
-                });
+        let ((plan, arrival), mut windows) = (input.plan.numbered(), IndexMap::new());
+        for Over { result, function, arguments, partition, mut order } in overs {
+            for key in order.iter_mut().filter(|key| key.expr.time() == Some(Time::Processing)) {
+                key.expr = (&arrival).into();
             }
+            let is_latest_first = |key: &SortKey| {
+                key.options.descending
+                    && key.expr.as_column().is_some_and(|time| plan.has_event_time(time))
+            };
+            let can_deduplicate = !self.settings.is_batch_mode()
+                && matches!(&order[..], [key] if is_latest_first(key));
+            // The rows come out in the order of the last call's window.
+            let id = (partition.clone(), order.clone());
+            let window = windows
+                .shift_remove(&id)
+                .unwrap_or_else(|| Window::new(partition, order, &arrival));
+            windows.insert(
+                id,
+                Window { can_deduplicate, ..window.calling(&result, function, arguments) },
+            );
         }
-        Ok(input)
+        let plan =
+            windows.into_values().fold(plan, |plan, window| plan.then(Operator::Window(window)));
+        Ok(Relation { plan, ..input })
     }
-
-    /// Adds a column that counts the rows as they arrive, since DataFusion's sort is not stable.
-    pub(super) fn numbered(&mut self, plan: LogicalPlan) -> Result<(LogicalPlan, Expr)> {
-        let name = self.new_name();
-        let function = OverKernel::row_number().into_function("ARRIVAL".into(), 1);
-        let call = Expr::from(WindowFunction::new(function, vec![lit(true)])).alias(&name);
-        Ok((
-            LogicalPlan::Window(Window::try_new(vec![call], plan.into()).map_err(from_datafusion)?),
-            ident(name),
-        ))
-    }
-
-    /// Rows with equal keys stay in the order of their `arrival`.
-    pub(super) fn with_over(
-        &mut self,
-        plan: LogicalPlan,
-        mut over: Over,
-        arrival: &Expr,
-    ) -> Result<LogicalPlan> {
-        let mut computed = Vec::new();
-        over.arguments.push(arrival.clone());
-        for key in over.order.iter_mut().filter(|key| self.times.is_processing(&key.expr)) {
-            key.expr = arrival.clone();
-        }
-        for expr in over.exprs_mut().filter(|expr| !matches!(expr, Expr::Column(_))) {
-            let name = self.new_name();
-            computed.push(std::mem::replace(expr, ident(&name)).alias(name));
-        }
-        let function = over
-            .kernel
-            .into_function(format!("{} {}", over.function, over.name), over.arguments.len());
-        let columns = over
-            .arguments
-            .into_iter()
-            .chain(over.order.iter().map(|key| key.expr.clone()))
-            .collect();
-        over.order.push(arrival.clone().sort(true, true));
-        let call = Expr::from(WindowFunction::new(function, columns))
-            .partition_by(over.partition)
-            .order_by(over.order)
-            .build()
-            .map_err(from_datafusion)?;
-        Ok(LogicalPlan::Window(
-            Window::try_new(vec![call.alias(over.name)], extended(plan, computed)?.into())
-                .map_err(from_datafusion)?,
-        ))
-    }
-}
-
-/// The plan with further columns.
-pub fn extended(plan: LogicalPlan, more: Vec<Expr>) -> Result<LogicalPlan> {
-    let exprs = plan.schema().columns().into_iter().map(Expr::Column).chain(more).collect();
-    Ok(LogicalPlan::Projection(Projection::try_new(exprs, plan.into()).map_err(from_datafusion)?))
 }

@@ -1,16 +1,15 @@
 //! Binds the tests and functions that are written with keywords, such as `BETWEEN` and `TRIM`.
 
-use datafusion::logical_expr::{Expr as Planned, Operator};
 use sqlparser::ast::{CeilFloorKind, DateTimeField, Expr, JsonPredicateType, TrimWhereField};
 use udfkit_sql::Result;
 use udfkit_sql::json::Json;
 use udfkit_sql::types::literal;
 
 use super::expression::{Expressions, from_literal, unsupported};
-use crate::functions::builtin::{self, strings};
+use crate::expr::{Comparison, Test};
 use crate::functions::comparison::{self, compare};
 use crate::functions::conditional::{not_if, or};
-use crate::functions::once::once;
+use crate::functions::scalar::{self, strings};
 use crate::functions::{Typed, pattern};
 
 impl Expressions<'_, '_> {
@@ -18,21 +17,19 @@ impl Expressions<'_, '_> {
         let mut truth_test =
             |operand, test| Ok(comparison::test(self.bind(operand)?.into_condition("IS")?, test));
         match expr {
-            Expr::IsTrue(operand) => truth_test(operand, Planned::IsTrue),
-            Expr::IsNotTrue(operand) => truth_test(operand, Planned::IsNotTrue),
-            Expr::IsFalse(operand) => truth_test(operand, Planned::IsFalse),
-            Expr::IsNotFalse(operand) => truth_test(operand, Planned::IsNotFalse),
-            Expr::IsUnknown(operand) => truth_test(operand, Planned::IsNull),
-            Expr::IsNotUnknown(operand) => truth_test(operand, Planned::IsNotNull),
-            Expr::IsNull(operand) => Ok(comparison::test(self.bind(operand)?, Planned::IsNull)),
-            Expr::IsNotNull(operand) => {
-                Ok(comparison::test(self.bind(operand)?, Planned::IsNotNull))
-            }
+            Expr::IsTrue(operand) => truth_test(operand, Test::True),
+            Expr::IsNotTrue(operand) => truth_test(operand, Test::NotTrue),
+            Expr::IsFalse(operand) => truth_test(operand, Test::False),
+            Expr::IsNotFalse(operand) => truth_test(operand, Test::NotFalse),
+            Expr::IsUnknown(operand) => truth_test(operand, Test::Null),
+            Expr::IsNotUnknown(operand) => truth_test(operand, Test::NotNull),
+            Expr::IsNull(operand) => Ok(comparison::test(self.bind(operand)?, Test::Null)),
+            Expr::IsNotNull(operand) => Ok(comparison::test(self.bind(operand)?, Test::NotNull)),
             Expr::IsDistinctFrom(a, b) => {
-                compare(Operator::IsDistinctFrom, self.bind(a)?, self.bind(b)?)
+                compare(Comparison::Distinct, self.bind(a)?, self.bind(b)?)
             }
             Expr::IsNotDistinctFrom(a, b) => {
-                compare(Operator::IsNotDistinctFrom, self.bind(a)?, self.bind(b)?)
+                compare(Comparison::NotDistinct, self.bind(a)?, self.bind(b)?)
             }
             Expr::InList { expr, list, negated } => {
                 not_if(*negated, comparison::in_list(self.bind(expr)?, self.bind_all(list)?)?)
@@ -41,11 +38,8 @@ impl Expressions<'_, '_> {
                 if let Expr::Prefixed { value: low, .. } = &**low =>
             {
                 let (value, a, b) = (self.bind(expr)?, self.bind(low)?, self.bind(high)?);
-                let in_either_order = |value: Typed| {
-                    let ascending = comparison::between(value.clone(), a.clone(), b.clone())?;
-                    or(ascending, comparison::between(value, b, a)?)
-                };
-                not_if(*negated, once(value, in_either_order)?)
+                let ascending = comparison::between(value.clone(), a.clone(), b.clone())?;
+                not_if(*negated, or(ascending, comparison::between(value, b, a)?)?)
             }
             Expr::Between { expr, negated, low, high } => not_if(
                 *negated,
@@ -74,7 +68,7 @@ impl Expressions<'_, '_> {
                     }
                     Some(JsonPredicateType::Scalar) => ("IS JSON SCALAR", Json::is_scalar),
                 };
-                not_if(*negated, builtin::json::is_json(self.bind(expr)?, name, accepts)?)
+                not_if(*negated, scalar::json::is_json(self.bind(expr)?, name, accepts)?)
             }
             _ => self.function_with_keywords(expr),
         }
@@ -108,7 +102,7 @@ impl Expressions<'_, '_> {
             }
             _ => return Err(unsupported(expr)),
         };
-        builtin::find(name)
+        scalar::find(name)
             .ok_or_else(|| unsupported(expr))?
             .call(self.bind_all(arguments)?, &self.binder.job.environment)
     }

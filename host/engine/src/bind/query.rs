@@ -2,27 +2,20 @@
 
 use std::sync::Arc;
 
-use datafusion::logical_expr::LogicalPlanBuilder;
-use futures::StreamExt;
 use sqlparser::ast::{self, LimitClause, OrderByExpr, OrderByKind, SetExpr, Spanned};
-use udfkit_connectors::Reader;
-use udfkit_connectors::stream::{Message, Scan, until_holding};
-use udfkit_sql::types::Field;
 use udfkit_sql::{Error, Result};
 
 use super::Binder;
 use super::expression::unsupported;
-use super::relation::Relation;
+use super::relation::{Relation, SqlColumn};
 use super::select_list::Item;
 use super::window_spec::sort_key;
-use crate::datafusion_error::from_datafusion;
-use crate::exec;
 use crate::functions::Typed;
 use crate::functions::comparison::compared_as;
+use crate::plan::{Limit, Operator};
 
 impl Binder<'_> {
     pub(super) fn query(&mut self, query: &ast::Query) -> Result<Relation> {
-        self.descend()?;
         let outer_tables = self.common_tables.len();
         if let Some(with) = &query.with {
             if with.recursive {
@@ -30,11 +23,19 @@ impl Binder<'_> {
                     Error::unsupported("WITH RECURSIVE").at(&self.place(with.with_token.0.span))
                 );
             }
-            self.common_tables.extend(with.cte_tables.iter().cloned().map(Arc::new));
+            let outer_queries = self.outer_queries.len();
+            self.common_tables.extend(
+                with.cte_tables.iter().map(|table| (Arc::new(table.clone()), outer_queries)),
+            );
         }
-        let relation = self.sorted(query).and_then(|relation| self.limited(relation, query));
+        let of_outer_query = std::mem::take(&mut self.correlated);
+        let relation = self.nested(1, |binder| {
+            let sorted = binder.sorted(query)?;
+            binder.refuse_waiting_subqueries()?;
+            binder.limited(sorted, query)
+        });
+        self.correlated = of_outer_query;
         self.common_tables.truncate(outer_tables);
-        self.depth -= 1;
         relation
     }
 
@@ -51,15 +52,15 @@ impl Binder<'_> {
             SetExpr::Select(select) => self.select(select, order)?,
             body => {
                 let relation = self.query_body(body)?;
-                let as_item = |c: &super::relation::Column| Item {
+                let as_item = |c: &SqlColumn| Item {
                     name: c.name.clone(),
                     value: c.value.clone(),
-                    span: body.span(),
+                    span: order[0].expr.span(),
                 };
                 let mut items = relation.columns.iter().map(as_item).collect();
                 let positions = self.expressions(&[], "ORDER BY").sort_keys(order, &mut items)?;
                 (
-                    relation,
+                    self.with_subqueries(relation)?,
                     positions.into_iter().map(|position| items[position].value.clone()).collect(),
                 )
             }
@@ -68,15 +69,11 @@ impl Binder<'_> {
             let checked = relation
                 .require_end("ORDER BY")
                 .and_then(|()| compared_as(key.kind(), key.kind(), false));
-            self.located(written.expr.span(), checked)?;
+            self.located(|| written.expr.span(), checked)?;
             Ok(sort_key(&key, written))
         };
         let keys: Vec<_> = keys.into_iter().zip(order).map(sort).collect::<Result<_>>()?;
-        relation.plan = LogicalPlanBuilder::from(relation.plan)
-            .sort(keys)
-            .map_err(from_datafusion)?
-            .build()
-            .map_err(from_datafusion)?;
+        relation.plan = relation.plan.then(Operator::Sort { keys, fetch: None });
         Ok(relation)
     }
 
@@ -94,22 +91,14 @@ impl Binder<'_> {
             None => limit.map(|count| self.count(count)).transpose()?,
         };
         let skip = offset.map_or(Ok(0), |count| self.count(count))?;
-        match fetch {
-            None if skip == 0 => return Ok(relation),
-            Some(rows) if relation.change.is_some() && skip == 0 && !self.passes_changes => {
-                return self.limit_changes(relation, rows);
-            }
-            _ if relation.change.is_some() => {
-                return Err(Error::unsupported("OFFSET over an input that updates"));
-            }
-            _ => {}
+        let change = relation.plan.change.clone();
+        if fetch.is_none() && skip == 0 {
+            return Ok(relation);
         }
-        relation.plan = LogicalPlanBuilder::from(relation.plan)
-            .limit(skip, fetch)
-            .map_err(from_datafusion)?
-            .build()
-            .map_err(from_datafusion)?;
-        relation.is_unbounded &= fetch.is_none();
+        if change.is_some() && (skip > 0 || self.passes_changes) {
+            return Err(Error::unsupported("OFFSET over an input that updates"));
+        }
+        relation.plan = relation.plan.then(Operator::Limit(Limit { skip, fetch, change }));
         Ok(relation)
     }
 
@@ -119,20 +108,6 @@ impl Binder<'_> {
             .and_then(|number| i32::try_from(number).ok())
             .and_then(|number| number.try_into().ok());
         let error = || Error::new(format!("LIMIT and OFFSET take a number from 0 to {}", i32::MAX));
-        self.located(count.span(), number.ok_or_else(error))
-    }
-
-    fn limit_changes(&mut self, input: Relation, rows: usize) -> Result<Relation> {
-        let fields: Vec<_> =
-            input.columns.iter().map(|c| Field::new(&c.name, c.value.ty.clone())).collect();
-        let items = input.columns.iter().map(|c| (c.name.clone(), c.value.clone())).collect();
-        let plan = self.project(input, items)?.plan;
-        let plan = self.runnable(plan)?;
-        let source = Arc::new(move |scan: &Scan| {
-            let columns = scan.columns.clone();
-            let batches = until_holding(exec::execute(plan.clone()), rows as i64);
-            batches.map(move |batch| Ok(Message::Rows(batch?.project(&columns)?))).boxed()
-        });
-        self.scan("LIMIT over changes", &fields, Reader::new(source, true, true))
+        self.located(|| count.span(), number.ok_or_else(error))
     }
 }

@@ -1,35 +1,26 @@
-//! A plan with the names and types of its columns, and the plain steps that build on one.
+//! A plan with the names and types that SQL sees, and the plain steps that build on one.
 
 use std::collections::HashSet;
-use std::sync::Arc;
 
-use arrow::datatypes::Schema;
-use datafusion::logical_expr::{Expr, Filter, LogicalPlan, Projection, ident};
-use futures::{StreamExt, stream};
+use indexmap::IndexMap;
 use sqlparser::ast::TableAlias;
-use udfkit_connectors::Reader;
-use udfkit_connectors::stream::{Change, Message, Scan};
-use udfkit_sql::types::Field;
+use udfkit_sql::types::{Field, Type};
 use udfkit_sql::{Error, Result};
 
-use super::Binder;
-use crate::datafusion_error::from_datafusion;
-use crate::exec::{self, Guard};
-use crate::functions::comparison::is_total;
-use crate::functions::{Kernel, Purity, Typed};
+use super::top_n;
+use crate::expr::{Column, Columns, Expr, Time};
+use crate::functions::Typed;
+use crate::plan::Plan;
 
 #[derive(Clone)]
 pub struct Relation {
-    pub plan: LogicalPlan,
-    pub columns: Vec<Column>,
-    /// If rows can be updated or deleted, the plan's column that says which change each is.
-    pub change: Option<Expr>,
-    pub is_unbounded: bool,
+    pub plan: Plan,
+    pub columns: Vec<SqlColumn>,
 }
 
 /// A column as SQL sees it.
 #[derive(Clone)]
-pub struct Column {
+pub struct SqlColumn {
     /// The table's alias, or else its full path.
     pub table: Vec<String>,
     pub name: String,
@@ -40,9 +31,13 @@ pub struct Column {
     pub is_hidden: bool,
 }
 
-impl Column {
+impl SqlColumn {
     pub fn new(name: impl Into<String>, value: Typed) -> Self {
         Self { table: Vec::new(), name: name.into(), value, needs_table: false, is_hidden: false }
+    }
+
+    pub fn of(column: &Column, ty: Type) -> Self {
+        Self::new(column.name(), Typed::new(column.into(), ty))
     }
 
     /// The column as it is on the side of an outer join that may be missing.
@@ -50,32 +45,65 @@ impl Column {
         self.value.ty.nullable = true;
         self
     }
+}
 
-    /// Its name and type in the plan.
-    pub fn plan_field(&self) -> Field {
-        Field::new(self.value.expr.schema_name().to_string(), self.value.ty.clone())
-    }
+/// Columns for SQL, and the same for a plan.
+pub fn new_columns(fields: &[Field]) -> (Vec<SqlColumn>, Columns) {
+    let new = |Field { name, ty }: &Field| {
+        let column = Column::new(name, &ty.kind.to_arrow());
+        (SqlColumn::of(&column, ty.clone()), column)
+    };
+    fields.iter().map(new).unzip()
+}
+
+/// A column for the values of an expression. It is a time attribute if that is.
+pub fn column_for(name: &str, value: &Expr) -> Column {
+    Column::with_time(name, value.data_type(), value.time())
 }
 
 impl Relation {
+    pub fn items(&self) -> Vec<(String, Typed)> {
+        self.columns.iter().map(|column| (column.name.clone(), column.value.clone())).collect()
+    }
+
+    pub fn fields(&self) -> Vec<Field> {
+        self.columns
+            .iter()
+            .map(|column| Field::new(&column.name, column.value.ty.clone()))
+            .collect()
+    }
+
     /// Keeps the rows that meet all the conditions. Those that can fail come last, in their order.
-    pub fn filter(mut self, conditions: Vec<Typed>) -> Result<Self> {
-        let (total, fallible): (Vec<_>, Vec<_>) = conditions.into_iter().partition(is_total);
-        if let Some(condition) = total.into_iter().map(|condition| condition.expr).reduce(Expr::and)
-        {
-            self.plan = LogicalPlan::Filter(
-                Filter::try_new(condition, self.plan.into()).map_err(from_datafusion)?,
-            );
+    pub fn filter(self, conditions: Vec<Typed>) -> Self {
+        let conditions = Typed::exprs(conditions);
+        Self { plan: top_n::recognize(self.plan, &conditions).filter(conditions), ..self }
+    }
+
+    /// A relation of exactly these columns, followed in its plan by the change column.
+    pub fn project(self, items: Vec<(String, Typed)>) -> Self {
+        let (mut exprs, mut columns) = (IndexMap::new(), Vec::new());
+        for (name, Typed { expr, ty }) in items {
+            let own = expr
+                .as_column()
+                .filter(|c| self.plan.columns.contains(*c) && !exprs.contains_key(*c));
+            let column = own.cloned().unwrap_or_else(|| column_for(&name, &expr));
+            columns.push(SqlColumn::new(name, Typed::new((&column).into(), ty)));
+            exprs.insert(column, expr);
         }
-        for condition in fallible {
-            self.plan = Guard { condition: condition.expr, input: self.plan }.into();
-        }
-        Ok(self)
+        Self { plan: self.plan.project(exprs), columns }
+    }
+
+    /// Makes the column at this position the event time.
+    pub fn with_event_time(mut self, position: usize) -> Self {
+        let SqlColumn { name, value, .. } = &mut self.columns[position];
+        let time = Column::with_time(name, value.expr.data_type(), Some(Time::Event));
+        let plain = std::mem::replace(&mut value.expr, (&time).into());
+        Self { plan: self.plan.extend([(time, plain)]), ..self }
     }
 
     /// Refuses an operation that has to keep its input, if that input has no end.
     pub fn require_end(&self, operation: &str) -> Result<()> {
-        if !self.is_unbounded {
+        if !self.plan.is_unbounded {
             return Ok(());
         }
         Err(Error::unsupported(format!("{operation} over an unbounded input")).with_help(
@@ -85,7 +113,7 @@ impl Relation {
 }
 
 /// Gives columns the names of `AS table(column, …)`.
-pub fn apply_alias(columns: &mut [Column], alias: &TableAlias) -> Result<()> {
+pub fn apply_alias(columns: &mut [SqlColumn], alias: &TableAlias) -> Result<()> {
     if !alias.columns.is_empty() && alias.columns.len() != columns.len() {
         let names: Vec<_> = columns.iter().map(|column| column.name.as_str()).collect();
         let message = format!(
@@ -108,86 +136,4 @@ pub fn apply_alias(columns: &mut [Column], alias: &TableAlias) -> Result<()> {
     }
     columns.iter_mut().for_each(|column| column.table = vec![alias.name.value.clone()]);
     Ok(())
-}
-
-/// DataFusion copies a column's expression into each filter above it. Through a stack of views
-/// whose expressions read more than one value, the filter would double at every step.
-fn pinned_if_branching(value: Typed) -> Typed {
-    if value.expr.column_refs_counts().into_values().sum::<usize>() <= 1 || !is_total(&value) {
-        return value;
-    }
-    Kernel::identity("PINNED", value.ty.clone()).with_purity(Purity::Fallible).call(vec![value])
-}
-
-impl Binder<'_> {
-    pub(super) fn new_columns(&mut self, fields: &[Field]) -> Vec<Column> {
-        fields
-            .iter()
-            .map(|field| {
-                Column::new(
-                    &field.name,
-                    Typed::new(ident(self.name_for(&field.name)), field.ty.clone()),
-                )
-            })
-            .collect()
-    }
-
-    fn name_for(&mut self, sql_name: &str) -> String {
-        let name = self.new_name();
-        self.sql_names.insert(name.clone(), sql_name.into());
-        name
-    }
-
-    /// `name` is for `EXPLAIN`.
-    pub(super) fn scan(
-        &mut self,
-        name: &str,
-        fields: &[Field],
-        reader: Reader,
-    ) -> Result<Relation> {
-        let mut columns = self.new_columns(fields);
-        columns.extend(self.new_columns(reader.is_updating.then(Change::column).as_slice()));
-        let plan = exec::scan(
-            name,
-            &columns.iter().map(Column::plan_field).collect::<Vec<_>>(),
-            reader.source,
-        )
-        .map_err(from_datafusion)?;
-        let change = columns.pop_if(|_| reader.is_updating).map(|column| column.value.expr);
-        Ok(Relation { plan, columns, change, is_unbounded: reader.is_unbounded })
-    }
-
-    /// The input of a query without `FROM`.
-    pub(super) fn one_row(&mut self) -> Result<Relation> {
-        let source = Arc::new(|_: &Scan| {
-            stream::iter([udfkit_sql::types::batch_of(&Schema::empty().into(), Vec::new(), 1)
-                .map(Message::Rows)])
-            .boxed()
-        });
-        self.scan("one row", &[], Reader::new(source, false, false))
-    }
-
-    /// A relation of exactly these columns, followed in its plan by the change column.
-    pub(super) fn project(
-        &mut self,
-        input: Relation,
-        items: Vec<(String, Typed)>,
-    ) -> Result<Relation> {
-        let mut passed_on = HashSet::new();
-        let (mut exprs, mut columns) = (Vec::new(), Vec::new());
-        for (name, value) in items {
-            let Typed { expr, ty } = pinned_if_branching(value);
-            let keeps_name = matches!(expr, Expr::Column(_)) && passed_on.insert(expr.clone());
-            let plan_name =
-                if keeps_name { expr.schema_name().to_string() } else { self.name_for(&name) };
-            self.times.pass_on(&expr, &ident(&plan_name));
-            columns.push(Column::new(name, Typed::new(ident(&plan_name), ty)));
-            exprs.push(if keeps_name { expr } else { expr.alias(plan_name) });
-        }
-        exprs.extend(input.change.clone());
-        let plan = LogicalPlan::Projection(
-            Projection::try_new(exprs, input.plan.into()).map_err(from_datafusion)?,
-        );
-        Ok(Relation { plan, columns, ..input })
-    }
 }

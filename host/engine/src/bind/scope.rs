@@ -1,13 +1,98 @@
 //! Finds the column that a name means.
 
-use sqlparser::ast::Ident;
+use indexmap::IndexMap;
+use sqlparser::ast::{Ident, Query};
 use udfkit_sql::{Error, Result};
 
-use super::relation::Column;
+use super::relation::SqlColumn;
+use crate::expr::{Column, Expr};
 use crate::functions::{Typed, nested};
 
+/// A query around the subquery that is being bound.
+pub struct OuterQuery {
+    columns: Vec<SqlColumn>,
+    /// The values that the subquery reads, each with the column that stands for it there.
+    parameters: IndexMap<Expr, Column>,
+    /// How many of the views and common tables that are being bound cannot see it.
+    pub hidden_by: usize,
+    pub empty_aggregate: EmptyAggregate,
+}
+
+/// Whether a subquery's aggregate without keys has a row for an outer row that finds no rows. Flink
+/// groups it by what it reads of the outer row, and makes up for that only in a few forms.
+#[derive(Clone, Copy)]
+pub enum EmptyAggregate {
+    HasARow,
+    HasARowIfOneCount,
+    HasNoRow,
+}
+
+impl EmptyAggregate {
+    pub fn unless_having(self, query: &Query) -> Self {
+        if query.body.as_select().is_some_and(|select| select.having.is_none()) { self } else { Self::HasNoRow }
+    }
+}
+
+impl OuterQuery {
+    pub fn new(columns: &[SqlColumn], empty_aggregate: EmptyAggregate) -> Self {
+        Self {
+            columns: columns.to_vec(),
+            parameters: IndexMap::new(),
+            hidden_by: 0,
+            empty_aggregate,
+        }
+    }
+
+    pub fn is_read(&self) -> bool {
+        !self.parameters.is_empty()
+    }
+
+    pub fn gives(&self, column: &Column) -> bool {
+        self.parameters.values().any(|parameter| parameter == column)
+    }
+
+    pub fn into_parameters(self) -> IndexMap<Column, Expr> {
+        self.parameters.into_iter().map(|(value, column)| (column, value)).collect()
+    }
+
+    fn pass_in(&mut self, value: Expr, name: &str) -> Expr {
+        let column = Column::new(name, value.data_type());
+        (&*self.parameters.entry(value).or_insert(column)).into()
+    }
+}
+
+/// As [`resolve`], but a name that the query does not have may be one of a query around it.
+pub fn resolve_outward(
+    columns: &[SqlColumn],
+    outer: &mut [OuterQuery],
+    parts: &[Ident],
+) -> Result<Typed> {
+    let error = match resolve(columns, parts) {
+        Err(error) if error.is_unknown_name() && !has_table(columns, parts) => error,
+        found => return found,
+    };
+    for level in (0..outer.len()).rev() {
+        let query = &outer[level];
+        match resolve(&query.columns, parts) {
+            _ if query.hidden_by > 0 => {}
+            Err(error) if error.is_unknown_name() && !has_table(&query.columns, parts) => {}
+            found => {
+                let (Typed { expr, ty }, name) = (found?, &parts[parts.len() - 1].value);
+                let passed_in =
+                    outer[level..].iter_mut().fold(expr, |value, query| query.pass_in(value, name));
+                return Ok(Typed::new(passed_in, ty));
+            }
+        }
+    }
+    Err(error)
+}
+
+fn has_table(columns: &[SqlColumn], parts: &[Ident]) -> bool {
+    (1..parts.len()).any(|len| of_table(columns, &parts[..len]).next().is_some())
+}
+
 /// Resolves `[table.]column[.field…]`. A table's name comes before a column of the same name.
-pub fn resolve(columns: &[Column], parts: &[Ident]) -> Result<Typed> {
+pub fn resolve(columns: &[SqlColumn], parts: &[Ident]) -> Result<Typed> {
     for table_parts in (0..parts.len().min(4)).rev() {
         let (table, name) = (&parts[..table_parts], &parts[table_parts].value);
         let mut matches = of_table(columns, table).filter(|column| column.name == *name);
@@ -34,7 +119,10 @@ pub fn resolve(columns: &[Column], parts: &[Ident]) -> Result<Typed> {
 }
 
 /// The columns that `table.*` stands for, or without a table `*`.
-pub fn of_table<'c>(columns: &'c [Column], table: &[Ident]) -> impl Iterator<Item = &'c Column> {
+pub fn of_table<'c>(
+    columns: &'c [SqlColumn],
+    table: &[Ident],
+) -> impl Iterator<Item = &'c SqlColumn> {
     columns.iter().filter(move |column| match column.table.len().checked_sub(table.len()) {
         _ if table.is_empty() => !column.needs_table,
         Some(start) => column.table[start..].iter().eq(table.iter().map(|part| &part.value)),
@@ -42,7 +130,7 @@ pub fn of_table<'c>(columns: &'c [Column], table: &[Ident]) -> impl Iterator<Ite
     })
 }
 
-pub fn no_such_table(columns: &[Column], name: &str) -> Error {
+pub fn no_such_table(columns: &[SqlColumn], name: &str) -> Error {
     let mut tables: Vec<_> = columns.iter().filter_map(|column| column.table.last()).collect();
     tables.dedup();
     Error::unknown_name(format!("there is no table `{name}` in FROM")).with_choices(
@@ -52,7 +140,7 @@ pub fn no_such_table(columns: &[Column], name: &str) -> Error {
     )
 }
 
-fn not_found(columns: &[Column], parts: &[Ident]) -> Error {
+fn not_found(columns: &[SqlColumn], parts: &[Ident]) -> Error {
     let known_table =
         (1..parts.len()).rev().find(|&len| of_table(columns, &parts[..len]).next().is_some());
     let (table, name) = match known_table {

@@ -1,20 +1,15 @@
 //! Binds one `SELECT`.
 
-use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::logical_expr::ident;
 use sqlparser::ast::{self, Distinct, Expr, GroupByExpr, OrderByExpr, Spanned};
 use udfkit_sql::{Error, Result};
 
 use super::Binder;
-use super::expression::{Expressions, unsupported};
+use super::expression::{Expressions, conjuncts, unsupported};
 use super::grouping::Aggregates;
 use super::grouping_sets::{self, Sets};
-use super::over::{Over, extended};
-use super::relation::{Column, Relation};
-use super::select_list::Item;
-use crate::datafusion_error::from_datafusion;
+use super::over::Over;
+use super::relation::{Relation, SqlColumn};
 use crate::functions::Typed;
-use crate::functions::comparison::is_total;
 
 impl Binder<'_> {
     /// Gives the selected columns and, over the same plan, the keys of `order`.
@@ -24,15 +19,14 @@ impl Binder<'_> {
         order: &[OrderByExpr],
     ) -> Result<(Relation, Vec<Typed>)> {
         let start = select.select_token.0.span;
-        let group_by = self.located(start, supported_clauses(select))?;
+        let group_by = self.located(|| start, supported_clauses(select))?;
         let mut relation = self.from(&select.from)?;
         if let Some(condition) = &select.selection {
             relation = self.filtered(relation, condition)?;
         }
 
-        let mut input = relation.columns.clone();
-        let mut aggregates = self.keys(group_by, &mut input)?;
-        let earlier_subqueries = self.unjoined.len();
+        let input = relation.columns.clone();
+        let mut aggregates = self.keys(group_by, &input)?;
         let outer_windows = std::mem::replace(&mut self.named_windows, select.named_window.clone());
         let mut clause = Expressions {
             aggregates: Some(&mut aggregates),
@@ -47,51 +41,44 @@ impl Binder<'_> {
         let mut qualify = clause.qualify(select.qualify.as_ref(), &items[..selected])?;
         self.named_windows = outer_windows;
 
+        let mut overs = std::mem::take(&mut aggregates.overs);
         if !group_by.is_empty() || aggregates.has_calls() || select.having.is_some() {
-            if self.unjoined.len() > earlier_subqueries {
-                let error =
-                    Error::unsupported("a subquery that refers to the rows of a grouped query");
-                return Err(error.at(&self.place(start)));
-            }
+            let mut after =
+                std::mem::replace(&mut self.correlated, std::mem::take(&mut aggregates.subqueries));
+            relation = self.with_subqueries(relation)?;
+            let mut grouped = aggregates.after_grouping(&relation);
             for item in &mut items {
-                self.located(item.span, aggregates.after_grouping(&mut item.value.expr, &input))?;
+                item.value.expr = self.located(|| item.span, grouped.rewrite(&item.value.expr))?;
             }
             for (condition, written) in having.iter_mut().zip(select.having.iter().cycle()) {
-                self.located(
-                    written.span(),
-                    aggregates.after_grouping(&mut condition.expr, &input),
-                )?;
+                condition.expr =
+                    self.located(|| written.span(), grouped.rewrite(&condition.expr))?;
             }
-            let mut overs = aggregates.overs.clone();
-            for expr in overs
-                .iter_mut()
-                .flat_map(Over::exprs_mut)
-                .chain(qualify.iter_mut().map(|c| &mut c.expr))
-            {
-                self.located(start, aggregates.after_grouping(expr, &input))?;
+            let of_subqueries = after.iter_mut().flat_map(|subquery| subquery.operator.exprs_mut());
+            let others = overs.iter_mut().flat_map(Over::exprs_mut).chain(of_subqueries);
+            for expr in others.chain(qualify.iter_mut().map(|condition| &mut condition.expr)) {
+                *expr = self.located(|| start, grouped.rewrite(expr))?;
             }
-            aggregates.overs = overs;
+            drop(grouped);
             let groups = self.group(relation, &mut aggregates);
-            relation = self.located(start, groups)?.filter(having)?;
+            relation = self.located(|| start, groups)?;
+            self.correlated = after;
         }
         let windowed = self
-            .with_subqueries(relation, earlier_subqueries)
-            .and_then(|input| self.windowed(input, &mut aggregates));
-        relation = self.located(start, windowed)?.filter(qualify)?;
+            .with_subqueries(relation)
+            .and_then(|input| self.windowed(input.filter(having), overs));
+        relation = self.located(|| start, windowed)?.filter(qualify);
 
         let is_distinct = select.distinct == Some(Distinct::Distinct);
         if let Some(extra) = items.get(selected).filter(|_| is_distinct) {
             return Err(Error::new("with DISTINCT, ORDER BY takes only selected columns")
                 .at(&self.place(extra.span)));
         }
-        if items.len() > selected {
-            relation = self.computed_once(relation, &mut items, selected)?;
-        }
-        relation = self
-            .project(relation, items.into_iter().map(|item| (item.name, item.value)).collect())?;
+        relation =
+            relation.project(items.into_iter().map(|item| (item.name, item.value)).collect());
         if is_distinct {
             let distinct = self.distinct(relation);
-            relation = self.located(start, distinct)?;
+            relation = self.located(|| start, distinct)?;
         }
         let keys = key_positions
             .into_iter()
@@ -101,59 +88,33 @@ impl Binder<'_> {
         Ok((relation, keys))
     }
 
-    /// The keys of `GROUP BY`. With several sets of them, any column of the input may become NULL.
-    fn keys(&mut self, group_by: &[Expr], input: &mut [Column]) -> Result<Aggregates> {
-        let (mut aggregates, written) = (Aggregates::default(), grouping_sets::of(group_by)?);
-        if written.len() > 1 {
-            input.iter_mut().for_each(|column| column.value.ty.nullable = true);
+    /// Applies `WHERE`. A subquery runs for the rows that pass the conditions before it.
+    fn filtered(&mut self, mut input: Relation, condition: &Expr) -> Result<Relation> {
+        let mut conditions = Vec::new();
+        for part in conjuncts(condition) {
+            let bound = self.expressions(&input.columns, "WHERE").conditions(part)?;
+            if !self.correlated.is_empty() {
+                let joined = self.with_subqueries(input.filter(std::mem::take(&mut conditions)));
+                input = self.located(|| part.span(), joined)?;
+            }
+            conditions.extend(bound);
         }
-        let mut keys = vec![Vec::new(); written.len()];
-        for (set, key) in written
-            .iter()
-            .enumerate()
-            .flat_map(|(set, keys)| keys.iter().map(move |key| (set, key)))
-        {
-            let value = self.expressions(input, "GROUP BY").bind(key)?;
-            keys[set].push(value.expr.clone());
-            let added = aggregates.add_key(value, || self.new_name());
-            self.located(key.span(), added)?;
-        }
-        aggregates.sets = (keys.len() > 1).then(|| Sets { column: self.new_name(), keys });
-        Ok(aggregates)
+        Ok(input.filter(conditions))
     }
 
-    /// Computes the selected calls beforehand, for the keys of `ORDER BY` that use their results.
-    fn computed_once(
-        &mut self,
-        mut input: Relation,
-        items: &mut [Item],
-        selected: usize,
-    ) -> Result<Relation> {
-        let mut exprs = Vec::new();
-        let (selected, keys) = items.split_at_mut(selected);
-        for item in selected.iter_mut().filter(|item| !is_total(&item.value)) {
-            let name = self.new_name();
-            let call = std::mem::replace(&mut item.value.expr, ident(&name));
-            for key in &mut *keys {
-                let replace = |part| {
-                    if part == call {
-                        Transformed::yes(ident(&name))
-                    } else {
-                        Transformed::no(part)
-                    }
-                };
-                key.value.expr = key
-                    .value
-                    .expr
-                    .clone()
-                    .transform_down(|part| Ok(replace(part)))
-                    .map_err(from_datafusion)?
-                    .data;
+    /// The keys of `GROUP BY`.
+    fn keys(&mut self, group_by: &[Expr], input: &[SqlColumn]) -> Result<Aggregates> {
+        let (mut aggregates, mut sets) = (Aggregates::default(), Vec::new());
+        for written in grouping_sets::of(group_by)? {
+            let keys = self.expressions(input, "GROUP BY").bind_all(written.iter().copied())?;
+            for (key, written) in keys.iter().zip(written) {
+                self.located(|| written.span(), aggregates.add_key(key))?;
             }
-            exprs.push(call.alias(name));
+            sets.push(Typed::exprs(keys));
         }
-        input.plan = extended(input.plan, exprs)?;
-        Ok(input)
+        aggregates.sets = (sets.len() > 1).then(|| Sets::new(sets));
+        aggregates.subqueries = std::mem::take(&mut self.correlated);
+        Ok(aggregates)
     }
 }
 

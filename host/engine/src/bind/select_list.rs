@@ -11,7 +11,7 @@ use udfkit_sql::types::Kind;
 use udfkit_sql::{Error, Result};
 
 use super::expression::{Expressions, unsupported};
-use super::relation::Column;
+use super::relation::SqlColumn;
 use super::scope;
 use crate::functions::{Typed, nested};
 
@@ -42,11 +42,13 @@ impl Expressions<'_, '_> {
                 _ => Err(unsupported(item)),
             };
             let span = item.span();
-            items.extend(self.binder.located(span, named)?.into_iter().map(|(name, value)| Item {
-                name,
-                value,
-                span,
-            }));
+            items.extend(
+                self.binder.located(|| span, named)?.into_iter().map(|(name, value)| Item {
+                    name,
+                    value,
+                    span,
+                }),
+            );
         }
         make_names_unique(&mut items);
         Ok(items)
@@ -56,7 +58,7 @@ impl Expressions<'_, '_> {
     fn wildcard(&self, prefix: &[ast::Ident]) -> Result<Vec<(String, Typed)>> {
         let columns: Vec<_> = scope::of_table(self.columns, prefix)
             .filter(|column| !column.is_hidden)
-            .map(|c| (c.name.clone(), c.value.clone()))
+            .map(|c| (c.name.clone(), self.as_selected(c.value.clone())))
             .collect();
         let Some(last) = prefix.last().filter(|_| columns.is_empty()) else {
             return if columns.is_empty() {
@@ -81,13 +83,15 @@ impl Expressions<'_, '_> {
     }
 
     /// The columns that come after the `SELECT` list, where a selected name hides one of the input.
-    fn with_selected(&self, items: &[Item]) -> Vec<Column> {
-        let needs_table = |column: &Column| {
+    fn with_selected(&self, items: &[Item]) -> Vec<SqlColumn> {
+        let needs_table = |column: &SqlColumn| {
             column.needs_table || items.iter().any(|item| item.name == column.name)
         };
         let input =
-            self.columns.iter().map(|c| Column { needs_table: needs_table(c), ..c.clone() });
-        input.chain(items.iter().map(|item| Column::new(&item.name, item.value.clone()))).collect()
+            self.columns.iter().map(|c| SqlColumn { needs_table: needs_table(c), ..c.clone() });
+        input
+            .chain(items.iter().map(|item| SqlColumn::new(&item.name, item.value.clone())))
+            .collect()
     }
 
     pub fn qualify(&mut self, condition: Option<&Expr>, items: &[Item]) -> Result<Vec<Typed>> {
@@ -124,7 +128,7 @@ impl Expressions<'_, '_> {
                 };
                 return clause
                     .binder
-                    .located(span, position.map(|position| position - 1).ok_or_else(error));
+                    .located(|| span, position.map(|position| position - 1).ok_or_else(error));
             }
             Ok(items.iter().position(|item| item.value.expr == value.expr).unwrap_or_else(|| {
                 items.push(Item { name: String::new(), value, span });

@@ -1,23 +1,17 @@
 //! The bodies of a query that are no `SELECT`: `VALUES`, `UNION`, `INTERSECT` and `EXCEPT`.
 
-use std::sync::Arc;
-
-use datafusion::common::DFSchema;
-use datafusion::logical_expr::{
-    Expr, LogicalPlan, LogicalPlanBuilder, Projection, Union, Values, ident, lit,
-};
 use sqlparser::ast::{self, SetExpr, SetOperator, SetQuantifier, Spanned};
 use udfkit_connectors::stream::Change;
-use udfkit_sql::types::{Field, arrow_schema};
+use udfkit_sql::types::{Field, Value};
 use udfkit_sql::{Error, Result};
 
 use super::Binder;
 use super::expression::unsupported;
-use super::over::Over;
-use super::relation::{Column, Relation};
-use crate::datafusion_error::from_datafusion;
+use super::relation::{Relation, SqlColumn, new_columns};
+use crate::expr::{Column, Columns, Expr, Time};
 use crate::functions::Typed;
-use crate::functions::over::OverKernel;
+use crate::functions::over::{OverFunction, RANK};
+use crate::plan::{Join, JoinKey, JoinKind, Node, Operator, Plan, Window, kept};
 
 impl Binder<'_> {
     pub(super) fn query_body(&mut self, body: &SetExpr) -> Result<Relation> {
@@ -26,11 +20,11 @@ impl Binder<'_> {
             SetExpr::Query(query) => self.query(query),
             SetExpr::Values(values) => self.values(values),
             SetExpr::SetOperation { left, op, set_quantifier, right } => {
-                self.descend()?;
-                let sides = [self.query_body(left)?, self.query_body(right)?];
-                self.depth -= 1;
+                let sides = self.nested(1, |binder| {
+                    Ok([binder.query_body(left)?, binder.query_body(right)?])
+                })?;
                 let combined = self.set_operation(*op, *set_quantifier, sides);
-                self.located(right.span(), combined)
+                self.located(|| right.span(), combined)
             }
             _ => Err(unsupported(body)),
         }
@@ -51,13 +45,11 @@ impl Binder<'_> {
             rows.push(bound);
         }
         let (fields, rows) = unify_columns(rows, |position| format!("EXPR${position}"))?;
-        let columns = self.new_columns(&fields);
-        let schema = DFSchema::try_from(arrow_schema(
-            &columns.iter().map(Column::plan_field).collect::<Vec<_>>(),
-        ))
-        .map_err(from_datafusion)?;
-        let plan = LogicalPlan::Values(Values { schema: schema.into(), values: rows });
-        Ok(Relation { plan, columns, change: None, is_unbounded: false })
+        let (columns, in_plan) = new_columns(&fields);
+        Ok(Relation {
+            plan: Node::new(Operator::Values { columns: in_plan, rows }, Vec::new()),
+            columns,
+        })
     }
 
     fn set_operation(
@@ -87,67 +79,76 @@ impl Binder<'_> {
             .map(|side| side.columns.iter().map(|column| column.value.clone()).collect());
         let (fields, values) =
             unify_columns(values.collect(), |position| sides[0].columns[position].name.clone())?;
-        let columns = self.new_columns(&fields);
-        for (position, column) in columns.iter().enumerate() {
-            if sides.iter().all(|side| self.times.is_event(&side.columns[position].value.expr)) {
-                self.times.add_event(&column.value.expr);
-            }
-        }
-        let change = sides.iter().any(|side| side.change.is_some()).then(|| self.new_name());
-        let is_unbounded = sides.iter().any(|side| side.is_unbounded);
-
-        let mut plans = Vec::new();
-        for (side, values) in sides.into_iter().zip(values) {
-            // A join needs different names on its two sides, and a union the same.
-            let shares_names = plans.is_empty() || operator == SetOperator::Union;
-            let names = if shares_names { columns.clone() } else { self.new_columns(&fields) };
-            let mut exprs: Vec<_> =
-                values.into_iter().zip(names).map(|(v, c)| v.alias(c.plan_field().name)).collect();
-            exprs.extend(
-                change
-                    .as_ref()
-                    .map(|name| side.change.unwrap_or(lit(Change::Insert as i8)).alias(name)),
-            );
-            let plan = LogicalPlan::Projection(
-                Projection::try_new(exprs, side.plan.into()).map_err(from_datafusion)?,
-            );
-            let pairs_duplicates = keeps_duplicates && operator != SetOperator::Union;
-            plans.push(if pairs_duplicates { self.with_duplicates_numbered(plan)? } else { plan });
-        }
-        let (right, left) = (plans.remove(1), plans.remove(0));
+        let column = |(position, field): (usize, &Field)| {
+            let is_event =
+                |side: &Relation| side.columns[position].value.expr.time() == Some(Time::Event);
+            Column::with_time(
+                &field.name,
+                &field.ty.kind.to_arrow(),
+                sides.iter().all(is_event).then_some(Time::Event),
+            )
+        };
+        let columns: Columns = fields.iter().enumerate().map(column).collect();
+        let in_sql = columns
+            .iter()
+            .zip(fields)
+            .map(|(column, field)| SqlColumn::of(column, field.ty))
+            .collect();
+        let sides = sides.into_iter().map(|side| side.plan).zip(values).collect();
         let plan = match operator {
-            SetOperator::Union => LogicalPlan::Union(
-                Union::try_new(vec![Arc::new(left), Arc::new(right)]).map_err(from_datafusion)?,
-            ),
-            SetOperator::Intersect => {
-                LogicalPlanBuilder::intersect(left, right, true).map_err(from_datafusion)?
-            }
+            SetOperator::Union => union(sides, columns)?,
+            SetOperator::Intersect => matched(JoinKind::Semi, sides, &columns, keeps_duplicates),
             SetOperator::Except | SetOperator::Minus => {
-                LogicalPlanBuilder::except(left, right, true).map_err(from_datafusion)?
+                matched(JoinKind::Anti, sides, &columns, keeps_duplicates)
             }
         };
-        let relation = Relation { plan, columns, change: change.map(ident), is_unbounded };
+        let relation = Relation { plan, columns: in_sql };
         if keeps_duplicates { Ok(relation) } else { self.distinct(relation) }
     }
+}
 
-    /// Adds a column that tells equal rows apart, so that each matches one row of the other side.
-    fn with_duplicates_numbered(&mut self, plan: LogicalPlan) -> Result<LogicalPlan> {
-        let mut columns: Vec<_> = plan.schema().columns().into_iter().map(Expr::Column).collect();
-        let (name, (plan, arrival)) = (self.new_name(), self.numbered(plan)?);
-        let over = Over {
-            name: name.clone(),
-            function: "ROW_NUMBER",
-            kernel: OverKernel::row_number(),
-            arguments: Vec::new(),
-            partition: columns.clone(),
-            order: Vec::new(),
-        };
-        columns.push(ident(name));
-        Ok(LogicalPlan::Projection(
-            Projection::try_new(columns, self.with_over(plan, over, &arrival)?.into())
-                .map_err(from_datafusion)?,
-        ))
-    }
+/// Each side comes with its values for the columns.
+fn union(sides: Vec<(Plan, Vec<Expr>)>, mut columns: Columns) -> Result<Plan> {
+    let change = sides.iter().find_map(|(plan, _)| plan.change.as_ref().map(Column::another));
+    let insert = Typed::literal(&Value::Int(Change::Insert as i64), Change::column().ty.kind)?.expr;
+    columns.extend(change.clone());
+    let input = |(plan, values): (Plan, Vec<Expr>)| {
+        let change = plan.change.as_ref().map_or(insert.clone(), Expr::from);
+        plan.project(columns.iter().cloned().zip(values.into_iter().chain([change])))
+    };
+    let inputs = sides.into_iter().map(input).collect();
+    Ok(Node::new(Operator::Union { columns, change }, inputs))
+}
+
+/// The rows of the left side that the right has too, or does not have.
+fn matched(
+    kind: JoinKind,
+    sides: Vec<(Plan, Vec<Expr>)>,
+    columns: &Columns,
+    counts_duplicates: bool,
+) -> Plan {
+    let names = [columns.clone(), columns.iter().map(Column::another).collect()];
+    let input = |((plan, values), names): ((Plan, Vec<Expr>), Columns)| {
+        let plan = plan.project(names.into_iter().zip(values));
+        if counts_duplicates { with_duplicates_numbered(plan) } else { plan }
+    };
+    let inputs: Vec<_> = sides.into_iter().zip(names).map(input).collect();
+    let key = |(left, right): (&Column, &Column)| JoinKey {
+        sides: [left.into(), right.into()],
+        nulls_match: true,
+    };
+    let keys = inputs[0].columns.iter().zip(&inputs[1].columns).map(key).collect();
+    Node::new(Operator::Join(Join::by_keys(kind, keys)), inputs)
+}
+
+/// Adds a column that tells equal rows apart, so that each matches one row of the other side.
+fn with_duplicates_numbered(plan: Plan) -> Plan {
+    let (columns, copy) = (plan.columns.clone(), Column::new("copy", &RANK));
+    let (plan, arrival) = plan.numbered();
+    let window = Window::new(columns.iter().map(Expr::from).collect(), Vec::new(), &arrival);
+    let plan =
+        plan.then(Operator::Window(window.calling(&copy, OverFunction::RowNumber, Vec::new())));
+    plan.project(columns.iter().chain([&copy]).map(kept))
 }
 
 /// Casts rows of equal length to the type that each column's values share.

@@ -1,149 +1,195 @@
-//! Subqueries in expressions. One that does not refer to the outer query runs once, before it.
+//! Subqueries in expressions. One that reads nothing of the outer query runs once, before it. Any
+//! other becomes a [`Correlate`] over the outer rows.
 
-use std::collections::HashSet;
 use std::sync::{Arc, OnceLock};
 
-use datafusion::common::ScalarValue;
-use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
-use futures::TryStreamExt;
+use indexmap::IndexMap;
 use sqlparser::ast;
-use udfkit_sql::types::{ColumnBuilder, Kind, Value};
+use udfkit_sql::types::{Kind, Type, Value};
 use udfkit_sql::{Error, Result};
 
 use super::Binder;
-use super::relation::Relation;
-use crate::datafusion_error::from_datafusion;
-use crate::exec;
-use crate::functions::comparison::{compared_as, membership};
-use crate::functions::{Kernel, Purity, Typed};
+use super::expression::Expressions;
+use super::relation::{Relation, SqlColumn, column_for};
+use super::scope::{EmptyAggregate, OuterQuery};
+use crate::expr::{Column, Expr, Purity};
+use crate::functions::candidates::{Candidates, more_than_one_row};
+use crate::functions::comparison::compared_as;
+use crate::functions::{Scalar, Typed, nested};
+use crate::plan::decorrelate::decorrelate;
+use crate::plan::{Correlate, Limit, Node, Operator, Plan, Subquery, Usage};
 
-pub struct Subquery {
-    pub plan: LogicalPlan,
-    answer: SharedAnswer,
+/// Each column that a subquery reads, and its value in the outer row.
+pub type Parameters = IndexMap<Column, Expr>;
+
+/// A subquery that waits for the plan of its outer rows.
+pub struct Correlated {
+    pub operator: Operator,
+    subquery: Plan,
 }
 
-type SharedAnswer = Arc<OnceLock<Answer>>;
+impl Correlated {
+    /// All columns of `subquery` are selected.
+    pub fn new(subquery: &Plan, parameters: Parameters, usage: Usage) -> Result<Self> {
+        let selected = subquery.columns.clone();
+        let (subquery, id) = decorrelate(subquery, parameters.keys().cloned())?;
+        Ok(Self {
+            operator: Operator::Correlate(Correlate { parameters, id, selected, usage }),
+            subquery,
+        })
+    }
 
-#[derive(Default)]
-struct Answer {
-    rows: usize,
-    values: HashSet<ScalarValue>,
-    holds_null: bool,
-}
-
-impl Subquery {
-    pub async fn run(self) -> Result<()> {
-        let (mut batches, mut answer) = (exec::execute(self.plan), Answer::default());
-        while let Some(batch) = batches.try_next().await? {
-            answer.rows += batch.num_rows();
-            for row in 0..batch.num_rows() {
-                let value =
-                    ScalarValue::try_from_array(batch.column(0), row).map_err(from_datafusion)?;
-                answer.holds_null |= value.is_null();
-                answer.values.insert(value);
-            }
-        }
-        self.answer.get_or_init(|| answer);
-        Ok(())
+    pub fn over(self, outer: Plan) -> Plan {
+        Node::new(self.operator, vec![outer, self.subquery])
     }
 }
 
-impl Binder<'_> {
+impl Expressions<'_, '_> {
     pub(super) fn scalar_subquery(&mut self, query: &ast::Query) -> Result<Typed> {
-        let (relation, value) = self.single_column(query)?;
-        let (ty, null) = (
-            value.ty.or_null(),
-            ScalarValue::try_new_null(&value.kind().to_arrow()).map_err(from_datafusion)?,
-        );
-        let answer = self.schedule(relation, value, Some(2))?;
-        let kernel = Kernel::by_batch(self.new_name(), ty, move |_, _| match answer.wait() {
-            Answer { rows: 2.., .. } => {
-                Err(Error::new("a subquery that stands for a value gave more than one row"))
-            }
-            Answer { values, .. } => {
-                Ok(values.iter().next().unwrap_or(&null).to_array().map_err(from_datafusion)?)
+        let (relation, parameters) =
+            self.binder.subquery(self.columns, query, EmptyAggregate::HasARow)?;
+        let [SqlColumn { name, value, .. }] = &relation.columns[..] else {
+            let columns = relation.columns.len();
+            return Err(Error::new(format!(
+                "this subquery must select one column, and selects {columns}"
+            )));
+        };
+        let (column, ty) = (Column::new(name, value.expr.data_type()), value.ty.or_null());
+        let plan = relation.plan.clone().project([(column.clone(), value.expr.clone())]);
+        if !parameters.is_empty() {
+            self.binder.correlated.push(Correlated::new(&plan, parameters, Usage::Value)?);
+            return Ok(Typed::new((&column).into(), ty));
+        }
+        let value = self.binder.run_first(first(plan, 2), ty, |rows, _| {
+            let mut values = rows.rows().map(|row| row[0].clone());
+            match (values.next(), values.next()) {
+                (value, None) => Ok(value.into()),
+                _ => Err(more_than_one_row()),
             }
         });
-        Ok(kernel.with_purity(Purity::Fallible).call(Vec::new()))
+        Ok(value.with_purity(Purity::Fallible).call(Vec::new()))
     }
 
     pub(super) fn exists(&mut self, query: &ast::Query) -> Result<Typed> {
         // Flink's planner knows that such an aggregate has one row, and never runs it.
-        let outer = std::mem::replace(&mut self.empty_aggregates_have_a_row, true);
-        let relation = self.uncorrelated(query);
-        self.empty_aggregates_have_a_row = outer;
-        let answer = self.schedule(relation?, Typed::null(&Kind::Boolean)?, Some(1))?;
-        let kernel = Kernel::by_row(self.new_name(), Kind::Boolean.not_null(), move |_| {
-            Ok(Value::Bool(answer.wait().rows > 0))
-        });
-        Ok(kernel.call(Vec::new()))
+        let outer = std::mem::replace(&mut self.binder.empty_aggregates_have_a_row, true);
+        let bound = self.binder.subquery(self.columns, query, EmptyAggregate::HasARow);
+        self.binder.empty_aggregates_have_a_row = outer;
+        let (relation, parameters) = bound?;
+        let plan = relation.plan.project([]);
+        let plan = if parameters.is_empty() { first(plan, 1) } else { plan };
+        self.is_among(Vec::new(), plan, parameters, false)
     }
 
     pub(super) fn in_subquery(&mut self, value: Typed, query: &ast::Query) -> Result<Typed> {
-        if let Kind::Row(_) = value.kind() {
-            return Err(Error::unsupported(
-                "IN with a subquery of several columns anywhere but in WHERE",
-            )
-            .with_help("write it as a join"));
+        let (relation, parameters) = self.binder.subquery(self.columns, query, EmptyAggregate::HasNoRow)?;
+        let is_whole_row = matches!(&relation.columns[..], [only] if only.value.kind().is_nested());
+        let values =
+            nested::constructed_fields(&value).filter(|_| !is_whole_row).unwrap_or(vec![value]);
+        if values.len() != relation.columns.len() {
+            return Err(Error::new(match (values.len(), relation.columns.len()) {
+                (1, columns) => {
+                    format!("this subquery must select one column, and selects {columns}")
+                }
+                (values, columns) => {
+                    format!("IN has {values} values, and its subquery has {columns} columns")
+                }
+            }));
         }
-        let (relation, candidate) = self.single_column(query)?;
-        let kind = compared_as(value.kind(), candidate.kind(), true)?;
-        let ty = Kind::Boolean.nullable_if(value.ty.nullable || candidate.ty.nullable);
-        let answer = self.schedule(relation, candidate.cast(&kind)?, None)?;
-        let kernel = Kernel::by_batch(self.new_name(), ty, move |arguments, rows| {
-            let values = arguments[0].array();
-            let (answer, mut results) =
-                (answer.wait(), ColumnBuilder::new(&Kind::Boolean.to_arrow(), rows));
-            for row in 0..rows {
-                let is_found = answer
-                    .values
-                    .contains(&ScalarValue::try_from_array(values, row).map_err(from_datafusion)?);
-                results.push(&match answer.rows {
-                    0 => Value::Bool(false),
-                    _ => membership(&Value::of(values, row), is_found, answer.holds_null),
-                });
-            }
-            results.finish()
-        });
-        Ok(kernel.call(vec![value.cast(&kind)?]))
-    }
-
-    fn uncorrelated(&mut self, query: &ast::Query) -> Result<Relation> {
-        let relation = self.query(query).map_err(|error| match error.is_unknown_name() {
-            true => error.with_note(
-                "in the embedded engine, only a plain SELECT … WHERE can refer to the outer query",
-            ),
-            false => error,
-        })?;
-        relation.require_end("a subquery")?;
-        Ok(relation)
-    }
-
-    fn single_column(&mut self, query: &ast::Query) -> Result<(Relation, Typed)> {
-        let relation = self.uncorrelated(query)?;
-        match &relation.columns[..] {
-            [column] => Ok((relation.clone(), column.value.clone())),
-            columns => Err(Error::new(format!(
-                "this subquery must select one column, and selects {}",
-                columns.len()
-            ))),
+        let (mut tested, mut candidates, mut nullable) = (Vec::new(), Vec::new(), false);
+        for (value, column) in values.into_iter().zip(relation.columns) {
+            let kind = compared_as(value.kind(), column.value.kind(), true)?;
+            nullable |= value.ty.nullable || column.value.ty.nullable;
+            tested.push(value.cast(&kind)?);
+            let candidate = column.value.cast(&kind)?.expr;
+            candidates.push((column_for(&column.name, &candidate), candidate));
         }
+        self.is_among(tested, relation.plan.project(candidates), parameters, nullable)
     }
 
-    fn schedule(
+    /// Whether the values are a row of the plan.
+    fn is_among(
         &mut self,
-        relation: Relation,
-        value: Typed,
-        max_rows: Option<usize>,
-    ) -> Result<SharedAnswer> {
-        let plan = self.project(relation, vec![(String::new(), value)])?.plan;
-        let plan = LogicalPlanBuilder::from(plan)
-            .limit(0, max_rows)
-            .map_err(from_datafusion)?
-            .build()
-            .map_err(from_datafusion)?;
-        let answer = SharedAnswer::default();
-        self.subqueries.push(Subquery { plan: self.runnable(plan)?, answer: answer.clone() });
-        Ok(answer)
+        values: Vec<Typed>,
+        plan: Plan,
+        parameters: Parameters,
+        nullable: bool,
+    ) -> Result<Typed> {
+        let ty = Kind::Boolean.nullable_if(nullable);
+        if parameters.is_empty() {
+            return Ok(self
+                .binder
+                .run_first(plan, ty, |rows, values| Ok(rows.contain(values)))
+                .call(values));
+        }
+        let result = Column::new("found", &ty.kind.to_arrow());
+        let usage = Usage::In { values: Typed::exprs(values), result: result.clone() };
+        self.binder.correlated.push(Correlated::new(&plan, parameters, usage)?);
+        Ok(Typed::new((&result).into(), ty))
     }
+}
+
+impl Binder<'_> {
+    /// Binds a query that may read the `outer` columns, and says which it does.
+    pub(super) fn subquery(
+        &mut self,
+        outer: &[SqlColumn],
+        query: &ast::Query,
+        empty_aggregate: EmptyAggregate,
+    ) -> Result<(Relation, Parameters)> {
+        self.count_tables(1)?;
+        self.outer_queries.push(OuterQuery::new(outer, empty_aggregate.unless_having(query)));
+        let relation = self.query(query);
+        let parameters = self.outer_queries.pop().map(OuterQuery::into_parameters);
+        relation.as_ref().map_or(Ok(()), |relation| relation.require_end("a subquery"))?;
+        Ok((relation?, parameters.unwrap_or_default()))
+    }
+
+    /// A function of the plan's rows and of its own arguments.
+    fn run_first(
+        &mut self,
+        plan: Plan,
+        result: Type,
+        body: fn(&Candidates, &[Value<'_>]) -> Result<Value<'static>>,
+    ) -> Scalar {
+        let rows = Arc::<OnceLock<Candidates>>::default();
+        self.subqueries.push(Subquery { plan, rows: rows.clone() });
+        let name = format!("SUBQUERY {}", self.subqueries.len());
+        Scalar::by_row(name, result, move |arguments| body(rows.wait(), arguments))
+    }
+
+    /// Adds the columns of those waiting subqueries that read nothing but the relation's rows.
+    pub(super) fn with_subqueries_that_fit(&mut self, mut outer: Relation) -> Result<Relation> {
+        for subquery in std::mem::take(&mut self.correlated) {
+            let is_there = |column: &Column| {
+                outer.plan.columns.contains(column)
+                    || self.outer_queries.last().is_some_and(|query| query.gives(column))
+            };
+            if subquery.operator.exprs().iter().flat_map(Expr::columns).all(is_there) {
+                outer.require_end("a subquery")?;
+                outer.plan = subquery.over(outer.plan);
+            } else {
+                self.correlated.push(subquery);
+            }
+        }
+        Ok(outer)
+    }
+
+    /// Adds the columns of all waiting subqueries.
+    pub(super) fn with_subqueries(&mut self, outer: Relation) -> Result<Relation> {
+        let outer = self.with_subqueries_that_fit(outer)?;
+        self.refuse_waiting_subqueries().map(|()| outer)
+    }
+
+    pub(super) fn refuse_waiting_subqueries(&self) -> Result<()> {
+        if self.correlated.is_empty() {
+            return Ok(());
+        }
+        Err(Error::unsupported("in this place, a subquery that refers to the outer query")
+            .with_help("put it in WHERE or in the SELECT list; in the ON of an outer join it may read only one side"))
+    }
+}
+
+fn first(plan: Plan, rows: usize) -> Plan {
+    plan.then(Operator::Limit(Limit { skip: 0, fetch: Some(rows), change: None }))
 }

@@ -1,176 +1,218 @@
 //! Binds `JOIN … FOR SYSTEM_TIME AS OF`, as a join with the span of time in which each version holds.
 
-use arrow::array::UInt32Array;
-use arrow::compute::take;
-use datafusion::logical_expr::{
-    BinaryExpr, Expr, Filter, JoinType, LogicalPlan, Operator, Projection, ident, lit,
-};
+use std::sync::Arc;
+
+use arrow::array::Int8Array;
+use indexmap::IndexMap;
 use sqlparser::ast;
+use udfkit_connectors::Connector;
 use udfkit_connectors::stream::Change;
-use udfkit_sql::types::{Kind, Value};
+use udfkit_sql::syntax::Name;
 use udfkit_sql::{Error, Result};
 
-use super::Binder;
-use super::deduplication::keeps_only_first;
 use super::join::Matching;
-use super::over::Over;
 use super::relation::Relation;
-use crate::datafusion_error::from_datafusion;
+use super::{Binder, top_n};
+use crate::catalog::{Path, Table};
+use crate::expr::{Column, Comparison, Expr, Time};
 use crate::functions::Typed;
-use crate::functions::over::{OverKernel, Partition};
+use crate::functions::over::OverFunction;
+use crate::plan::{Join, JoinKind, Operator, Plan, SortKey, Window, kept};
 
-/// A part of a plan that gives the last row of each key, and what gives all of its rows.
+/// A table with a primary key and a watermark, as a query has read it.
 #[derive(Clone)]
-pub struct Versioned {
-    pub plan: LogicalPlan,
-    /// It has at least the columns of `plan` that are read.
-    pub history: LogicalPlan,
-    pub keys: Vec<Expr>,
-    pub time: Expr,
-    /// The column of `history` that says which change a row is, if not all are inserts.
-    pub change: Option<Expr>,
-    /// For a deduplication, the column that a filter further up must hold to 1.
-    pub rank: Option<Expr>,
+pub struct VersionedTable<'a> {
+    pub path: Path,
+    pub table: &'a Table,
+    pub connector: Arc<dyn Connector>,
+    /// It gives the last row of each key.
+    pub latest: Relation,
+}
+
+/// Every row that a table or a deduplication has ever held.
+struct History {
+    plan: Plan,
+    keys: Vec<Expr>,
+    time: Expr,
+    /// A table sorts in a row that arrives after a newer one, and a deduplication drops it.
+    sorts_by_time: bool,
 }
 
 impl Binder<'_> {
     pub(super) fn temporal_join(
         &mut self,
         left: Relation,
-        kind: JoinType,
+        kind: JoinKind,
         matching: Matching<'_>,
-        mut right: Relation,
+        (name, alias): (&Name, &Option<ast::TableAlias>),
         as_of: &ast::Expr,
     ) -> Result<Relation> {
-        if !matches!(kind, JoinType::Inner | JoinType::Left) {
+        // The tables under a view are needed themselves, and not only its columns.
+        let checked_views = self.checked_views.take();
+        let right = self.named(name).and_then(|right| self.aliased(right, alias));
+        self.checked_views = checked_views;
+        let mut right = right?;
+        if !matches!(kind, JoinKind::Inner | JoinKind::Left) {
             return Err(Error::new("FOR SYSTEM_TIME AS OF takes only an inner or a left join"));
         }
         let time = self.expressions(&left.columns, "FOR SYSTEM_TIME AS OF").bind(as_of)?;
-        if self.times.is_processing(&time.expr) {
+        if time.expr.time() == Some(Time::Processing) {
             return Err(Error::unsupported("a join as of processing time")
                 .with_help("join as of a column with a WATERMARK, or use a plain join"));
         }
         let time = self.require_event_time(time, "FOR SYSTEM_TIME AS OF")?;
-        let (versioned, steps) = self.versioned_under(&right.plan)?;
-        let version_time = right.columns.iter().find(|column| column.value.expr == versioned.time);
+        let (history, projections) = self.history_under(&right.plan)?;
+        let version_time = right.columns.iter().find(|column| column.value.expr == history.time);
         let version_time = version_time.ok_or_else(not_versioned)?.value.clone();
-        if version_time.kind().to_arrow() != time.kind().to_arrow() {
+        if version_time.expr.data_type() != time.expr.data_type() {
             let (left, right) = (time.kind(), version_time.kind());
             return Err(Error::new(format!(
                 "the event times must be of one type, and are {left} and {right}"
             )));
         }
 
-        let has_nullable_key = right
-            .columns
-            .iter()
-            .any(|c| c.value.ty.nullable && versioned.keys.contains(&c.value.expr));
-        let until = self.new_name();
-        right.plan = self.versions(&versioned, &until, version_time.kind())?;
-        for Projection { mut expr, .. } in steps.into_iter().rev() {
-            expr.push(ident(&until));
-            right.plan = LogicalPlan::Projection(
-                Projection::try_new(expr, right.plan.into()).map_err(from_datafusion)?,
-            );
-        }
-        let (columns, mut conditions) =
+        let keys = history.keys.clone();
+        let has_nullable_key =
+            right.columns.iter().any(|c| c.value.ty.nullable && keys.contains(&c.value.expr));
+        let (versions, until) = history.versions();
+        right.plan = projections
+            .into_iter()
+            .rev()
+            .fold(versions, |plan, items| plan.project(items.into_iter().chain([kept(&until)])));
+        let (columns, conditions) =
             self.matched(left.columns.clone(), right.columns.clone(), kind, matching)?;
-        if !versioned
-            .keys
+        let mut conditions = Typed::exprs(conditions);
+        if !keys
             .iter()
-            .all(|key| conditions.iter().any(|condition| equates(&condition.expr, key)))
+            .all(|key| conditions.iter().any(|condition| equated(condition, key).is_some()))
         {
             return Err(Error::new(
                 "the condition must compare each column of the versioned table's primary key with `=`",
             ));
         }
         // Flink looks a version up by its key, and so finds one whose key is NULL.
-        for Typed { expr, .. } in &mut conditions {
-            let is_key = versioned.keys.iter().any(|key| equates(expr, key));
-            if let (Expr::BinaryExpr(comparison), true) = (expr, is_key && has_nullable_key) {
-                comparison.op = Operator::IsNotDistinctFrom;
+        for condition in conditions.iter_mut().filter(|_| has_nullable_key) {
+            if let Some([a, b]) = keys.iter().find_map(|key| equated(condition, key)) {
+                *condition = a.compare(Comparison::NotDistinct, b);
             }
         }
-        let has_begun = version_time.expr.lt_eq(time.expr.clone());
-        let lasts = ident(&until).is_null().or(time.expr.lt(ident(&until)));
-        conditions.push(Typed::new(has_begun.and(lasts), Kind::Boolean.nullable()));
-        self.joined(left, right, kind, columns, conditions)
+        conditions.push(version_time.expr.compare(Comparison::LessOrEqual, time.expr.clone()));
+        conditions.push(time.expr.compare(Comparison::Less, (&until).into()));
+        self.joined(
+            [left, right],
+            Join { is_temporal: true, ..Join::on(kind, conditions) },
+            columns,
+        )
     }
 
     /// The table or deduplication that a plan reads, and the projections above it, from the top.
-    fn versioned_under(&self, mut plan: &LogicalPlan) -> Result<(Versioned, Vec<Projection>)> {
-        let (mut steps, mut filters) = (Vec::new(), Vec::new());
-        loop {
-            if let Some(versioned) = self.versioned.iter().find(|versioned| versioned.plan == *plan)
-            {
-                return match (&versioned.rank, &filters[..]) {
-                    (None, []) => Ok((versioned.clone(), steps)),
-                    (Some(rank), &[filter]) if keeps_only_first(filter, rank) => {
-                        Ok((versioned.clone(), steps))
+    fn history_under(&mut self, mut plan: &Plan) -> Result<(History, Vec<IndexMap<Column, Expr>>)> {
+        let (mut projections, mut conditions) = (Vec::new(), Vec::new());
+        let history = loop {
+            let table =
+                self.versioned_tables.iter().find(|table| Arc::ptr_eq(&table.latest.plan, plan));
+            match &plan.operator {
+                _ if let Some(table) = table => break self.history_of(table.clone())?,
+                Operator::Window(window) if let Some(time) = latest_first(window) => {
+                    let is_rank =
+                        |(rank, rows)| rows == 1 && window.calls.contains_key::<Column>(&rank);
+                    if conditions.is_empty() {
+                        return Err(not_versioned());
                     }
-                    (_, []) => Err(not_versioned()),
-                    _ => Err(Error::new("a versioned table cannot be filtered before its join")
-                        .with_help("put the condition in ON")),
-                };
-            }
-            plan = match plan {
-                LogicalPlan::Projection(projection) => {
-                    steps.push(projection.clone());
-                    &projection.input
+                    conditions
+                        .retain(|condition| !top_n::upper_limit(condition).is_some_and(is_rank));
+                    let ranks = window.calls.keys().map(|rank| (rank.clone(), 1.into()));
+                    let plan = plan.inputs[0].clone().extend(ranks);
+                    break History {
+                        plan,
+                        keys: window.partition.clone(),
+                        time,
+                        sorts_by_time: false,
+                    };
                 }
-                LogicalPlan::Filter(Filter { predicate, input, .. }) => {
-                    filters.push(predicate);
-                    input
-                }
+                Operator::Project(items) => projections.push(items.clone()),
+                Operator::Filter(own) => conditions.extend(own.iter().cloned()),
                 _ => return Err(not_versioned()),
-            };
+            }
+            plan = &plan.inputs[0];
+        };
+        if !conditions.is_empty() {
+            let error = Error::new("a versioned table cannot be filtered before its join");
+            return Err(error.with_help("put the condition in ON"));
         }
+        Ok((history, projections))
     }
 
-    /// Every row that ever held, with a column `until` for when it stopped.
-    fn versions(&mut self, versioned: &Versioned, until: &str, time: &Kind) -> Result<LogicalPlan> {
-        let without = |plan: LogicalPlan, unwanted: Change| -> Result<_> {
-            let Some(change) = versioned.change.clone() else { return Ok(plan) };
-            Ok(LogicalPlan::Filter(
-                Filter::try_new(change.not_eq(lit(unwanted as i8)), plan.into())
-                    .map_err(from_datafusion)?,
-            ))
+    /// Every change of the table, in the columns of its latest rows.
+    fn history_of(
+        &mut self,
+        VersionedTable { path, table, connector, latest }: VersionedTable<'_>,
+    ) -> Result<History> {
+        let plan = match connector.changes(self.settings, &self.job.environment)? {
+            None => latest.plan,
+            Some(reader) => {
+                let changes = self.read(&path, table, &*connector, reader)?;
+                let known = latest
+                    .columns
+                    .iter()
+                    .filter_map(|column| column.value.expr.as_column().cloned());
+                let items: Vec<_> =
+                    known.zip(changes.columns.into_iter().map(|own| own.value.expr)).collect();
+                changes.plan.project(items)
+            }
         };
-        let (history, arrival) =
-            self.numbered(without(versioned.history.clone(), Change::UpdateBefore)?)?;
-        // A deduplication drops a row that arrives after a newer one, and a table sorts it in.
-        let order = versioned.rank.is_none().then(|| versioned.time.clone().sort(true, true));
-        let over = Over {
-            name: until.into(),
-            function: "VALID_UNTIL",
-            kernel: OverKernel::new(time.to_arrow(), |versions| {
-                Ok(take(&versions.arguments[0], &successors(versions), None)?)
-            }),
-            arguments: vec![versioned.time.clone()],
-            partition: versioned.keys.clone(),
-            order: order.into_iter().collect(),
+        let values = |is_wanted: &dyn Fn(&String) -> bool| -> Vec<_> {
+            let columns = latest.columns.iter().filter(|column| is_wanted(&column.name));
+            columns.map(|column| column.value.expr.clone()).collect()
         };
-        without(self.with_over(history, over, &arrival)?, Change::Delete)
+        let time = values(&|name| table.is_event_time(name)).pop().ok_or_else(not_versioned)?;
+        Ok(History {
+            plan,
+            keys: values(&|name| table.primary_key.contains(name)),
+            time,
+            sorts_by_time: true,
+        })
     }
 }
 
-/// For each version the one that replaces it. One that never held replaces itself.
-fn successors(versions: &Partition<'_>) -> UInt32Array {
-    let time = |row: usize| Value::of(&versions.arguments[0], row);
-    let (mut successors, mut newest) = (vec![None; versions.rows], 0);
-    for row in 1..versions.rows {
-        let replaced =
-            if time(row) < time(newest) { row } else { std::mem::replace(&mut newest, row) };
-        successors[replaced] = Some(row as u32);
+impl History {
+    /// The rows that ever held, and their column for when they stopped.
+    fn versions(self) -> (Plan, Column) {
+        let change = self.plan.change.clone();
+        let is_not = |unwanted: Change| {
+            let unwanted = Expr::literal(Arc::new(Int8Array::from(vec![unwanted as i8])));
+            Vec::from_iter(
+                change.as_ref().map(|c| Expr::from(c).compare(Comparison::NotEqual, unwanted)),
+            )
+        };
+        let (plan, arrival) = self.plan.filter(is_not(Change::UpdateBefore)).numbered();
+        let until = Column::new("valid_until", self.time.data_type());
+        let order =
+            Vec::from_iter(self.sorts_by_time.then(|| SortKey::ascending(self.time.clone())));
+        let window = Window::new(self.keys, order, &arrival).calling(
+            &until,
+            OverFunction::ValidUntil,
+            vec![self.time],
+        );
+        (plan.then(Operator::Window(window)).filter(is_not(Change::Delete)), until)
     }
-    successors.into()
 }
 
-fn equates(condition: &Expr, key: &Expr) -> bool {
-    matches!(
-        condition,
-        Expr::BinaryExpr(BinaryExpr { op: Operator::Eq | Operator::IsNotDistinctFrom, .. })
-    ) && key.column_refs().is_subset(&condition.column_refs())
+/// The event time, if the window numbers each partition from its newest row.
+fn latest_first(window: &Window) -> Option<Expr> {
+    let [key] = &window.order[..] else { return None };
+    let only_numbers =
+        window.calls.values().all(|(function, _)| matches!(function, OverFunction::RowNumber));
+    (only_numbers && key.options.descending && key.expr.time() == Some(Time::Event))
+        .then(|| key.expr.clone())
+}
+
+/// The two sides of a condition that compares the key with `=`.
+fn equated(condition: &Expr, key: &Expr) -> Option<[Expr; 2]> {
+    let (a, Comparison::Equal | Comparison::NotDistinct, b) = condition.as_comparison()? else {
+        return None;
+    };
+    key.reads_only(&condition.columns().cloned().collect()).then(|| [a.clone(), b.clone()])
 }
 
 fn not_versioned() -> Error {

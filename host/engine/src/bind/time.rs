@@ -7,7 +7,7 @@ use udfkit_sql::types::{Kind, literal};
 use udfkit_sql::{Error, Result};
 
 use super::expression::{Expressions, from_literal, unsupported};
-use crate::functions::builtin::time::{Rounding, round};
+use crate::functions::scalar::time::{Rounding, round};
 use crate::functions::{Typed, intervals};
 
 impl Expressions<'_, '_> {

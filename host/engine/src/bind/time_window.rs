@@ -2,18 +2,21 @@
 
 use std::slice;
 
-use datafusion::logical_expr::ident;
 use sqlparser::ast::{Expr, FunctionArg, FunctionArgExpr, FunctionArguments, Ident};
 use udfkit_sql::syntax::{Name, TABLE_ARGUMENT};
 use udfkit_sql::types::Kind;
 use udfkit_sql::{Error, Result};
 
 use super::expression::Expressions;
+use super::lateral::for_each_element;
 use super::over::Over;
 use super::relation::Relation;
 use super::{Binder, scope};
+use crate::expr::{Column, Time};
+use crate::functions::over::OverFunction;
 use crate::functions::time_window::{self, Shape};
 use crate::functions::{Typed, nested};
+use crate::plan::SortKey;
 
 /// The older form: `GROUP BY TUMBLE(time, size)`, and the functions that give its bounds.
 pub const GROUP_WINDOW_NAMES: [&str; 4] =
@@ -62,8 +65,9 @@ impl Binder<'_> {
             return Err(usage());
         };
         let time =
-            self.located(column.span, scope::resolve(&input.columns, slice::from_ref(column)))?;
-        let time = self.located(column.span, self.require_event_time(time, &name.to_string()))?;
+            self.located(|| column.span, scope::resolve(&input.columns, slice::from_ref(column)))?;
+        let time =
+            self.located(|| column.span, self.require_event_time(time, &name.to_string()))?;
 
         let mut amount = |position: usize| match (amounts[position], parameters[position]) {
             (None, "OFFSET") => Ok(0),
@@ -85,13 +89,13 @@ impl Binder<'_> {
             _ => (Shape::Growing { step: amount(0)?, size: amount(1)? }, amount(2)?),
         };
         let windows = time_window::windows(time.clone(), shape, offset)?;
-        let (plan, window) = self.for_each_element(input.plan, windows)?;
+        let (plan, window) = for_each_element(input.plan, windows)?;
         self.with_bounds(Relation { plan, ..input }, window, &time)
     }
 
     fn sessions(
         &mut self,
-        mut input: Relation,
+        input: Relation,
         time: Typed,
         partition: &[&Expr],
         gap: i64,
@@ -99,27 +103,26 @@ impl Binder<'_> {
         input.require_end("SESSION")?;
         let keys =
             self.expressions(&input.columns, "PARTITION BY").bind_all(partition.iter().copied())?;
-        let (name, local) = (self.new_name(), time.clone().cast(&Kind::Timestamp(3))?.expr);
+        let (bounds, local) =
+            (time_window::bounds().not_null(), time.clone().cast(&Kind::Timestamp(3))?.expr);
+        let session = Column::new("session", &bounds.kind.to_arrow());
         let over = Over {
-            name: name.clone(),
-            function: "SESSION",
-            kernel: time_window::sessions(gap),
+            result: session.clone(),
+            function: OverFunction::Session(gap),
             arguments: vec![local.clone()],
-            partition: keys.into_iter().map(|key| key.expr).collect(),
-            order: vec![local.sort(true, true)],
+            partition: Typed::exprs(keys),
+            order: vec![SortKey::ascending(local)],
         };
-        let (plan, arrival) = self.numbered(input.plan)?;
-        input.plan = self.with_over(plan, over, &arrival)?;
-        self.with_bounds(input, Typed::new(ident(name), time_window::bounds().not_null()), &time)
+        self.with_bounds(
+            self.windowed(input, vec![over])?,
+            Typed::new((&session).into(), bounds),
+            &time,
+        )
     }
 
     /// The input's columns and those of its window, whose `window_time` is the new event time.
-    fn with_bounds(&mut self, input: Relation, bounds: Typed, time: &Typed) -> Result<Relation> {
-        let mut items: Vec<_> = input
-            .columns
-            .iter()
-            .map(|column| (column.name.clone(), column.value.clone()))
-            .collect();
+    fn with_bounds(&self, input: Relation, bounds: Typed, time: &Typed) -> Result<Relation> {
+        let mut items = input.items();
         let hidden: Vec<_> = input.columns.iter().map(|column| column.is_hidden).collect();
         for (name, kind) in [
             ("window_start", &Kind::Timestamp(3)),
@@ -132,22 +135,21 @@ impl Binder<'_> {
             }
             items.push((name.into(), nested::field(bounds.clone(), name)?.cast(kind)?));
         }
-        let mut windowed = self.project(input, items)?;
+        let (window_time, mut windowed) = (items.len() - 1, input.project(items));
         windowed
             .columns
             .iter_mut()
             .zip(hidden)
             .for_each(|(column, is_hidden)| column.is_hidden = is_hidden);
-        windowed.columns.last().inspect(|column| self.times.add_event(&column.value.expr));
-        Ok(windowed)
+        Ok(windowed.with_event_time(window_time))
     }
 
     /// Flink's batch mode takes any timestamp.
     pub(super) fn require_event_time(&self, time: Typed, role: &str) -> Result<Typed> {
-        if self.times.is_processing(&time.expr) {
+        if time.expr.time() == Some(Time::Processing) {
             return Err(Error::unsupported(format!("{role} over processing time")));
         }
-        if self.times.is_event(&time.expr)
+        if time.expr.time() == Some(Time::Event)
             || self.settings.is_batch_mode() && time.kind().is_timestamp()
         {
             return Ok(time);

@@ -1,7 +1,6 @@
 //! Binds what stands in the brackets after `OVER`: its order and its frame.
 
 use arrow::compute::SortOptions;
-use datafusion::logical_expr::SortExpr;
 use sqlparser::ast::{
     self, NamedWindowDefinition, NamedWindowExpr, WindowFrameBound, WindowFrameUnits, WindowSpec,
     WindowType,
@@ -11,15 +10,17 @@ use udfkit_sql::types::Kind;
 use udfkit_sql::{Error, Result};
 
 use super::expression::Expressions;
+use crate::expr::Time;
 use crate::functions::Typed;
 use crate::functions::over::{Frame, FrameUnit};
+use crate::plan::SortKey;
 
 impl Expressions<'_, '_> {
     pub(super) fn frame(
         &mut self,
         window: &WindowSpec,
         keys: &[Typed],
-        order: &[SortExpr],
+        order: &[SortKey],
     ) -> Result<Frame> {
         let Some(frame) = &window.window_frame else {
             return Ok(Frame { unit: FrameUnit::Peers, start: None, end: Some(0) });
@@ -54,9 +55,10 @@ impl Expressions<'_, '_> {
             }
             (WindowFrameUnits::Range, [key], [order])
                 if (is_by_time || key.kind().is_integer())
-                    && !self.binder.times.is_processing(&key.expr) =>
+                    && key.expr.time() != Some(Time::Processing) =>
             {
-                FrameUnit::Values { descends: !order.asc, nulls_first: order.nulls_first }
+                let SortOptions { descending, nulls_first } = order.options;
+                FrameUnit::Values { descends: descending, nulls_first }
             }
             _ => return Err(Error::unsupported(format!("this {} frame", frame.units))),
         };
@@ -64,9 +66,8 @@ impl Expressions<'_, '_> {
     }
 }
 
-pub fn sort_key(key: &Typed, written: &ast::OrderByExpr) -> SortExpr {
-    let SortOptions { descending, nulls_first } = sort_options(written);
-    key.expr.clone().sort(!descending, nulls_first)
+pub fn sort_key(key: &Typed, written: &ast::OrderByExpr) -> SortKey {
+    SortKey { expr: key.expr.clone(), options: sort_options(written) }
 }
 
 /// A window with the parts of those that it names. One of `WINDOW` sees only those before it.

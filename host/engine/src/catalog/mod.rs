@@ -17,7 +17,7 @@ use udfkit_sql::{Error, Result};
 pub use databases::{Database, Databases};
 pub use table::{Column, Table, fields_where};
 
-use crate::functions::user::UserFunction;
+use crate::functions::udf::UserFunction;
 
 pub struct Catalog {
     pub databases: Databases,

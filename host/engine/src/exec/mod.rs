@@ -1,107 +1,147 @@
-//! Runs a plan on DataFusion.
+//! Runs a plan, as a tree of streams of messages.
 //!
-//! A plan has one partition, so rows keep their order and every run gives the same answer. The
-//! cores are kept busy within the operators: see `parallel`.
+//! Each step gives its rows in order, so every run gives the same answer. The steps here hold no
+//! rows back, and run on any input. Those in [`batch`] need an input that ends.
 
-mod guard;
+mod batch;
 mod lateral;
-mod lateral_stage;
-pub mod mark;
-mod optimize;
-pub mod parts;
-mod scan;
-mod sized_join;
-mod stage;
+mod limit;
+mod row_wise;
 
 use std::sync::Arc;
 
-use crate::datafusion_error::from_datafusion;
-use async_trait::async_trait;
-use datafusion::catalog::Session;
-use datafusion::execution::{SessionState, SessionStateBuilder};
-use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
-use datafusion::logical_expr::{ColumnarValue, Expr, LogicalPlan, UserDefinedLogicalNode};
-use datafusion::physical_plan::filter::FilterExec;
-use datafusion::physical_plan::{ExecutionPlan, execute_stream};
-use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
-use datafusion::prelude::SessionConfig;
-use futures::{StreamExt, TryFutureExt, TryStreamExt};
-use udfkit_connectors::stream::Batches;
-use udfkit_runtime::Argument;
+use arrow::array::{Array, ArrayRef, BooleanArray, Int64Array, RecordBatch};
+use arrow::compute::concat;
+use futures::{StreamExt, TryStreamExt, stream};
+use recursive::recursive;
+use udfkit_connectors::stream::{self as streams, Message, Messages, PartitionFilter, only_rows};
 use udfkit_sql::Result;
-use udfkit_sql::types::Value;
+use udfkit_sql::types::zone::Zone;
 
-pub use guard::Guard;
-pub use lateral::Lateral;
-pub use scan::scan;
+use crate::expr::{Columns, Context, Evaluator, Expr, batch_from};
+use crate::functions::candidates::Candidates;
+use crate::plan::{Node, Operator, Plan, Scan};
+use lateral::LateralJoin;
+use row_wise::Input;
 
-/// Runs the plan as its batches are taken.
-pub fn execute(plan: LogicalPlan) -> Batches {
-    let start = async move {
-        let state = session_state();
-        let plan = optimize::logical(plan, &state).map_err(from_datafusion)?;
-        let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Extensions)]);
-        let plan = stage::parallelize(
-            planner.create_physical_plan(&plan, &state).await.map_err(from_datafusion)?,
-        )
-        .map_err(from_datafusion)?;
-        Ok(execute_stream(plan, state.task_ctx())
-            .map_err(from_datafusion)?
-            .map_err(crate::datafusion_error::from_datafusion))
-    };
-    start.try_flatten_stream().boxed()
+/// Runs the plan as its messages are taken. Their rows have these columns.
+pub fn execute(plan: &Plan, columns: &Columns, zone: Zone) -> Result<Messages> {
+    Ok(Executor { zone, parameters: None }.open(plan)?.select(columns)?.flat())
 }
 
-/// The plan as it would run.
-pub fn optimized(plan: LogicalPlan) -> Result<LogicalPlan> {
-    Ok(optimize::logical(plan, &session_state()).map_err(from_datafusion)?)
-}
-
-fn session_state() -> SessionState {
-    SessionStateBuilder::new()
-        .with_config(SessionConfig::new().with_target_partitions(1))
-        .with_physical_optimizer_rules(optimize::physical_rules())
-        .build()
-}
-
-struct Extensions;
-
-#[async_trait]
-impl ExtensionPlanner for Extensions {
-    async fn plan_extension(
-        &self,
-        planner: &dyn PhysicalPlanner,
-        node: &dyn UserDefinedLogicalNode,
-        _: &[&LogicalPlan],
-        inputs: &[Arc<dyn ExecutionPlan>],
-        session: &dyn Session,
-        context: &PhysicalPlanningContext,
-    ) -> datafusion::error::Result<Option<Arc<dyn ExecutionPlan>>> {
-        let compile =
-            |expr: &Expr, schema: &_| planner.create_physical_expr(expr, schema, session, context);
-        let input = inputs[0].clone();
-        if let Some(guard) = node.as_any().downcast_ref::<Guard>() {
-            let condition = compile(&guard.condition, guard.input.schema())?;
-            return Ok(Some(Arc::new(FilterExec::try_new(condition, input)?)));
-        }
-        let Some(lateral) = node.as_any().downcast_ref::<Lateral>() else { return Ok(None) };
-        let stage = lateral_stage::LateralStage::new(lateral, compile)?;
-        Ok(Some(stage::StageExec::plan(stage, node.schema().inner().clone(), input)))
+/// The rows of a subquery.
+pub async fn collect(messages: Messages) -> Result<Candidates> {
+    let (mut batches, mut rows) = (only_rows(messages), Candidates::default());
+    while let Some(batch) = batches.try_next().await? {
+        rows.add_batch(&batch);
     }
+    Ok(rows)
 }
 
-pub fn argument(value: ColumnarValue) -> Result<Argument> {
-    Ok(match value {
-        ColumnarValue::Array(values) => Argument::Column(values),
-        ColumnarValue::Scalar(value) => {
-            Argument::Constant(value.to_array().map_err(from_datafusion)?)
-        }
-    })
+struct Executor {
+    zone: Zone,
+    /// Inside the subquery of a `Correlate`, the rows of its `Parameters`.
+    parameters: Option<Vec<RecordBatch>>,
 }
 
-pub fn value_at(argument: &Argument, row: usize) -> Value<'_> {
-    match argument {
-        Argument::Column(values) => Value::of(values, row),
-        Argument::Constant(value) => Value::of(value, 0),
+impl Executor {
+    /// Starts the plan's sources from left to right, which is the order in which they draw seeds.
+    #[recursive]
+    fn open(&self, plan: &Plan) -> Result<Input> {
+        let input = || self.open(&plan.inputs[0]);
+        let given = |columns: &Columns, batches: Vec<RecordBatch>| {
+            let messages = stream::iter(batches).map(|batch| Ok(Message::Rows(batch))).boxed();
+            Input { columns: columns.clone(), messages, zone: self.zone }
+        };
+        let output = match &plan.operator {
+            Operator::Scan(scan) => self.scan(scan, &plan.columns)?,
+            Operator::Values { columns, rows } => given(columns, vec![self.values(rows)?]),
+            Operator::Parameters(columns) => {
+                given(columns, self.parameters.clone().unwrap_or_default())
+            }
+            Operator::Project(items) => input()?.project(items.clone())?,
+            Operator::Filter(conditions) => input()?.filter(conditions.clone(), &plan.columns)?,
+            Operator::Lateral(lateral) => {
+                let join = LateralJoin {
+                    function: lateral.function.clone(),
+                    arguments: lateral.arguments.clone(),
+                    outputs: lateral.outputs.clone(),
+                    conditions: lateral.left_join_on.clone().unwrap_or_default(),
+                    pads: lateral.left_join_on.is_some(),
+                };
+                join.run(input()?, &plan.columns)?
+            }
+            Operator::Union { .. } => self.union(plan)?,
+            Operator::Limit(limit) => limit::run(input()?, limit),
+            Operator::Number(column) => {
+                let (mut input, mut count) = (input()?, 0);
+                input.columns.insert(column.clone());
+                input.map_rows(move |batch| {
+                    let numbers = count..count + batch.num_rows() as i64;
+                    count = numbers.end;
+                    let numbers: ArrayRef = Arc::new(Int64Array::from_iter_values(numbers));
+                    batch_from([batch.columns(), &[numbers]].concat(), batch.num_rows())
+                })
+            }
+            Operator::Join(join) => {
+                let [left, right] = [0, 1].map(|side| move || self.open(&plan.inputs[side]));
+                // Users' snapshots hold the seeds of a cross join that starts on the right.
+                let is_cross = join.keys.is_empty() && join.conditions.is_empty();
+                let early = is_cross.then(right).transpose()?;
+                batch::join::run([left()?, early.map_or_else(right, Ok)?], join, plan)?
+            }
+            Operator::Aggregate(aggregate) => batch::aggregate::run(input()?, aggregate)?,
+            Operator::Window(window) => batch::window::run(input()?, window, &plan.columns)?,
+            Operator::Sort { keys, fetch } => {
+                batch::sort::run(input()?, keys, *fetch, &plan.columns)?
+            }
+            Operator::Correlate(correlate) => {
+                let (subquery, zone) = (plan.inputs[1].clone(), self.zone);
+                let open = move |rows| Self { zone, parameters: Some(rows) }.open(&subquery);
+                batch::correlate::run(input()?, correlate, open, &plan.columns)?
+            }
+        };
+        output.select(&plan.columns)
+    }
+
+    fn scan(&self, scan: &Scan, columns: &Columns) -> Result<Input> {
+        let (filter, zone) =
+            (Evaluator::new(scan.partition_filter.clone(), &scan.partition_columns)?, self.zone);
+        // If a condition fails, it fails again on the rows that reach it, which may be none.
+        let partitions: PartitionFilter = Arc::new(move |partitions| {
+            Context::unsplit(zone, |context| filter.matches(partitions, context))
+                .or_else(|_| Ok(BooleanArray::from(vec![true; partitions.num_rows()])))
+        });
+        let messages = (scan.source)(&streams::Scan {
+            columns: columns
+                .iter()
+                .filter_map(|column| scan.columns.get_index_of(column))
+                .collect(),
+            partitions: (!scan.partition_filter.is_empty()).then_some(partitions),
+        });
+        Ok(Input { columns: columns.clone(), messages, zone })
+    }
+
+    fn values(&self, rows: &[Vec<Expr>]) -> Result<RecordBatch> {
+        let (evaluator, one_row) =
+            (Evaluator::new(rows.concat(), &Columns::new())?, batch_from(Vec::new(), 1)?);
+        let values = Context::unsplit(self.zone, |context| evaluator.arguments(&one_row, context))?;
+        let width = values.len() / rows.len();
+        let column = |column| {
+            let values = values.iter().skip(column).step_by(width);
+            Ok(concat(&values.map(|value| value.array().as_ref()).collect::<Vec<&dyn Array>>())?)
+        };
+        batch_from((0..width).map(column).collect::<Result<_>>()?, rows.len())
+    }
+
+    /// Inputs that end come one after the other, so that their order is the same in every run.
+    fn union(&self, plan: &Node) -> Result<Input> {
+        let open = |input| Ok(self.open(input)?.select(&plan.columns)?.messages);
+        let inputs: Vec<_> = plan.inputs.iter().map(open).collect::<Result<_>>()?;
+        let messages = match plan.is_unbounded {
+            true => stream::select_all(inputs).boxed(),
+            false => stream::iter(inputs).flatten().boxed(),
+        };
+        Ok(Input { columns: plan.columns.clone(), messages, zone: self.zone })
     }
 }

@@ -1,6 +1,6 @@
 //! `+`, `-`, `*`, `/` and `%`. Integers wrap, and a decimal that overflows is NULL.
 
-use arrow::array::{ArrayRef, Datum, Scalar};
+use arrow::array::ArrayRef;
 use arrow::compute::kernels::numeric;
 use udfkit_runtime::Argument;
 use udfkit_sql::types::decimal::Decimal;
@@ -8,7 +8,8 @@ use udfkit_sql::types::rules::{self, Arithmetic};
 use udfkit_sql::types::{Kind, Value, cast};
 use udfkit_sql::{Error, Result};
 
-use super::{Kernel, Purity, Typed, intervals};
+use super::{Scalar, Typed, intervals};
+use crate::expr::{Purity, datum};
 
 pub fn binary(operator: Arithmetic, left: Typed, right: Typed) -> Result<Typed> {
     if [left.kind(), right.kind()].iter().any(|kind| kind.is_temporal() || kind.is_interval()) {
@@ -30,19 +31,17 @@ pub fn binary(operator: Arithmetic, left: Typed, right: Typed) -> Result<Typed> 
 
     let divides = matches!(operator, Arithmetic::Divide | Arithmetic::Remainder);
     if kind.is_floating() || left.kind().is_integer() && right.kind().is_integer() && !divides {
-        // A FLOAT with a DOUBLE is computed as DOUBLE, even where the result is typed FLOAT.
-        let working = if *right.kind() == Kind::Double { Kind::Double } else { kind.clone() };
-        let operands = vec![left.cast(&working)?, right.cast(&working)?];
-        let working = working.nullable_if(ty.nullable);
-        let kernel =
-            Kernel::by_batch(symbol, working, move |operands, _| vectorized(operator, &operands));
-        return kernel.call(operands).cast(&kind);
+        let operands = vec![left.cast(&kind)?, right.cast(&kind)?];
+        return Ok(Scalar::by_batch(symbol, ty, move |operands, _| {
+            vectorized(operator, &operands)
+        })
+        .call(operands));
     }
 
     let can_fail =
         divides && right.constant().is_none_or(|divisor| is_zero(&Value::of(&divisor, 0)));
     let scales = (left.kind().scale(), right.kind().scale());
-    let kernel = Kernel::by_row(symbol.clone(), ty, move |row| {
+    let kernel = Scalar::by_row(symbol.clone(), ty, move |row| {
         let (Some(left), Some(right)) = (exact(&row[0], scales.0), exact(&row[1], scales.1)) else {
             return Ok(Value::Null);
         };
@@ -65,12 +64,6 @@ pub fn binary(operator: Arithmetic, left: Typed, right: Typed) -> Result<Typed> 
 }
 
 fn vectorized(operator: Arithmetic, operands: &[Argument]) -> Result<ArrayRef> {
-    let datum = |operand: &Argument| -> Box<dyn Datum> {
-        match operand {
-            Argument::Column(values) => Box::new(values.clone()),
-            Argument::Constant(value) => Box::new(Scalar::new(value.clone())),
-        }
-    };
     let kernel = match operator {
         Arithmetic::Add => numeric::add_wrapping,
         Arithmetic::Subtract => numeric::sub_wrapping,
@@ -105,7 +98,7 @@ pub fn signed(operand: Typed, negates: bool) -> Result<Typed> {
     if !negates {
         return Ok(operand);
     }
-    let kernel = Kernel::by_batch("NEGATE", operand.ty.clone(), |operands, _| {
+    let kernel = Scalar::by_batch("NEGATE", operand.ty.clone(), |operands, _| {
         let values = operands[0].array();
         Ok(numeric::neg_wrapping(values)?)
     });

@@ -1,68 +1,61 @@
-//! `=`, `<` and their like.
+//! `=`, `<`, `IN` and their like.
 
-use std::cmp::Ordering;
-
-use datafusion::logical_expr::{Expr, Operator, binary_expr};
+use arrow::compute::cast;
+use arrow::datatypes::DataType;
 use udfkit_sql::types::{Kind, Value, rules};
 use udfkit_sql::{Error, Result};
 
-use super::arithmetic::exact;
-use super::once::once;
-use super::{Kernel, Purity, Typed, conditional, nested, purity};
+use super::candidates::Candidates;
+use super::{Scalar, Typed, nested};
+use crate::expr::{Comparison, Expr, Kernel, Test, wide_values};
 
-pub fn compare(operator: Operator, left: Typed, right: Typed) -> Result<Typed> {
+pub fn compare(comparison: Comparison, left: Typed, right: Typed) -> Result<Typed> {
     // Flink compares two ROW(…) field by field, so that a NULL field makes the answer unknown.
-    if operator == Operator::Eq
+    if comparison == Comparison::Equal
         && let (Some(left), Some(right)) =
             (nested::constructed_fields(&left), nested::constructed_fields(&right))
         && left.len() == right.len()
     {
         let fields =
-            left.into_iter().zip(right).map(|(left, right)| compare(operator, left, right));
-        return conditional::all(fields.collect::<Result<_>>()?);
+            left.into_iter().zip(right).map(|(left, right)| compare(comparison, left, right));
+        return Ok(connected(Expr::all, fields.collect::<Result<_>>()?));
     }
-    let tests_equality =
-        !matches!(operator, Operator::Lt | Operator::LtEq | Operator::Gt | Operator::GtEq);
-    let null_is_a_value =
-        matches!(operator, Operator::IsDistinctFrom | Operator::IsNotDistinctFrom);
-    let ty = Kind::Boolean.nullable_if(!null_is_a_value && (left.ty.nullable || right.ty.nullable));
+    let tests_equality = !comparison.is_order();
+    let nullable = !comparison.takes_null_as_a_value() && (left.ty.nullable || right.ty.nullable);
     let kind = compared_as(left.kind(), right.kind(), tests_equality)?;
+    let scale = left.kind().scale().max(right.kind().scale());
 
-    // Text that is no date or time equals nothing, unless it is a literal, which is a mistake.
-    let read = |operand: Typed| match operand.kind().is_text() && operand.constant().is_none() {
-        true if tests_equality && kind.is_temporal() => operand.cast_explicitly(&kind, true),
-        _ => Ok(operand),
+    let operand = |operand: Typed| -> Result<Expr> {
+        Ok(match kind {
+            // Text that is no date or time equals nothing, unless it is a literal, which is a mistake.
+            _ if tests_equality
+                && kind.is_temporal()
+                && operand.kind().is_text()
+                && operand.constant().is_none() =>
+            {
+                operand.cast_explicitly(&kind, true)?.expr
+            }
+            // The common type of two wide decimals has too few places for one of them.
+            Kind::Decimal(_, places) if places < scale => {
+                let wide = DataType::Decimal256(76, scale as i8);
+                let widen = Kernel::by_batch("WIDEN", wide.clone(), move |x, _, _| {
+                    Ok(cast(x[0].array(), &wide)?)
+                });
+                Expr::call(widen, vec![operand.expr])
+            }
+            _ => operand.cast(&kind)?.expr,
+        })
     };
-    let (left, right) = (read(left)?, read(right)?);
+    Ok(Typed::new(
+        operand(left)?.compare(comparison, operand(right)?),
+        Kind::Boolean.nullable_if(nullable),
+    ))
+}
 
-    let scales = (left.kind().scale(), right.kind().scale());
-    // The common type of two wide decimals has too few places for one of them.
-    let loses_places = matches!(kind, Kind::Decimal(_, scale) if scale < scales.0.max(scales.1));
-    let operands =
-        if loses_places { vec![left, right] } else { vec![left.cast(&kind)?, right.cast(&kind)?] };
-    // Arrow orders doubles in its own way: NaN equals NaN, and -0.0 is less than 0.0.
-    if !loses_places && !kind.is_floating() && !kind.is_nested() {
-        return Ok(Typed::new(
-            binary_expr(operands[0].expr.clone(), operator, operands[1].expr.clone()),
-            ty,
-        ));
-    }
-    let kernel = Kernel::by_row(operator.to_string(), ty, move |row| {
-        let order = match (exact(&row[0], scales.0), exact(&row[1], scales.1)) {
-            _ if !null_is_a_value && row.iter().any(Value::is_null) => return Ok(Value::Null),
-            (Some(left), Some(right)) if loses_places => Some(left.compare(right)),
-            _ => row[0].partial_cmp(&row[1]),
-        };
-        Ok(Value::Bool(match operator {
-            Operator::Lt => order.is_some_and(Ordering::is_lt),
-            Operator::LtEq => order.is_some_and(Ordering::is_le),
-            Operator::Gt => order.is_some_and(Ordering::is_gt),
-            Operator::GtEq => order.is_some_and(Ordering::is_ge),
-            Operator::Eq | Operator::IsNotDistinctFrom => order == Some(Ordering::Equal),
-            _ => order != Some(Ordering::Equal),
-        }))
-    });
-    Ok(kernel.call(operands))
+/// Conditions under `Expr::all` or `Expr::any`.
+pub fn connected(connect: fn(Vec<Expr>) -> Expr, conditions: Vec<Typed>) -> Typed {
+    let ty = Kind::Boolean.nullable_if(Typed::any_nullable(&conditions));
+    Typed::new(connect(Typed::exprs(conditions)), ty)
 }
 
 /// The type in which two values are compared.
@@ -94,60 +87,93 @@ pub fn compared_as(left: &Kind, right: &Kind, tests_equality: bool) -> Result<Ki
 }
 
 pub fn between(value: Typed, low: Typed, high: Typed) -> Result<Typed> {
-    once(value, |value| {
-        conditional::and(
-            compare(Operator::GtEq, value.clone(), low)?,
-            compare(Operator::LtEq, value, high)?,
-        )
-    })
+    let above = compare(Comparison::GreaterOrEqual, value.clone(), low)?;
+    Ok(connected(Expr::all, vec![above, compare(Comparison::LessOrEqual, value, high)?]))
 }
 
 pub fn in_list(value: Typed, list: Vec<Typed>) -> Result<Typed> {
     if let Some(fields) = nested::constructed_fields(&value) {
-        return once(value, |row| in_rows(row, fields.len(), list));
+        return in_rows(&value, fields, list);
     }
-    let ty = Kind::Boolean.nullable_if(value.ty.nullable || Typed::any_nullable(&list));
     // Unlike `=`, `IN` reads text as a number.
     let kind = list.iter().try_fold(value.kind().clone(), |kind, item| {
         compared_as(&kind, item.kind(), kind.is_nested())
     })?;
-    let operands = [value].into_iter().chain(list).map(|operand| operand.cast(&kind));
-    let kernel = Kernel::by_row("IN", ty, |row| {
-        Ok(membership(&row[0], row[1..].contains(&row[0]), row[1..].iter().any(Value::is_null)))
-    });
-    Ok(kernel.call(operands.collect::<Result<_>>()?))
+    let (value, list) = (value.cast(&kind)?, list.into_iter().map(|item| item.cast(&kind)));
+    let (literals, others): (Vec<_>, Vec<_>) =
+        list.collect::<Result<Vec<_>>>()?.into_iter().partition(|item| item.constant().is_some());
+    let others = others.into_iter().map(|item| compare(Comparison::Equal, value.clone(), item));
+    let literals: Vec<_> = literals.into_iter().map(|literal| vec![literal]).collect();
+    let listed = (!literals.is_empty()).then(|| in_literals(vec![value.clone()], &literals));
+    Ok(connected(Expr::any, listed.into_iter().chain(others).collect::<Result<_>>()?))
 }
 
 /// `(a, b) IN ((1, 2), …)`
-fn in_rows(row: Typed, width: usize, list: Vec<Typed>) -> Result<Typed> {
-    let row = match nested::constructed_fields(&row) {
-        Some(_) => row,
-        None => {
-            let field = |position| nested::field(row.clone(), &format!("EXPR${position}"));
-            nested::row((0..width).map(field).collect::<Result<_>>()?)?
-        }
+fn in_rows(row: &Typed, fields: Vec<Typed>, list: Vec<Typed>) -> Result<Typed> {
+    if let Some((fields, literals)) = as_literals(&fields, &list) {
+        return in_literals(fields, &literals);
+    }
+    // A field that can fail is read from the whole row, which is computed before any comparison.
+    let field = |position| nested::field(row.clone(), &format!("EXPR${position}"));
+    let row = match row.expr.is_total() {
+        true => row.clone(),
+        false => nested::row((0..fields.len()).map(field).collect::<Result<_>>()?)?,
     };
-    let never = Typed::literal(&Value::Bool(false), Kind::Boolean)?;
-    list.into_iter().try_fold(never, |any, item| {
-        conditional::or(any, compare(Operator::Eq, row.clone(), item)?)
-    })
+    let tests = list.into_iter().map(|item| compare(Comparison::Equal, row.clone(), item));
+    Ok(connected(Expr::any, tests.collect::<Result<_>>()?))
 }
 
-/// The three-valued answer of `IN` over candidates that are not empty.
-pub fn membership(value: &Value<'_>, is_found: bool, candidates_hold_null: bool) -> Value<'static> {
-    if value.is_null() || !is_found && candidates_hold_null {
-        Value::Null
-    } else {
-        Value::Bool(is_found)
+/// The fields and the rows in common types, if the rows are literals that lose nothing by that.
+fn as_literals(fields: &[Typed], list: &[Typed]) -> Option<(Vec<Typed>, Vec<Vec<Typed>>)> {
+    let rows = list
+        .iter()
+        .map(|row| nested::constructed_fields(row).filter(|row| row.len() == fields.len()));
+    let (mut rows, mut fields) = (rows.collect::<Option<Vec<_>>>()?, fields.to_vec());
+    for (position, field) in fields.iter_mut().enumerate() {
+        let common =
+            |kind: Kind, row: &Vec<Typed>| compared_as(&kind, row[position].kind(), true).ok();
+        let kind = rows.iter().try_fold(field.kind().clone(), common)?;
+        let cast = |value: &Typed| {
+            let is_exact = kind.is_floating() || value.kind().scale() <= kind.scale();
+            value.clone().cast(&kind).ok().filter(|_| is_exact)
+        };
+        *field = cast(field).filter(|cast| cast.expr.purity() == field.expr.purity())?;
+        for row in &mut rows {
+            row[position] = cast(&row[position]).filter(|literal| literal.constant().is_some())?;
+        }
     }
+    Some((fields, rows))
+}
+
+fn in_literals(mut values: Vec<Typed>, rows: &[Vec<Typed>]) -> Result<Typed> {
+    let literal =
+        |literal: &Typed| literal.constant().map(|value| Value::of(&value, 0).into_owned()).into();
+    let mut candidates = Candidates::default();
+    rows.iter().for_each(|row| candidates.add(row.iter().map(literal).collect()));
+    let nullable = Typed::any_nullable(&values) || rows.iter().any(|row| Typed::any_nullable(row));
+
+    // The list is a last argument that the call does not read, so that two lists make two calls.
+    let row = nested::row(values.clone())?.ty;
+    let list = Value::List(candidates.rows().map(|row| Value::List(row.to_vec())).collect());
+    values.push(Typed::literal(&list, Kind::Array(row.into()))?);
+    let test =
+        Scalar::by_batch("IN", Kind::Boolean.nullable_if(nullable), move |arguments, rows| {
+            let tested = |row| {
+                arguments[..arguments.len() - 1]
+                    .iter()
+                    .map(move |value| wide_values::value_at(value, row))
+            };
+            let answers =
+                (0..rows).map(|row| match candidates.contain(&Vec::from_iter(tested(row))) {
+                    Value::Bool(answer) => Some(answer),
+                    _ => None,
+                });
+            Ok(std::sync::Arc::new(arrow::array::BooleanArray::from_iter(answers)))
+        });
+    Ok(test.call(values))
 }
 
 /// `IS NULL`, `IS TRUE` and their like.
-pub fn test(operand: Typed, test: fn(Box<Expr>) -> Expr) -> Typed {
-    Typed::new(test(operand.expr.into()), Kind::Boolean.not_null())
-}
-
-/// Whether evaluating an expression on rows that do not need it is harmless.
-pub fn is_total(value: &Typed) -> bool {
-    purity(&value.expr) == Purity::Total
+pub fn test(operand: Typed, test: Test) -> Typed {
+    Typed::new(operand.expr.is(test), Kind::Boolean.not_null())
 }

@@ -2,51 +2,19 @@
 
 use std::mem;
 
-use datafusion::logical_expr::{Case, Expr, Operator, lit};
 use udfkit_sql::types::{Kind, Value, cast, rules};
 use udfkit_sql::{Error, Result};
 
-use super::comparison::{compare, compared_as, is_total, test};
-use super::once::once;
-use super::{Kernel, Purity, Typed};
+use super::comparison::{compare, compared_as, connected};
+use super::{Scalar, Typed};
+use crate::expr::{Comparison, Expr, Purity, Test};
 
 pub fn and(left: Typed, right: Typed) -> Result<Typed> {
-    connect("AND", false, Expr::and, left, right)
+    Ok(connected(Expr::all, vec![left.into_condition("AND")?, right.into_condition("AND")?]))
 }
 
 pub fn or(left: Typed, right: Typed) -> Result<Typed> {
-    connect("OR", true, Expr::or, left, right)
-}
-
-/// `decisive` is the value of the left side that makes the right side needless.
-fn connect(
-    name: &str,
-    decisive: bool,
-    eager: fn(Expr, Expr) -> Expr,
-    left: Typed,
-    right: Typed,
-) -> Result<Typed> {
-    let (left, right) = (left.into_condition(name)?, right.into_condition(name)?);
-    let ty = Kind::Boolean.nullable_if(left.ty.nullable || right.ty.nullable);
-    if is_total(&right) {
-        return Ok(Typed::new(eager(left.expr, right.expr), ty));
-    }
-    let if_unknown = left
-        .ty
-        .nullable
-        .then_some(eager(Typed::null(&Kind::Boolean)?.expr, right.expr.clone()).into());
-    let branches = vec![
-        (lit(decisive).into(), lit(decisive).into()),
-        (lit(!decisive).into(), right.expr.into()),
-    ];
-    Ok(Typed::new(Expr::Case(Case::new(Some(left.expr.into()), branches, if_unknown)), ty))
-}
-
-/// The conditions joined by `AND`, which is TRUE for none.
-pub fn all(conditions: Vec<Typed>) -> Result<Typed> {
-    let mut conditions = conditions.into_iter();
-    let first = conditions.next().unwrap_or(Typed::new(lit(true), Kind::Boolean.not_null()));
-    conditions.try_fold(first, and)
+    Ok(connected(Expr::any, vec![left.into_condition("OR")?, right.into_condition("OR")?]))
 }
 
 pub fn not(operand: Typed) -> Result<Typed> {
@@ -61,17 +29,34 @@ pub fn not_if(negated: bool, operand: Typed) -> Result<Typed> {
 pub fn case(branches: Vec<(Typed, Typed)>, otherwise: Option<Typed>) -> Result<Typed> {
     let (conditions, mut results): (Vec<_>, Vec<_>) = branches.into_iter().unzip();
     results.push(otherwise.map_or_else(|| Typed::null(&Kind::Null), Ok)?);
+    let nullable = can_be_null(&conditions, &results);
     let (mut results, ty) = Typed::unify(results, "the results")?;
     if ty.kind == Kind::Null {
         return Err(
             Error::new("every result is NULL, so this has no type").with_help("CAST one of them")
         );
     }
-    let otherwise = results.pop().map(|result| result.expr.into());
-    let branches = conditions.into_iter().zip(results).map(|(condition, result)| {
-        Ok((condition.into_condition("WHEN")?.expr.into(), result.expr.into()))
-    });
-    Ok(Typed::new(Expr::Case(Case::new(None, branches.collect::<Result<_>>()?, otherwise)), ty))
+    let otherwise = results.remove(results.len() - 1).expr;
+    let conditions = conditions.into_iter().map(|condition| condition.into_condition("WHEN"));
+    let conditions = Typed::exprs(conditions.collect::<Result<_>>()?);
+    Ok(Typed::new(
+        Expr::case(conditions.into_iter().zip(Typed::exprs(results)), otherwise),
+        ty.kind.nullable_if(nullable),
+    ))
+}
+
+/// Flink's planner leaves out the branches that cannot be taken, and knows what `IS NOT NULL` says.
+fn can_be_null(conditions: &[Typed], results: &[Typed]) -> bool {
+    for (condition, result) in conditions.iter().zip(results) {
+        let is_nullable =
+            result.ty.nullable && condition.expr != result.expr.clone().is(Test::NotNull);
+        match condition.expr.known_truth() {
+            Some(true) => return is_nullable,
+            None if is_nullable => return true,
+            _ => {}
+        }
+    }
+    results.last().is_none_or(|otherwise| otherwise.ty.nullable)
 }
 
 /// `CASE operand WHEN value THEN result … END`
@@ -80,40 +65,44 @@ pub fn case_of(
     branches: Vec<(Typed, Typed)>,
     otherwise: Option<Typed>,
 ) -> Result<Typed> {
-    once(operand, |operand| {
-        let tested = |(value, result)| Ok((compare(Operator::Eq, operand.clone(), value)?, result));
-        case(branches.into_iter().map(tested).collect::<Result<_>>()?, otherwise)
-    })
+    let tested =
+        |(value, result)| Ok((compare(Comparison::Equal, operand.clone(), value)?, result));
+    case(branches.into_iter().map(tested).collect::<Result<_>>()?, otherwise)
+}
+
+pub fn true_unless_null(value: Typed) -> Typed {
+    let ty = Kind::Boolean.nullable_if(value.ty.nullable);
+    Typed::new(
+        Expr::case([(value.expr.is(Test::NotNull), true.into())], Expr::null(&ty.kind.to_arrow())),
+        ty,
+    )
 }
 
 pub fn coalesce(values: Vec<Typed>) -> Result<Typed> {
     let nullable = values.iter().all(|value| value.ty.nullable);
     let (mut values, kind) = widened(values)?;
     let ty = kind.nullable_if(nullable);
-    if values[1..].iter().all(is_total) {
-        let first_known = Kernel::by_row("COALESCE", ty, |row| {
+    if values[1..].iter().all(|value| value.expr.is_total()) {
+        let first_known = Scalar::by_row("COALESCE", ty, |row| {
             Ok(row.iter_mut().map(mem::take).find(|value| !value.is_null()).into())
         });
         return Ok(first_known.call(values));
     }
-    let last = values.pop().map_or_else(|| Typed::null(&ty.kind), Ok)?;
-    let first_known = values.into_iter().try_rfold(last, |rest, value| {
-        once(value, |value| case(vec![(test(value.clone(), Expr::IsNotNull), value)], Some(rest)))
-    })?;
-    Ok(Typed::new(first_known.expr, ty))
+    let last = values.remove(values.len() - 1).expr;
+    let branches =
+        Typed::exprs(values).into_iter().map(|value| (value.clone().is(Test::NotNull), value));
+    Ok(Typed::new(Expr::case(branches, last), ty))
 }
 
 pub fn null_if(value: Typed, unwanted: Typed) -> Result<Typed> {
     let (own, common) = (value.kind().clone(), compared_as(value.kind(), unwanted.kind(), true)?);
     if rules::cast_needs_zone(&own, &common) {
-        return once(value, |value| {
-            let is_unwanted = compare(Operator::Eq, value.clone(), unwanted)?;
-            case(vec![(is_unwanted, Typed::null(&own)?)], Some(value))
-        });
+        let is_unwanted = compare(Comparison::Equal, value.clone(), unwanted)?;
+        return case(vec![(is_unwanted, Typed::null(&own)?)], Some(value));
     }
     let unwanted = unwanted.cast(&common)?;
     let purity = if rules::cast_can_fail(&own, &common) { Purity::Fallible } else { Purity::Total };
-    let kernel = Kernel::by_row(format!("NULLIF AS {common}"), value.ty.or_null(), move |row| {
+    let kernel = Scalar::by_row(format!("NULLIF AS {common}"), value.ty.or_null(), move |row| {
         let is_unwanted = !row[1].is_null() && cast::cast(row[0].clone(), &own, &common)? == row[1];
         Ok(if is_unwanted { Value::Null } else { mem::take(&mut row[0]) })
     });
@@ -127,7 +116,7 @@ pub fn extreme(values: Vec<Typed>, name: &str, wanted: std::cmp::Ordering) -> Re
     // Flink takes a TIMESTAMP for an instant in UTC here, whatever the session's zone.
     let values = if kind.is_instant() { values } else { unified };
     compared_as(&kind, &kind, false)?;
-    let kernel = Kernel::by_row(name, kind.nullable_if(nullable), move |row| {
+    let kernel = Scalar::by_row(name, kind.nullable_if(nullable), move |row| {
         if row.iter().any(Value::is_null) {
             return Ok(Value::Null);
         }

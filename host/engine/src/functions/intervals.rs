@@ -4,7 +4,7 @@ use udfkit_sql::types::rules::Arithmetic::{self, Add, Multiply, Subtract};
 use udfkit_sql::types::{Kind, Value, cast, interval, text};
 use udfkit_sql::{Error, Result};
 
-use super::{Kernel, Typed};
+use super::{Scalar, Typed};
 
 /// An operator with a date, a time or an interval on either side.
 pub fn binary(operator: Arithmetic, left: Typed, right: Typed) -> Result<Typed> {
@@ -53,7 +53,7 @@ fn combine(
         return Typed::literal(&Value::Int(apply(left, right)), kind);
     }
     let ty = kind.nullable_if(interval.ty.nullable || other.ty.nullable);
-    let kernel = Kernel::by_row(symbol, ty, move |row| match *row {
+    let kernel = Scalar::by_row(symbol, ty, move |row| match *row {
         [Value::Int(left), Value::Int(right)] => Ok(Value::Int(apply(left, right))),
         _ => Ok(Value::Null),
     });
@@ -70,7 +70,7 @@ pub fn shift(point: Typed, interval: Typed) -> Result<Typed> {
     {
         return Typed::literal(&cast::as_literal(moved, &kind), kind);
     }
-    let kernel = Kernel::by_row(format!("+ {interval_kind}"), ty, move |row| {
+    let kernel = Scalar::by_row(format!("+ {interval_kind}"), ty, move |row| {
         let Value::Int(size) = row[1] else { return Ok(Value::Null) };
         interval::add(&row[0], size, &interval_kind).ok_or_else(|| {
             let point = text::for_message(&row[0], &kind);

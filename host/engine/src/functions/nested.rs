@@ -2,15 +2,17 @@
 
 use std::mem;
 
-use arrow::array::AsArray;
-use datafusion::logical_expr::Expr;
+use arrow::array::{ArrayRef, AsArray, UInt32Array};
+use udfkit_runtime::Argument;
 use udfkit_sql::types::{Field, Kind, Type, Value, rules};
 use udfkit_sql::{Error, Result};
 
-use super::{Kernel, Purity, Typed};
+use super::{Scalar, Typed};
+use crate::expr::wide_values::{as_dictionary, gather, locate, value_at};
+use crate::expr::{Kernel, Purity};
 
 fn list(name: &str, kind: Kind, items: Vec<Typed>) -> Typed {
-    Kernel::by_row(name, kind.not_null(), |row| {
+    Scalar::by_row(name, kind.not_null(), |row| {
         Ok(Value::List(row.iter_mut().map(mem::take).collect()))
     })
     .call(items)
@@ -39,15 +41,10 @@ pub fn row(values: Vec<Typed>) -> Result<Typed> {
 
 /// The values of a `ROW(…)`, if the expression is one.
 pub fn constructed_fields(row: &Typed) -> Option<Vec<Typed>> {
-    let (Expr::ScalarFunction(call), Kind::Row(fields)) = (&row.expr, row.kind()) else {
-        return None;
-    };
-    let values = call
-        .args
-        .iter()
-        .zip(fields.iter())
-        .map(|(value, field)| Typed::new(value.clone(), field.ty.clone()));
-    Kernel::of(&row.expr)?.is_named("ROW").then(|| values.collect())
+    let Kind::Row(fields) = row.kind() else { return None };
+    let values = row.expr.operands().iter().zip(fields.iter());
+    let values = values.map(|(value, field)| Typed::new(value.clone(), field.ty.clone()));
+    (row.expr.kernel()?.name() == "ROW").then(|| values.collect())
 }
 
 pub fn map(keys_and_values: Vec<Typed>) -> Result<Typed> {
@@ -57,7 +54,7 @@ pub fn map(keys_and_values: Vec<Typed>) -> Result<Typed> {
     let (keys, values) = entries.iter().cloned().map(|[key, value]| (key, value)).unzip();
     let (keys, key) = with_type(keys, "the map's keys")?;
     let (values, value) = with_type(values, "the map's values")?;
-    let kernel = Kernel::by_row("MAP", Kind::Map(key.into(), value.into()).not_null(), |row| {
+    let kernel = Scalar::by_row("MAP", Kind::Map(key.into(), value.into()).not_null(), |row| {
         let (keys, values) = row.split_at_mut(row.len() / 2);
         Ok(Value::map(keys.iter_mut().map(mem::take).zip(values.iter_mut().map(mem::take))))
     });
@@ -81,7 +78,7 @@ pub fn field(row: Typed, name: &str) -> Result<Typed> {
         ));
     };
     let Type { kind, nullable } = fields[index].ty.clone();
-    let kernel = Kernel::by_batch(
+    let kernel = Scalar::by_batch(
         format!(".{name}"),
         kind.nullable_if(nullable || row.ty.nullable),
         move |rows, _| {
@@ -129,17 +126,28 @@ pub fn element(collection: Typed, index: Typed) -> Result<Typed> {
         }
         other => return Err(Error::new(format!("cannot index {other} with {}", index.kind()))),
     };
-    let kernel = Kernel::by_row("[]", result, |row| {
-        Ok(match (mem::take(&mut row[0]), &row[1]) {
-            (Value::List(elements), &Value::Int(position @ 1..)) => {
-                elements.into_iter().nth(position as usize - 1)
-            }
-            (Value::Map(entries), key) => {
-                entries.into_iter().find(|entry| entry.0 == *key).map(|entry| entry.1)
-            }
+    let look_up =
+        |arguments: Vec<Argument>, rows, _: &mut _| look_up(&arguments[0], &arguments[1], rows);
+    let kernel = Kernel::by_batch("[]", result.kind.to_arrow(), look_up).taking_dictionaries();
+    Ok(Scalar::new(kernel, result).call(vec![collection, index]))
+}
+
+/// Reads no other element, so that each row of an `UNNEST` can index the array that it came from.
+fn look_up(collections: &Argument, indexes: &Argument, rows: usize) -> Result<ArrayRef> {
+    let all =
+        as_dictionary(collections.array()).map_or(collections.array(), |shared| shared.values());
+    let (offsets, keys, values) = match all.as_map_opt() {
+        Some(maps) => (maps.offsets(), Some(maps.keys()), maps.values()),
+        None => (all.as_list::<i32>().offsets(), None, all.as_list::<i32>().values()),
+    };
+    let position = |row| {
+        let (_, at) = locate(collections, row)?;
+        let mut entries = offsets[at] as u32..offsets[at + 1] as u32;
+        match (keys, value_at(indexes, row)) {
+            (Some(keys), key) => entries.find(|&entry| Value::of(keys, entry as usize) == key),
+            (None, Value::Int(position @ 1..)) => entries.nth(position as usize - 1),
             _ => None,
         }
-        .into())
-    });
-    Ok(kernel.call(vec![collection, index]))
+    };
+    gather(values, &(0..rows).map(position).collect::<UInt32Array>())
 }

@@ -1,151 +1,123 @@
 //! Functions that see a whole partition in order: ranks, neighbours and aggregates over a frame.
 
 use std::fmt;
-use std::hash::{Hash, Hasher};
 use std::ops::Range;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
-use crate::datafusion_error::from_datafusion;
-use crate::datafusion_error::to_datafusion;
-use arrow::array::{ArrayRef, Int64Array};
-use arrow::compute::{interleave, partition};
-use arrow::datatypes::{DataType, Field, FieldRef, Schema};
-use datafusion::common::ScalarValue;
-use datafusion::error::Result as DataFusionResult;
-use datafusion::logical_expr::expr::{AggregateFunction, NullTreatment};
-use datafusion::logical_expr::function::{PartitionEvaluatorArgs, WindowUDFFieldArgs};
-use datafusion::logical_expr::{
-    PartitionEvaluator, Signature, Volatility, WindowUDF, WindowUDFImpl,
-};
-use datafusion::physical_expr::aggregate::AggregateExprBuilder;
-use datafusion::physical_expr::expressions::Column;
+use arrow::array::{ArrayRef, Int64Array, UInt32Array};
+use arrow::compute::{cast, interleave};
+use arrow::datatypes::DataType;
 use udfkit_sql::Result;
 use udfkit_sql::types::Value;
 
+use super::aggregate::AggregateFunction;
+use super::time_window;
+use crate::expr::wide_values::gather;
+
 pub const NAMES: [&str; 5] = ["DENSE_RANK", "LAG", "LEAD", "RANK", "ROW_NUMBER"];
 
-/// A partition's rows in their order.
-pub struct Partition<'p> {
-    pub arguments: &'p [ArrayRef],
-    /// What it is ordered by.
-    pub keys: &'p [ArrayRef],
-    pub rows: usize,
+#[derive(Clone)]
+pub enum OverFunction {
+    RowNumber,
+    Rank,
+    DenseRank,
+    /// The first argument of the row at this distance, or else the second argument of this row.
+    Neighbour(i64),
+    Aggregate(AggregateFunction, Frame),
+    /// The bounds of the row's session with this gap in milliseconds. It takes the row's time.
+    Session(i64),
+    /// When the next version replaces the row, or else the end of time. It takes the row's time.
+    ValidUntil,
 }
 
-impl Partition<'_> {
-    /// The runs of rows whose keys are equal.
-    fn peers(&self) -> Result<Vec<Range<usize>>> {
-        Ok(if self.keys.is_empty() {
-            std::iter::once(0..self.rows).collect()
-        } else {
-            partition(self.keys)?.ranges()
+/// Rows that are sorted by their partition and then by the window's order.
+pub struct SortedRows<'r> {
+    pub partitions: &'r [Range<usize>],
+    /// The runs of rows that are equal in both.
+    pub peers: &'r [Range<usize>],
+    /// What the window is ordered by.
+    pub keys: &'r [ArrayRef],
+}
+
+impl SortedRows<'_> {
+    /// For each row, its partition and the position of its run among the peers.
+    fn each(&self) -> impl Iterator<Item = (usize, &Range<usize>, usize)> {
+        let partitions =
+            self.partitions.iter().flat_map(|rows| rows.clone().map(move |row| (row, rows)));
+        let runs =
+            self.peers.iter().enumerate().flat_map(|(run, rows)| rows.clone().map(move |_| run));
+        partitions.zip(runs).map(|((row, partition), run)| (row, partition, run))
+    }
+}
+
+impl OverFunction {
+    pub fn evaluate(&self, arguments: &[ArrayRef], rows: &SortedRows<'_>) -> Result<ArrayRef> {
+        let from_one = |counts: &mut dyn Iterator<Item = usize>| -> ArrayRef {
+            Arc::new(Int64Array::from_iter_values(counts.map(|count| count as i64 + 1)))
+        };
+        Ok(match self {
+            Self::RowNumber => from_one(&mut rows.each().map(|(row, all, _)| row - all.start)),
+            Self::Rank => {
+                from_one(&mut rows.each().map(|(_, all, run)| rows.peers[run].start - all.start))
+            }
+            Self::DenseRank => from_one(&mut rows.each().scan(0, |first, (row, all, run)| {
+                *first = if row == all.start { run } else { *first };
+                Some(run - *first)
+            })),
+            Self::Neighbour(distance) => {
+                let sources = rows.each().map(|(row, all, _)| {
+                    let other = row.checked_add_signed(*distance as isize);
+                    other.filter(|other| all.contains(other)).map_or((1, row), |other| (0, other))
+                });
+                interleave(&[&arguments[0], &arguments[1]], &sources.collect::<Vec<_>>())?
+            }
+            Self::Aggregate(function, frame) => {
+                let (mut distinct, mut positions) = (Vec::new(), Vec::new());
+                for frame in frame.of_each_row(rows) {
+                    distinct.extend((distinct.last() != Some(&frame)).then_some(frame));
+                    positions.push(distinct.len() as u32 - 1);
+                }
+                gather(&function.over(&arguments[0], &distinct)?, &UInt32Array::from(positions))?
+            }
+            Self::Session(gap) => time_window::sessions(&arguments[0], rows.partitions, *gap)?,
+            Self::ValidUntil => valid_until(&arguments[0], rows)?,
         })
     }
 }
 
-type Body = dyn Fn(&Partition<'_>) -> Result<ArrayRef> + Send + Sync;
-type ResultType = dyn Fn(&[FieldRef]) -> DataFusionResult<DataType> + Send + Sync;
-
-/// Puts a closure into a DataFusion plan as a window function. Its name must be unique there.
-#[derive(Clone)]
-pub struct OverKernel {
-    name: String,
-    /// How many of the columns that it gets are arguments. The keys follow them.
-    arity: usize,
-    result: Arc<ResultType>,
-    body: Arc<Body>,
-}
-
-impl OverKernel {
-    pub fn new(
-        result: DataType,
-        body: impl Fn(&Partition<'_>) -> Result<ArrayRef> + Send + Sync + 'static,
-    ) -> Self {
-        Self {
-            name: String::new(),
-            arity: 0,
-            result: Arc::new(move |_| Ok(result.clone())),
-            body: Arc::new(body),
+/// A row that arrives after a newer one never holds, so it ends when it begins.
+fn valid_until(times: &ArrayRef, rows: &SortedRows<'_>) -> Result<ArrayRef> {
+    let (mut ends, mut newest) = (vec![(1, 0); times.len()], 0);
+    for (row, partition, _) in rows.each() {
+        if row == partition.start {
+            newest = row;
+        } else if Value::of(times, row) < Value::of(times, newest) {
+            ends[row] = (0, row);
+        } else {
+            ends[std::mem::replace(&mut newest, row)] = (0, row);
         }
     }
+    let end_of_time = cast(&Int64Array::from(vec![i64::MAX]), times.data_type())?;
+    Ok(interleave(&[times, &end_of_time], &ends)?)
+}
 
-    pub fn into_function(self, name: String, arity: usize) -> Arc<WindowUDF> {
-        Arc::new(Self { name, arity, ..self }.into())
-    }
-
-    pub fn row_number() -> Self {
-        Self::new(DataType::Int64, |partition| {
-            Ok(Arc::new(Int64Array::from_iter_values(1..=partition.rows as i64)))
-        })
-    }
-
-    pub fn rank(is_dense: bool) -> Self {
-        Self::new(DataType::Int64, move |partition| {
-            let ranks = partition.peers()?.into_iter().enumerate().flat_map(|(index, peers)| {
-                std::iter::repeat_n(
-                    1 + if is_dense { index } else { peers.start } as i64,
-                    peers.len(),
-                )
-            });
-            Ok(Arc::new(Int64Array::from_iter_values(ranks)))
-        })
-    }
-
-    /// The first argument of the row at a distance, or else the second argument of this row.
-    pub fn neighbour(result: DataType, distance: i64) -> Self {
-        Self::new(result, move |Partition { arguments, rows, .. }| {
-            let source = |row: usize| {
-                let other = row.checked_add_signed(distance as isize).filter(|other| other < rows);
-                other.map_or((1, row), |other| (0, other))
-            };
-            Ok(interleave(
-                &[&arguments[0], &arguments[1]],
-                &(0..*rows).map(source).collect::<Vec<_>>(),
-            )?)
-        })
-    }
-
-    /// One of DataFusion's aggregates of one argument, over each row's frame.
-    pub fn aggregate(call: &AggregateFunction, frame: Frame) -> Self {
-        let (function, distinct) = (call.func.clone(), call.params.distinct);
-        let ignores_nulls = call.params.null_treatment == Some(NullTreatment::IgnoreNulls);
-        let typed = function.clone();
-        let body = move |partition: &Partition<'_>| {
-            let values = &partition.arguments[0];
-            let aggregate = AggregateExprBuilder::new(
-                function.clone(),
-                vec![Arc::new(Column::new("value", 0))],
-            )
-            .schema(Schema::new(vec![Field::new("value", values.data_type().clone(), true)]).into())
-            .alias("result")
-            .with_distinct(distinct)
-            .with_ignore_nulls(ignores_nulls)
-            .build()
-            .map_err(from_datafusion)?;
-            let (mut accumulator, mut held, mut results) =
-                (aggregate.create_accumulator().map_err(from_datafusion)?, 0..0, Vec::new());
-            for rows in frame.of_each_row(partition)? {
-                if rows.start != held.start {
-                    (accumulator, held) = (
-                        aggregate.create_accumulator().map_err(from_datafusion)?,
-                        rows.start..rows.start,
-                    );
-                }
-                if rows.end > held.end {
-                    accumulator
-                        .update_batch(&[values.slice(held.end, rows.end - held.end)])
-                        .map_err(from_datafusion)?;
-                    held.end = rows.end;
-                }
-                results.push(accumulator.evaluate().map_err(from_datafusion)?);
-            }
-            Ok(ScalarValue::iter_to_array(results).map_err(from_datafusion)?)
-        };
-        let result =
-            move |fields: &[FieldRef]| Ok(typed.return_field(&fields[..1])?.data_type().clone());
-        Self { result: Arc::new(result), ..Self::new(DataType::Null, body) }
+impl fmt::Display for OverFunction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::RowNumber => f.write_str("ROW_NUMBER"),
+            Self::Rank => f.write_str("RANK"),
+            Self::DenseRank => f.write_str("DENSE_RANK"),
+            Self::Neighbour(distance @ ..0) => write!(f, "LAG {}", -distance),
+            Self::Neighbour(distance) => write!(f, "LEAD {distance}"),
+            Self::Aggregate(function, _) => f.write_str(function.name()),
+            Self::Session(_) => f.write_str("SESSION"),
+            Self::ValidUntil => f.write_str("VALID_UNTIL"),
+        }
     }
 }
+
+/// The type of a rank, and of a row's number.
+pub const RANK: DataType = DataType::Int64;
 
 /// The rows that an aggregate takes. Each end is a distance along the order, or `None` for no end.
 #[derive(Clone, Copy, Debug)]
@@ -168,86 +140,28 @@ pub enum FrameUnit {
 }
 
 impl Frame {
-    fn of_each_row(self, partition: &Partition<'_>) -> Result<Vec<Range<usize>>> {
-        let places: Vec<i128> = match self.unit {
-            FrameUnit::Rows => (0..partition.rows as i128).collect(),
-            FrameUnit::Peers => (0..)
-                .zip(partition.peers()?)
-                .flat_map(|(run, peers)| peers.map(move |_| run))
-                .collect(),
+    fn of_each_row(self, rows: &SortedRows<'_>) -> impl Iterator<Item = Range<usize>> {
+        let place = |(row, _, run)| match self.unit {
+            FrameUnit::Rows => row as i128,
+            FrameUnit::Peers => run as i128,
             FrameUnit::Values { descends, nulls_first } => {
                 let sign = if descends { -1 } else { 1 };
-                let place = |row| match Value::of(&partition.keys[0], row) {
+                match Value::of(&rows.keys[0], row) {
                     Value::Int(number) => sign * i128::from(number),
                     Value::Timestamp(time) => sign * i128::from(time.and_utc().timestamp_millis()),
                     _ => (if nulls_first { i128::MIN } else { i128::MAX }) / 2,
-                };
-                (0..partition.rows).map(place).collect()
+                }
             }
         };
-        let frame = |&place: &i128| {
-            let start = self.start.map_or(0, |start| {
-                places.partition_point(|&other| other < place + i128::from(start))
-            });
-            let end = self.end.map_or(places.len(), |end| {
-                places.partition_point(|&other| other <= place + i128::from(end))
-            });
+        let places: Vec<_> = rows.each().map(place).collect();
+        rows.each().map(move |(row, partition, _)| {
+            let first_at = |distance: i128| {
+                let place = places[row] + distance;
+                partition.start + places[partition.clone()].partition_point(|&other| other < place)
+            };
+            let start = self.start.map_or(partition.start, |start| first_at(start.into()));
+            let end = self.end.map_or(partition.end, |end| first_at(i128::from(end) + 1));
             start..end.max(start)
-        };
-        Ok(places.iter().map(frame).collect())
-    }
-}
-
-impl WindowUDFImpl for OverKernel {
-    fn name(&self) -> &str {
-        &self.name
-    }
-
-    fn signature(&self) -> &Signature {
-        static ANY: LazyLock<Signature> =
-            LazyLock::new(|| Signature::user_defined(Volatility::Immutable));
-        &ANY
-    }
-
-    fn coerce_types(&self, arguments: &[DataType]) -> DataFusionResult<Vec<DataType>> {
-        Ok(arguments.to_vec())
-    }
-
-    fn partition_evaluator(
-        &self,
-        _: PartitionEvaluatorArgs,
-    ) -> DataFusionResult<Box<dyn PartitionEvaluator>> {
-        Ok(Box::new(self.clone()))
-    }
-
-    fn field(&self, call: WindowUDFFieldArgs) -> DataFusionResult<FieldRef> {
-        Ok(Field::new(call.name(), (self.result)(call.input_fields())?, true).into())
-    }
-}
-
-impl PartitionEvaluator for OverKernel {
-    fn evaluate_all(&mut self, columns: &[ArrayRef], rows: usize) -> DataFusionResult<ArrayRef> {
-        let (arguments, keys) = columns.split_at(self.arity);
-        Ok((self.body)(&Partition { arguments, keys, rows }).map_err(to_datafusion)?)
-    }
-}
-
-impl PartialEq for OverKernel {
-    fn eq(&self, other: &Self) -> bool {
-        self.name == other.name
-    }
-}
-
-impl Eq for OverKernel {}
-
-impl Hash for OverKernel {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.name.hash(state);
-    }
-}
-
-impl fmt::Debug for OverKernel {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.name)
+        })
     }
 }

@@ -1,11 +1,14 @@
 //! The windows of time that a row falls into. All amounts are milliseconds of local time.
 
+use std::ops::Range;
+
+use arrow::array::ArrayRef;
 use chrono::DateTime;
 use udfkit_sql::types::{ColumnBuilder, Field, Kind, Value};
 use udfkit_sql::{Error, Result};
 
-use super::over::{OverKernel, Partition};
-use super::{Kernel, Purity, Typed};
+use super::{Scalar, Typed};
+use crate::expr::Purity;
 
 /// How many windows one row may be in.
 const MAX_OVERLAP: i64 = 100_000;
@@ -48,7 +51,7 @@ pub fn windows(time: Typed, shape: Shape, offset: i64) -> Result<Typed> {
         return Err(Error::unsupported(format!("a row in more than {MAX_OVERLAP} windows")));
     }
     let ty = Kind::Array(bounds().not_null().into()).not_null();
-    let kernel = Kernel::by_row(format!("WINDOWS {shape:?} + {offset}"), ty, move |row| {
+    let kernel = Scalar::by_row(format!("WINDOWS {shape:?} + {offset}"), ty, move |row| {
         let time = millis(&row[0])?;
         let aligned = |period: i64| time - (time - offset).rem_euclid(period);
         Ok(Value::List(match shape {
@@ -68,16 +71,16 @@ pub fn windows(time: Typed, shape: Shape, offset: i64) -> Result<Typed> {
     Ok(kernel.with_purity(Purity::Fallible).call(vec![time.cast(&Kind::Timestamp(3))?]))
 }
 
-/// The [`bounds`] of each row's session. It takes the times, in order.
-pub fn sessions(gap: i64) -> OverKernel {
-    OverKernel::new(bounds().to_arrow(), move |Partition { arguments, rows, .. }| {
-        let times: Vec<_> =
-            (0..*rows).map(|row| millis(&Value::of(&arguments[0], row))).collect::<Result<_>>()?;
-        let mut windows = ColumnBuilder::new(&bounds().to_arrow(), *rows);
-        for session in times.chunk_by(|time, next| next - time <= gap) {
-            let window = window(session[0], session[session.len() - 1] + gap);
-            session.iter().for_each(|_| windows.push(&window));
-        }
-        windows.finish()
-    })
+/// The [`bounds`] of each row's session. The times of each partition are in order.
+pub fn sessions(times: &ArrayRef, partitions: &[Range<usize>], gap: i64) -> Result<ArrayRef> {
+    let times: Vec<_> =
+        (0..times.len()).map(|row| millis(&Value::of(times, row))).collect::<Result<_>>()?;
+    let mut windows = ColumnBuilder::new(&bounds().to_arrow(), times.len());
+    let sessions =
+        |rows: &Range<usize>| times[rows.clone()].chunk_by(|time, next| next - time <= gap);
+    for session in partitions.iter().flat_map(sessions) {
+        let window = window(session[0], session[session.len() - 1] + gap);
+        session.iter().for_each(|_| windows.push(&window));
+    }
+    windows.finish()
 }

@@ -1,16 +1,14 @@
-//! A DataFusion expression together with its Flink type.
+//! An expression together with its Flink type, which Arrow's cannot tell: `CHAR(3)`, `NOT NULL`.
 
 use std::mem;
 
-use arrow::array::{Array, ArrayRef};
-use datafusion::common::ScalarValue;
-use datafusion::logical_expr::Expr;
+use arrow::array::{Array, ArrayRef, AsArray};
+use udfkit_runtime::Argument;
 use udfkit_sql::types::zone::Zone;
 use udfkit_sql::types::{ColumnBuilder, Kind, Type, Value, cast, rules};
 use udfkit_sql::{Error, Result};
 
-use super::{Kernel, Purity, session_zone};
-use crate::datafusion_error::from_datafusion;
+use crate::expr::{Context, Expr, Kernel, Purity};
 
 type Conversion = for<'a> fn(Zone, Value<'a>, &Kind, &Kind) -> Result<Value<'a>>;
 
@@ -28,8 +26,7 @@ impl Typed {
     pub fn literal(value: &Value<'_>, kind: Kind) -> Result<Self> {
         let mut column = ColumnBuilder::new(&kind.to_arrow(), 1);
         column.push(value);
-        let scalar = ScalarValue::try_from_array(&column.finish()?, 0).map_err(from_datafusion)?;
-        Ok(Self::new(Expr::Literal(scalar, None), kind.nullable_if(value.is_null())))
+        Ok(Self::new(Expr::literal(column.finish()?), kind.nullable_if(value.is_null())))
     }
 
     pub fn null(kind: &Kind) -> Result<Self> {
@@ -42,7 +39,7 @@ impl Typed {
 
     /// The value as an array of one, if the expression is a literal.
     pub fn constant(&self) -> Option<ArrayRef> {
-        self.expr.as_literal()?.to_array().ok()
+        self.expr.as_literal().cloned()
     }
 
     pub fn constant_integer(&self) -> Option<i64> {
@@ -53,7 +50,7 @@ impl Typed {
     }
 
     pub fn constant_text(&self) -> Option<&str> {
-        self.expr.as_literal()?.try_as_str()?
+        self.expr.as_literal()?.as_string_opt::<i32>()?.iter().next()?
     }
 
     /// Casts to a type that `rules` allows.
@@ -77,15 +74,10 @@ impl Typed {
     fn converted(self, name: &str, ty: Type, purity: Purity, convert: Conversion) -> Self {
         let (from, to) = (self.ty.kind.clone(), ty.kind.clone());
         let name = format!("{name} AS {to}");
-        if rules::cast_needs_zone(&from, &to) {
-            return session_zone::call(name, ty, purity, vec![self], move |row, zone| {
-                convert(zone, mem::take(&mut row[0]), &from, &to)
-            });
-        }
-        let kernel = Kernel::by_row(name, ty, move |row| {
-            convert(Zone::UTC, mem::take(&mut row[0]), &from, &to)
-        });
-        kernel.with_purity(purity).call(vec![self])
+        let needs_zone = rules::cast_needs_zone(&from, &to);
+        Scalar::in_zone(name, ty, purity, vec![self], move |row, zone| {
+            convert(if needs_zone { zone } else { Zone::UTC }, mem::take(&mut row[0]), &from, &to)
+        })
     }
 
     /// `CAST`, or with `or_null` `TRY_CAST`.
@@ -129,5 +121,72 @@ impl Typed {
 
     pub fn any_nullable(values: &[Self]) -> bool {
         values.iter().any(|value| value.ty.nullable)
+    }
+
+    pub fn exprs(values: Vec<Self>) -> Vec<Expr> {
+        values.into_iter().map(|value| value.expr).collect()
+    }
+}
+
+/// A [`Kernel`] together with the Flink type of its result.
+pub struct Scalar {
+    kernel: Kernel,
+    result: Type,
+}
+
+impl Scalar {
+    pub fn new(kernel: Kernel, result: Type) -> Self {
+        Self { kernel, result }
+    }
+
+    /// `body` gets the arguments and the number of rows.
+    pub fn by_batch(
+        name: impl AsRef<str>,
+        result: Type,
+        body: impl Fn(Vec<Argument>, usize) -> Result<ArrayRef> + Send + Sync + 'static,
+    ) -> Self {
+        let body = move |arguments, rows, _: &mut Context| body(arguments, rows);
+        Self::new(Kernel::by_batch(name.as_ref(), result.kind.to_arrow(), body), result)
+    }
+
+    /// `body` gets one row's arguments, NULLs included, and may take them.
+    pub fn by_row(
+        name: impl AsRef<str>,
+        result: Type,
+        body: impl for<'a> Fn(&mut [Value<'a>]) -> Result<Value<'a>> + Send + Sync + 'static,
+    ) -> Self {
+        Self::in_context(name, result, move |row, _| body(row))
+    }
+
+    /// The same, for a `body` that needs what the calls of a batch share.
+    pub fn in_context(
+        name: impl AsRef<str>,
+        result: Type,
+        body: impl for<'a> Fn(&mut [Value<'a>], &mut Context) -> Result<Value<'a>>
+        + Send
+        + Sync
+        + 'static,
+    ) -> Self {
+        Self::new(Kernel::by_row(name.as_ref(), result.kind.to_arrow(), body), result)
+    }
+
+    /// A call whose `body` also gets the session's time zone.
+    pub fn in_zone(
+        name: impl AsRef<str>,
+        result: Type,
+        purity: Purity,
+        arguments: Vec<Typed>,
+        body: impl for<'a> Fn(&mut [Value<'a>], Zone) -> Result<Value<'a>> + Send + Sync + 'static,
+    ) -> Typed {
+        let function = Self::in_context(name, result, move |row, context| body(row, context.zone));
+        function.with_purity(purity).call(arguments)
+    }
+
+    pub fn with_purity(self, purity: Purity) -> Self {
+        Self { kernel: self.kernel.with_purity(purity), ..self }
+    }
+
+    pub fn call(self, arguments: Vec<Typed>) -> Typed {
+        Typed::new(Expr::call(self.kernel, Typed::exprs(arguments)), self.result)
     }
 }

@@ -54,11 +54,11 @@ impl Session {
 
     pub(super) fn explain(&self, job: &Command, place: &Place) -> Result<Rows> {
         let plan = match job {
-            Command::Query(query) => self.bind(query, place)?.explain("Result")?,
+            Command::Query(query) => self.explain_query(&self.bind(query, place)?, "Result")?,
             Command::Inserts(inserts) => {
                 let explain = |insert| {
                     let planned = self.plan_insert(insert, place)?;
-                    planned.query.explain(&format!("Insert into {}", planned.target))
+                    self.explain_query(&planned.query, &format!("Insert into {}", planned.target))
                 };
                 inserts.iter().map(explain).collect::<Result<_>>()?
             }
@@ -226,6 +226,7 @@ fn rows<'v>(names: &[&str], values: impl Iterator<Item = Vec<Value<'v>>>) -> Res
         is_unbounded: false,
         is_updating: false,
         is_document: false,
+        is_unordered: false,
         zone: Zone::default(),
         batches,
     })

@@ -9,8 +9,8 @@ use udfkit_sql::{Error, Result};
 use super::Session;
 use super::objects::already_exists;
 use crate::catalog::Function;
-use crate::functions::builtin;
-use crate::functions::user::UserFunction;
+use crate::functions::scalar;
+use crate::functions::udf::UserFunction;
 
 impl Session {
     /// Loads each function's artifact again, so that the next statement sees a rebuilt one.
@@ -60,7 +60,7 @@ impl Session {
             .map_err(|error| error.at(&place.with_span(class.span)))?;
 
         if *lifetime != Lifetime::TemporarySystem
-            && (builtin::flink_has(&path.name) || builtin::find(&path.name).is_some())
+            && (scalar::flink_has(&path.name) || scalar::find(&path.name).is_some())
         {
             log::warn!(
                 target: "udfkit",

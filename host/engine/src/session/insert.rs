@@ -3,15 +3,10 @@
 use std::mem;
 use std::sync::Arc;
 
-use arrow::array::BooleanArray;
-use arrow::buffer::NullBuffer;
-use futures::StreamExt;
-use futures::stream::BoxStream;
 use sqlparser::ast::Ident;
-use udfkit_connectors::formats::null_in;
 use udfkit_connectors::job::Job;
 use udfkit_connectors::settings::NEVER;
-use udfkit_connectors::stream::{Changes, Checkpoints};
+use udfkit_connectors::stream::Checkpoints;
 use udfkit_connectors::{Connector, Durability, Input};
 use udfkit_sql::diagnostics::Place;
 use udfkit_sql::syntax::{self, Name};
@@ -158,34 +153,11 @@ impl Session {
         let key = key.filter(|(_, column)| table.primary_key.contains(&column.name));
         let input = Input {
             is_unbounded: query.is_unbounded,
-            is_updating: query.is_updating,
+            is_updating: query.is_updating(),
             has_unique_keys: query.is_keyed_by(&key.map(|(at, _)| at).collect::<Vec<_>>()),
             overwrites: *overwrites,
         };
         Ok(Planned { query, target: path.clone(), connector, input, checkpoints })
-    }
-
-    /// Runs a query, and holds its rows to the NOT NULL of its columns, as every Flink sink does.
-    pub(super) fn start(&self, query: Query, place: &Place) -> BoxStream<'static, Result<Changes>> {
-        let (columns, drops, place) =
-            (query.columns.clone(), self.settings.drops_null_rows(), place.clone());
-        let enforce = move |changes: Changes| {
-            let mut complete: Option<NullBuffer> = None;
-            for (column, values) in columns.iter().zip(changes.rows.columns()) {
-                if !column.ty.nullable && values.null_count() > 0 {
-                    drops.then_some(()).ok_or_else(|| null_in(&column.name))?;
-                    complete = NullBuffer::union(complete.as_ref(), values.nulls());
-                }
-            }
-            match complete {
-                Some(complete) => changes.filter(&BooleanArray::new(complete.into_inner(), None)),
-                None => Ok(changes),
-            }
-        };
-        query
-            .run()
-            .map(move |changes| changes.and_then(&enforce).map_err(|error| error.at(&place)))
-            .boxed()
     }
 }
 

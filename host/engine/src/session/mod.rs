@@ -8,6 +8,7 @@ mod functions;
 mod insert;
 mod like;
 mod objects;
+mod query;
 mod running;
 mod show_create;
 
@@ -25,13 +26,13 @@ use udfkit_connectors::settings::Settings;
 use udfkit_runtime::Environment;
 use udfkit_sql::diagnostics::Place;
 use udfkit_sql::syntax::{Command, Statement};
-use udfkit_sql::types::Kind;
+use udfkit_sql::types::{Field, Kind};
 use udfkit_sql::{Error, Result};
 
 pub use dry_run::Extent;
 
 use crate::artifacts::{ArtifactStore, Loader};
-use crate::bind::{Binder, Query};
+use crate::bind::{Binder, CheckedViews, Query};
 use crate::catalog::{Catalog, Database, Origin};
 use crate::rows::Rows;
 use background::Background;
@@ -47,6 +48,8 @@ pub struct Session {
     variables: Variables,
     background: Background,
     seed: Option<u64>,
+    optimizes: bool,
+    checked_views: CheckedViews,
     /// In a dry run, the unbounded inserts. They never start, but their tables count as unbounded.
     dry_run: Option<Vec<Box<dyn Sink>>>,
     rows_read: Arc<AtomicU64>,
@@ -63,6 +66,8 @@ impl Session {
             variables: Arc::new(|name| std::env::var(name).ok().filter(|value| !value.is_empty())),
             background: Background::default(),
             seed: None,
+            optimizes: true,
+            checked_views: CheckedViews::new(),
             dry_run: None,
             rows_read: Arc::default(),
         })
@@ -100,6 +105,12 @@ impl Session {
     /// On a runtime with one thread, a script then gives the same rows in the same order every time.
     pub fn reproducible(self) -> Self {
         Self { seed: Some(0), ..self }
+    }
+
+    /// Runs plans as they are bound, so that a test can compare the optimizer's answers with those.
+    #[doc(hidden)]
+    pub fn without_optimizer(self) -> Self {
+        Self { optimizes: false, ..self }
     }
 
     /// Checks queries and inserts without running them, so that no table is read or written.
@@ -147,6 +158,9 @@ impl Session {
 
     async fn run(&mut self, command: &Command, place: &Place) -> Result<Option<Rows>> {
         let at = |span: Span| move |error: Error| error.at(&place.with_span(span));
+        if !matches!(command, Command::CreateView(..)) {
+            self.checked_views.clear();
+        }
         match command {
             Command::Query(query) => return self.query(query, place),
             Command::Show(show) => return self.show(show, place).map(Some),
@@ -221,18 +235,7 @@ impl Session {
     /// Binds a query whose columns stay as they are.
     fn bind(&self, query: &ast::Query, place: &Place) -> Result<Query> {
         let query = self.binder(place).bind(query, Ok)?;
-        match query
-            .columns
-            .iter()
-            .find(|column| column.ty.kind.contains(&|kind| *kind == Kind::Null))
-        {
-            Some(column) => Err(Error::new(format!(
-                "the column `{}` holds a bare NULL, which has no type",
-                column.name
-            ))
-            .with_help("write one such as CAST(NULL AS STRING)")),
-            None => Ok(query),
-        }
+        refuse_untyped(&query.columns).map(|()| query)
     }
 
     fn query(&self, query: &ast::Query, place: &Place) -> Result<Option<Rows>> {
@@ -240,10 +243,22 @@ impl Session {
         Ok(self.dry_run.is_none().then(|| Rows {
             columns: query.columns.clone().into(),
             is_unbounded: query.is_unbounded,
-            is_updating: query.is_updating,
+            is_updating: query.is_updating(),
             is_document: false,
+            is_unordered: !query.plan.has_defined_order(),
             zone: self.settings.time_zone(),
             batches: self.background.interrupt(self.start(query, place)),
         }))
+    }
+}
+
+fn refuse_untyped(columns: &[Field]) -> Result<()> {
+    match columns.iter().find(|column| column.ty.kind.contains(&|kind| *kind == Kind::Null)) {
+        Some(column) => Err(Error::new(format!(
+            "the column `{}` holds a bare NULL, which has no type",
+            column.name
+        ))
+        .with_help("write one such as CAST(NULL AS STRING)")),
+        None => Ok(()),
     }
 }

@@ -65,7 +65,9 @@ impl Session {
         place: &Place,
     ) -> Result<()> {
         let Some(path) = self.vacant_path(create, place)? else { return Ok(()) };
-        let mut columns = self.bind(&query.tree, place)?.columns;
+        let checked = self.binder(place).check_view(&query.tree, &self.checked_views)?;
+        let mut columns = checked.fields();
+        super::refuse_untyped(&columns)?;
         if !names.is_empty() && names.len() != columns.len() {
             return Err(Error::new(format!(
                 "the view names {} columns, and its query has {}",
@@ -79,6 +81,11 @@ impl Session {
             .zip(names)
             .for_each(|(column, name)| column.name.clone_from(&name.value));
         let view = View { query: query.clone(), columns, origin: self.origin(place) };
+        // A temporary view may hide a table or view that the checked ones read.
+        match self.catalog.relations.find(&path) {
+            Some(_) => self.checked_views.clear(),
+            None => _ = self.checked_views.insert(path.clone(), checked),
+        }
         self.catalog.relations.insert(path, create.lifetime, Relation::View(view));
         Ok(())
     }

@@ -176,12 +176,8 @@ fn a_mistake_is_named_for_what_it_is() {
         ),
         ("SELECT $rowtime FROM t", "only the marketplace's tables have it"),
         (
-            "SELECT (SELECT u.n FROM t u WHERE u.n > t.n) FROM t",
-            "which refers to the outer query, is not supported",
-        ),
-        (
-            "SELECT n FROM t WHERE n = 1 OR EXISTS (SELECT 1 FROM t u WHERE u.n > t.n)",
-            "which refers to the outer query, is not supported",
+            "SELECT 1 FROM t LEFT JOIN t u ON EXISTS (SELECT 1 FROM t v WHERE v.n = t.n + u.n)",
+            "a subquery that refers to the outer query is not supported",
         ),
         (
             "SELECT n FROM t WHERE EXISTS (SELECT 1 FROM t u WHERE u.m > t.n)",

@@ -76,6 +76,14 @@ pub fn run(script: &str, format: Format) -> Outcome {
 
 /// Ends each query after `max_rows`. Relative paths start from the repository.
 pub fn run_up_to(max_rows: usize, script: &str, format: Format) -> Outcome {
+    run_in(|session| session, max_rows, script, format)
+}
+
+pub fn run_unoptimized(script: &str, format: Format) -> Outcome {
+    run_in(Session::without_optimizer, usize::MAX, script, format)
+}
+
+fn run_in(prepare: fn(Session) -> Session, max_rows: usize, script: &str, format: Format) -> Outcome {
     env::set_current_dir(&*ROOT).unwrap();
     let run = || {
         let (output, logs) = (Arc::default(), Logs::capture());
@@ -88,7 +96,7 @@ pub fn run_up_to(max_rows: usize, script: &str, format: Format) -> Outcome {
             .unwrap();
         let variables = scripts::variables();
         let result = runtime.block_on(async {
-            let work = execute(script, &variables, format, max_rows, &output);
+            let work = execute(prepare, script, &variables, format, max_rows, &output);
             tokio::time::timeout(SCRIPT_TIMEOUT, work).await.expect("the script ends")
         });
         // The tasks of a query log its summary as they are dropped.
@@ -103,6 +111,7 @@ pub fn run_up_to(max_rows: usize, script: &str, format: Format) -> Outcome {
 }
 
 async fn execute(
+    prepare: fn(Session) -> Session,
     script: &str,
     variables: &[(&str, &str)],
     format: Format,
@@ -112,7 +121,7 @@ async fn execute(
     let variable =
         |name: &str| variables.iter().find(|(known, _)| *known == name).map(|v| v.1.to_owned());
     let printed = output.clone();
-    let mut session = Session::new(ArtifactStore::new(env!("CARGO_TARGET_TMPDIR")))?
+    let mut session = prepare(Session::new(ArtifactStore::new(env!("CARGO_TARGET_TMPDIR")))?)
         // No test may reach the developer's own Kafka cluster.
         .with_variables(|_| None)
         .with_printer(move |lines| printed.lock().push_str(lines));

@@ -95,6 +95,25 @@ impl<'a> Value<'a> {
         matches!(self, Self::Null)
     }
 
+    pub fn into_owned(self) -> Value<'static> {
+        match self {
+            Self::Null => Value::Null,
+            Self::Bool(bit) => Value::Bool(bit),
+            Self::Int(number) => Value::Int(number),
+            Self::Float(number) => Value::Float(number),
+            Self::Decimal(unscaled) => Value::Decimal(unscaled),
+            Self::Text(text) => Value::Text(text.into_owned().into()),
+            Self::Bytes(bytes) => Value::Bytes(bytes.into_owned().into()),
+            Self::Date(date) => Value::Date(date),
+            Self::Time(time) => Value::Time(time),
+            Self::Timestamp(at) => Value::Timestamp(at),
+            Self::List(items) => Value::List(items.into_iter().map(Self::into_owned).collect()),
+            Self::Map(entries) => Value::Map(
+                entries.into_iter().map(|(k, v)| (k.into_owned(), v.into_owned())).collect(),
+            ),
+        }
+    }
+
     /// A map in which a later entry replaces an earlier one with the same key.
     pub fn map(entries: impl IntoIterator<Item = (Self, Self)>) -> Self {
         let mut unique: Vec<(Self, Self)> = Vec::new();

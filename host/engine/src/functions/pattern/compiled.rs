@@ -6,7 +6,8 @@ use std::sync::Arc;
 use parking_lot::RwLock;
 use udfkit_sql::Result;
 
-use crate::functions::{Purity, Typed};
+use crate::expr::Purity;
+use crate::functions::Typed;
 
 const MAX_CACHED: usize = 128;
 

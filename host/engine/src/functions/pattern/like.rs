@@ -7,7 +7,8 @@ use udfkit_sql::types::{Kind, Value};
 use udfkit_sql::{Error, Result};
 
 use super::Compiled;
-use crate::functions::{Kernel, Purity, Typed};
+use crate::expr::Purity;
+use crate::functions::{Scalar, Typed};
 
 /// What has a meaning in a pattern of `SIMILAR TO`, and so can be escaped.
 const SIMILAR_SIGNS: &str = "[]()|^-+*_%?{}";
@@ -54,7 +55,7 @@ fn test(
         return Err(Error::new(format!("{name} takes text, and this is {}", other.kind())));
     }
     let ty = Kind::Boolean.nullable_if(Typed::any_nullable(&operands));
-    let kernel = Kernel::by_row(format!("{name} {escape:?}"), ty, move |row| match &*row {
+    let kernel = Scalar::by_row(format!("{name} {escape:?}"), ty, move |row| match &*row {
         [Value::Text(text), Value::Text(pattern)] => matches(text, pattern).map(Value::Bool),
         _ => Ok(Value::Null),
     });

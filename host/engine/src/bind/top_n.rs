@@ -1,0 +1,62 @@
+//! Flink's top-N and deduplication: a `ROW_NUMBER()` that a condition further up holds to a limit.
+//!
+//! The limit changes more than the memory that is needed. Of two rows with the same event time a
+//! deduplication keeps the later, where any other ranking puts the earlier first.
+
+use recursive::recursive;
+use udfkit_sql::types::Value;
+
+use crate::expr::{Column, Comparison, Expr};
+use crate::functions::over::OverFunction;
+use crate::plan::{Node, Operator, Plan};
+
+/// Gives the rankings in the plan the limits that these conditions on its rows set.
+pub fn recognize(plan: Plan, conditions: &[Expr]) -> Plan {
+    let limits =
+        conditions.iter().flat_map(Expr::conjuncts).filter_map(|condition| upper_limit(&condition));
+    limits.fold(plan, |plan, (rank, rows)| limited(&plan, &rank, rows).unwrap_or(plan))
+}
+
+/// Reads `rank <= 3` and its like.
+pub fn upper_limit(condition: &Expr) -> Option<(Column, usize)> {
+    let (rank, comparison, limit) = match condition.as_comparison()? {
+        (limit, comparison, rank) if limit.as_literal().is_some() => {
+            (rank, comparison.swapped(), limit)
+        }
+        written => written,
+    };
+    let rows = match (comparison, Value::of(limit.as_literal()?, 0)) {
+        (Comparison::Equal | Comparison::LessOrEqual, Value::Int(rows)) => rows,
+        (Comparison::Less, Value::Int(rows)) => rows.checked_sub(1)?,
+        _ => return None,
+    };
+    Some((rank.as_column()?.clone(), rows.try_into().ok()?))
+}
+
+#[recursive]
+fn limited(plan: &Plan, rank: &Column, rows: usize) -> Option<Plan> {
+    let (side, rank) = match &plan.operator {
+        Operator::Window(window) if window.calls.contains_key(rank) => {
+            let only_numbers =
+                window.calls.values().all(|(f, _)| matches!(f, OverFunction::RowNumber));
+            let mut window = Some(window).filter(|_| only_numbers)?.clone();
+            window.limit = Some(window.limit.map_or(rows, |limit| limit.min(rows)));
+            window.arrival.options.descending |= window.limit == Some(1) && window.can_deduplicate;
+            return Some(Node::new(Operator::Window(window), plan.inputs.clone()));
+        }
+        Operator::Project(items) => (0, items.get(rank)?.as_column()?),
+        Operator::Filter(_)
+        | Operator::Lateral(_)
+        | Operator::Sort { .. }
+        | Operator::Correlate(_) => (0, rank),
+        Operator::Join(join) => {
+            let side = plan.inputs.iter().position(|input| input.columns.contains(rank));
+            (side.filter(|&side| !join.kind.pads(side))?, rank)
+        }
+        _ => return None,
+    };
+    let mut inputs = plan.inputs.clone();
+    inputs[side] =
+        limited(Some(&inputs[side]).filter(|input| input.columns.contains(rank))?, rank, rows)?;
+    Some(plan.with_inputs(inputs))
+}

@@ -1,0 +1,90 @@
+//! `GROUP BY`: DataFusion's hash table numbers the groups, and each call keeps a state for each.
+
+use arrow::array::{ArrayRef, RecordBatch};
+use datafusion_expr::EmitTo;
+use datafusion_physical_plan::aggregates::group_values::new_group_values;
+use datafusion_physical_plan::aggregates::order::GroupClustering;
+use futures::{StreamExt, TryStreamExt, stream};
+use udfkit_sql::Result;
+use udfkit_sql::types::ColumnBuilder;
+
+use super::datafusion::{self, ours};
+use super::keys;
+use super::table::{ROWS_PER_BATCH, deferred};
+use crate::exec::row_wise::Input;
+use crate::expr::{Columns, MAX_BYTES, batch_from};
+use crate::functions::aggregate::{AggregateFunction, Groups};
+use crate::plan::Aggregate;
+
+/// Gives the groups in the order of their first rows.
+pub fn run(input: Input, Aggregate { keys, calls }: &Aggregate) -> Result<Input> {
+    // Calls with the same argument, as the two halves of `AVG`, compute it once.
+    let mut computed = indexmap::IndexSet::new();
+    let key_positions: Vec<_> =
+        keys.values().map(|key| computed.insert_full(keys::comparable(key)).0).collect();
+    let call = |(function, argument): &(AggregateFunction, _)| Call {
+        argument: computed.insert_full(Clone::clone(argument)).0,
+        groups: function.groups(),
+        function: function.clone(),
+    };
+    let (columns, zone) = (keys.keys().chain(calls.keys()).cloned().collect(), input.zone);
+    let mut calls: Vec<_> = calls.values().map(call).collect();
+    let mut batches = input.computing(&Columns::new(), computed)?.batches();
+    let table = (!keys.is_empty())
+        .then(|| new_group_values(datafusion::schema(keys.keys()), &GroupClustering::None));
+    let mut table = table.transpose().map_err(ours)?;
+
+    Ok(deferred(columns, zone, async move {
+        let (mut groups, mut count) = (Vec::new(), usize::from(table.is_none()));
+        while let Some(batch) = batches.try_next().await? {
+            groups.resize(batch.num_rows(), 0);
+            if let Some(table) = &mut table {
+                table
+                    .intern(batch.project(&key_positions)?.columns(), &mut groups)
+                    .map_err(ours)?;
+                count = table.len();
+            }
+            for call in &mut calls {
+                call.groups.accumulate(batch.column(call.argument), &groups, count)?;
+            }
+        }
+        let keys = table.filter(|_| count > 0).map(|mut table| table.emit(EmitTo::All));
+        let (keys, mut groups) = (keys.transpose().map_err(ours)?.unwrap_or_default(), 0..count);
+        let next =
+            move || (!groups.is_empty()).then(|| finish_some(&mut groups, &keys, &mut calls));
+        Ok(stream::iter(std::iter::from_fn(next)).boxed())
+    }))
+}
+
+struct Call {
+    function: AggregateFunction,
+    /// The position of its argument in the input.
+    argument: usize,
+    groups: Box<dyn Groups>,
+}
+
+/// Takes as many of the first groups as fit a batch.
+fn finish_some(
+    groups: &mut std::ops::Range<usize>,
+    keys: &[ArrayRef],
+    calls: &mut [Call],
+) -> Result<RecordBatch> {
+    let (first, capacity) = (groups.start, groups.len().min(ROWS_PER_BATCH));
+    let mut results: Vec<_> =
+        calls.iter().map(|call| ColumnBuilder::new(call.function.data_type(), capacity)).collect();
+    for group in groups.by_ref().take(capacity) {
+        calls
+            .iter_mut()
+            .zip(&mut results)
+            .try_for_each(|(call, results)| call.groups.finish(group, results))?;
+        if results.iter().any(|results| results.bytes() > MAX_BYTES) {
+            break;
+        }
+    }
+    let rows = groups.start - first;
+    let keys = keys.iter().map(|key| Ok(key.slice(first, rows)));
+    batch_from(
+        keys.chain(results.into_iter().map(ColumnBuilder::finish)).collect::<Result<_>>()?,
+        rows,
+    )
+}

@@ -1,0 +1,189 @@
+//! Joins. The smaller side is held in memory, and the other streams past it.
+
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use datafusion_common::{JoinSide, JoinType, NullEquality};
+use datafusion_physical_plan::joins::utils::{ColumnIndex, JoinFilter};
+use datafusion_physical_plan::joins::{
+    CrossJoinExec, HashJoinExec, NestedLoopJoinExec, PartitionMode,
+};
+use futures::{StreamExt, TryStreamExt};
+use udfkit_connectors::stream::Batches;
+use udfkit_sql::Result;
+use udfkit_sql::types::zone::Zone;
+
+use super::datafusion::{self, Conditions, Operator, ours};
+use super::keys;
+use super::range_join::RangeJoin;
+use super::table::{ROWS_PER_BATCH, deferred, input_of, slices, streamed};
+use crate::exec::row_wise::Input;
+use crate::expr::wide_values::{bytes_in, widest};
+use crate::expr::{Column, Columns, Evaluator, Expr, MAX_BYTES};
+use crate::plan::{Join, JoinKind, Node};
+
+/// A left side of up to this size is held without a look at the right.
+const SMALL_BYTES: usize = 1 << 20;
+/// Up to this many rows are compared with each row of the other side faster than searched.
+const FEW_ROWS: usize = 64;
+
+pub fn run([left, right]: [Input; 2], join: &Join, plan: &Node) -> Result<Input> {
+    // An inner join leaves what can fail to a filter, which runs on every core.
+    let mut join = join.clone();
+    let is_inner = join.kind == JoinKind::Inner;
+    let after: Vec<_> = join.conditions.extract_if(.., |c| is_inner && !c.is_total()).collect();
+    let wanted: Columns =
+        plan.columns.iter().chain(after.iter().flat_map(Expr::columns)).cloned().collect();
+    let read: Columns =
+        wanted.iter().chain(join.conditions.iter().flat_map(Expr::columns)).cloned().collect();
+
+    let zone = left.zone;
+    let side = |input: Input, side: usize| -> Result<_> {
+        let kept = input.columns.intersection(&read).cloned().collect();
+        let input =
+            input.computing(&kept, join.keys.iter().map(|key| keys::for_join(key, side)))?;
+        Ok(Side {
+            columns: input.columns.clone(),
+            read: Vec::new(),
+            bytes: 0,
+            rest: input.batches(),
+        })
+    };
+    let (mut sides, columns) = ([side(left, 0)?, side(right, 1)?], wanted.clone());
+    let joined = deferred(wanted, zone, async move {
+        let held = smaller(&mut sides).await?;
+        sides.rotate_left(held);
+        let [build, probe] = sides;
+        let output = match &join.range {
+            Some(range)
+                if build.read.iter().map(RecordBatch::num_rows).sum::<usize>() > FEW_ROWS =>
+            {
+                let range_join = RangeJoin { join: &join, range, held, wanted: &columns };
+                range_join.run(
+                    &build.read,
+                    &build.columns,
+                    input_of(probe.columns.clone(), zone, probe.into_batches()),
+                )?
+            }
+            _ => on_datafusion(&join, held, build, probe, &columns, zone).await?,
+        };
+        Ok(output.select(&columns)?.batches())
+    });
+    if after.is_empty() { Ok(joined) } else { joined.filter(after, &plan.columns) }
+}
+
+/// An input of a join. Its last columns are its keys.
+struct Side {
+    columns: Columns,
+    read: Vec<RecordBatch>,
+    bytes: usize,
+    rest: Batches,
+}
+
+impl Side {
+    /// Says whether there was another batch.
+    async fn read_more(&mut self) -> Result<bool> {
+        let Some(batch) = self.rest.try_next().await? else { return Ok(false) };
+        let rows = batch.num_rows();
+        self.bytes +=
+            rows + batch.columns().iter().map(|column| bytes_in(column, 0..rows)).sum::<usize>();
+        self.read.push(batch);
+        Ok(true)
+    }
+
+    fn into_batches(self) -> Batches {
+        streamed(self.read).chain(self.rest).boxed()
+    }
+}
+
+/// Reads on whichever side has given less, until one ends. So no sizes need to be known beforehand,
+/// and at most twice the smaller side is held.
+async fn smaller(sides: &mut [Side; 2]) -> Result<usize> {
+    loop {
+        let behind = usize::from(sides[0].bytes > sides[1].bytes.max(SMALL_BYTES));
+        if !sides[behind].read_more().await? {
+            return Ok(behind);
+        }
+    }
+}
+
+/// `held` says which side of the join `build` is.
+async fn on_datafusion(
+    join: &Join,
+    held: usize,
+    build: Side,
+    mut probe: Side,
+    wanted: &Columns,
+    zone: Zone,
+) -> Result<Input> {
+    // One large value that matches thousands of rows would overflow a batch of the usual length.
+    if probe.read.is_empty() && !probe.read_more().await? {
+        probe.rest = streamed(Vec::new());
+    }
+    let widest_row = |side: &Side| {
+        let of_batch =
+            |batch: &RecordBatch| batch.columns().iter().map(|column| widest(column)).sum();
+        side.read.iter().map(of_batch).max().unwrap_or(0)
+    };
+    let rows = (MAX_BYTES / (1 + widest_row(&build) + widest_row(&probe))).clamp(1, ROWS_PER_BATCH);
+
+    let join_type = match join.kind {
+        JoinKind::Inner => JoinType::Inner,
+        JoinKind::Left => JoinType::Left,
+        JoinKind::Right => JoinType::Right,
+        JoinKind::Full => JoinType::Full,
+        JoinKind::Semi => JoinType::LeftSemi,
+        JoinKind::Anti => JoinType::LeftAnti,
+    };
+    let join_type = if held == 0 { join_type } else { join_type.swap() };
+    let sides = [build.columns.clone(), probe.columns.clone()];
+    let given = match join_type {
+        JoinType::LeftSemi | JoinType::LeftAnti => &sides[..1],
+        JoinType::RightSemi | JoinType::RightAnti => &sides[1..],
+        _ => &sides[..],
+    };
+    let all: Columns = given.iter().flatten().cloned().collect();
+    let projection = Some(wanted.iter().filter_map(|column| all.get_index_of(column)).collect());
+    let key =
+        |side: usize, key: usize| datafusion::column(sides[side].len() - join.keys.len() + key);
+    let keys: Vec<_> = (0..join.keys.len()).map(|at| (key(0, at), key(1, at))).collect();
+    let filter = (!join.conditions.is_empty())
+        .then(|| filter(&join.conditions, &sides, zone))
+        .transpose()?;
+
+    let probing = probe.into_batches().map_ok(move |batch| slices(batch, rows)).try_flatten();
+    let (left, right) = (
+        datafusion::input(&sides[0], streamed(build.read))?,
+        datafusion::input(&sides[1], probing.boxed())?,
+    );
+    let (operator, columns): (Operator, _) = match (keys.is_empty(), &filter, join_type) {
+        (true, None, JoinType::Inner) => (Arc::new(CrossJoinExec::new(left, right)), all),
+        (true, ..) => {
+            let join = NestedLoopJoinExec::try_new(left, right, filter, &join_type, projection);
+            (Arc::new(join.map_err(ours)?), wanted.clone())
+        }
+        (false, ..) => {
+            let (mode, nulls) = (PartitionMode::CollectLeft, NullEquality::NullEqualsNothing);
+            let join = HashJoinExec::try_new(
+                left, right, keys, filter, &join_type, projection, mode, nulls, false,
+            );
+            (Arc::new(join.map_err(ours)?), wanted.clone())
+        }
+    };
+    Ok(input_of(columns, zone, datafusion::run(&*operator, rows)?))
+}
+
+fn filter(conditions: &[Expr], sides: &[Columns; 2], zone: Zone) -> Result<JoinFilter> {
+    let read: Columns = conditions.iter().flat_map(Expr::columns).cloned().collect();
+    let source = |column: &Column| {
+        let on =
+            |at: usize, side| Some(ColumnIndex { index: sides[at].get_index_of(column)?, side });
+        on(0, JoinSide::Left).or_else(|| on(1, JoinSide::Right))
+    };
+    let conditions = Conditions(Evaluator::new(conditions.to_vec(), &read)?, zone);
+    Ok(JoinFilter::new(
+        Arc::new(conditions),
+        read.iter().filter_map(source).collect(),
+        datafusion::schema(&read),
+    ))
+}

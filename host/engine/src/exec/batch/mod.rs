@@ -1,0 +1,12 @@
+//! The steps that need all of an input before they give rows.
+
+pub mod aggregate;
+pub mod correlate;
+mod datafusion;
+pub mod join;
+mod keys;
+mod lookup;
+mod range_join;
+pub mod sort;
+mod table;
+pub mod window;

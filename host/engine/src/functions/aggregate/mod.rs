@@ -1,0 +1,224 @@
+//! The built-in aggregate functions: their arguments and result types.
+
+mod aggregator;
+mod collecting;
+mod running;
+
+use udfkit_sql::types::rules::{self, Arithmetic};
+use udfkit_sql::types::{Kind, Type};
+use udfkit_sql::{Error, Result};
+
+pub use aggregator::{AggregateFunction, Groups};
+
+use super::scalar::json::JsonForm;
+use super::{Typed, arithmetic, comparison, conditional, nested};
+use crate::expr::Expr;
+use aggregator::Aggregator;
+use collecting::{ArrayAgg, Collect, Distinct, JsonArrayAgg, JsonObjectAgg, ListAgg, Percentile};
+use running::{Count, ExactSum, FloatingSum, Pick, Variance};
+
+pub const NAMES: [&str; 19] = [
+    "AVG",
+    "COUNT",
+    "FIRST_VALUE",
+    "LAST_VALUE",
+    "MAX",
+    "MIN",
+    "SUM",
+    "ARRAY_AGG",
+    "COLLECT",
+    "JSON_ARRAYAGG",
+    "JSON_OBJECTAGG",
+    "LISTAGG",
+    "PERCENTILE",
+    "STDDEV",
+    "STDDEV_POP",
+    "STDDEV_SAMP",
+    "VARIANCE",
+    "VAR_POP",
+    "VAR_SAMP",
+];
+
+/// `COUNT`, for the planner's own use.
+pub fn count() -> AggregateFunction {
+    AggregateFunction::new("COUNT", &Kind::BigInt, Count)
+}
+
+/// A call of an aggregate function.
+pub struct AggregateCall<'a> {
+    /// One of [`NAMES`].
+    pub name: &'static str,
+    pub distinct: bool,
+    /// From `RESPECT NULLS`, `NULL ON NULL` or their opposites.
+    pub keeps_nulls: Option<bool>,
+    pub filter: Option<Typed>,
+    /// Whether a group can be without rows, as the one group of a query without `GROUP BY` can.
+    pub can_be_empty: bool,
+    /// Adds a function with its argument to the query, and gives the column of its results.
+    pub add: &'a mut dyn FnMut(AggregateFunction, Expr) -> Expr,
+}
+
+impl AggregateCall<'_> {
+    pub fn bind(mut self, arguments: &[Typed]) -> Result<Typed> {
+        let (name, keeps_nulls) = (self.name, self.keeps_nulls);
+        self.can_be_empty |= self.filter.is_some();
+        let wrong = |takes: &str| Err(Error::new(format!("{name} takes {takes}")));
+        let row = || nested::row(arguments.to_vec());
+        match (name, arguments) {
+            ("ARRAY_AGG", [value]) => {
+                let ty = self.result(Kind::Array(value.ty.clone().into()), value);
+                self.call(name, ArrayAgg { keeps_nulls: keeps_nulls.unwrap_or(true) }, row()?, ty)
+            }
+            ("COLLECT", [value]) => {
+                let ty = Kind::Multiset(value.ty.clone().into()).not_null();
+                self.call(name, Collect { keeps_nulls: keeps_nulls == Some(true) }, row()?, ty)
+            }
+            ("JSON_ARRAYAGG", [value]) => {
+                let (form, keeps_nulls) = (JsonForm::of(value)?, keeps_nulls == Some(true));
+                self.call(name, JsonArrayAgg { form, keeps_nulls }, row()?, Kind::STRING.not_null())
+            }
+            ("JSON_OBJECTAGG", [key, value]) if key.kind().is_text() => {
+                let (form, keeps_nulls) = (JsonForm::of(value)?, keeps_nulls.unwrap_or(true));
+                self.call(
+                    name,
+                    JsonObjectAgg { form, keeps_nulls },
+                    row()?,
+                    Kind::STRING.not_null(),
+                )
+            }
+            ("JSON_OBJECTAGG", _) => wrong("KEY text VALUE value"),
+            ("ARRAY_AGG" | "COLLECT" | "JSON_ARRAYAGG", _) => wrong("one argument"),
+            _ if keeps_nulls == Some(true) => {
+                Err(Error::unsupported(format!("{name} that respects NULLs")))
+            }
+            ("LISTAGG", [text, separator @ ..])
+                if text.kind().is_text() && separator.len() <= 1 =>
+            {
+                let Some(separator) = separator.first().map_or(Some(","), Typed::constant_text)
+                else {
+                    return wrong("a literal as its separator");
+                };
+                let (name, ty) = (format!("{name} {separator:?}"), self.result(Kind::STRING, text));
+                self.call(&name, ListAgg { separator: separator.into() }, text.clone(), ty)
+            }
+            ("LISTAGG", _) => wrong("text, and may take a separator"),
+            ("PERCENTILE", [number, shares]) if number.kind().is_numeric() => {
+                self.percentile(number.clone(), shares.clone())
+            }
+            ("PERCENTILE", _) => wrong("a number, and a share or an array of shares"),
+            ("COUNT", [value]) => self.count(value.clone()),
+            ("MIN" | "MAX" | "FIRST_VALUE" | "LAST_VALUE", [value]) => self.pick(value.clone()),
+            (_, [value]) if !value.kind().is_numeric() => {
+                wrong(&format!("a number, and this is {}", value.kind()))
+            }
+            ("SUM", [number]) => self.sum(number.clone())?.cast(&rules::sum(number.kind())),
+            ("AVG", [number]) => self.average(number.clone()),
+            (_, [number]) => self.variance(number.clone()),
+            _ => wrong("one argument"),
+        }
+    }
+
+    /// The type of a result that is NULL if there is no value.
+    fn result(&self, kind: Kind, argument: &Typed) -> Type {
+        kind.nullable_if(argument.ty.nullable || self.can_be_empty)
+    }
+
+    fn call(
+        &mut self,
+        name: &str,
+        aggregator: impl Aggregator,
+        mut argument: Typed,
+        ty: Type,
+    ) -> Result<Typed> {
+        // A row that does not count is NULL, and this way the argument is not computed for it.
+        if let Some(filter) = self.filter.clone() {
+            argument = conditional::case(vec![(filter.into_condition("FILTER")?, argument)], None)?;
+        }
+        let name = match self.keeps_nulls {
+            None => name.into(),
+            Some(true) => format!("{name} RESPECT NULLS"),
+            Some(false) => format!("{name} IGNORE NULLS"),
+        };
+        let function = match self.distinct {
+            true => AggregateFunction::new(name + " DISTINCT", &ty.kind, Distinct(aggregator)),
+            false => AggregateFunction::new(name, &ty.kind, aggregator),
+        };
+        Ok(Typed::new((self.add)(function, argument.expr), ty))
+    }
+
+    fn count(&mut self, value: Typed) -> Result<Typed> {
+        // Whether a value is there can be told without reading it.
+        let is_read = self.distinct || !value.kind().is_nested();
+        let value = if is_read { value } else { conditional::true_unless_null(value) };
+        self.call("COUNT", Count, value, Kind::BigInt.not_null())
+    }
+
+    fn pick(&mut self, value: Typed) -> Result<Typed> {
+        let pick = match self.name {
+            "MIN" | "MAX" => {
+                comparison::compared_as(value.kind(), value.kind(), false)?;
+                self.distinct = false;
+                if self.name == "MIN" { Pick::Min } else { Pick::Max }
+            }
+            name if self.distinct => {
+                return Err(Error::unsupported(format!("{name} with DISTINCT")));
+            }
+            "FIRST_VALUE" => Pick::First,
+            _ => Pick::Last,
+        };
+        let ty = self.result(value.kind().clone(), &value);
+        self.call(self.name, pick, value, ty)
+    }
+
+    /// Integers are summed as `BIGINT`.
+    fn sum(&mut self, number: Typed) -> Result<Typed> {
+        let kind =
+            if number.kind().is_integer() { Kind::BigInt } else { rules::sum(number.kind()) };
+        let (of_decimals, is_float) = (!kind.is_integer(), kind == Kind::Float);
+        let ty = self.result(kind, &number);
+        match ty.kind.is_floating() {
+            true => self.call("SUM", FloatingSum { is_float }, number, ty),
+            false => self.call("SUM", ExactSum { of_decimals }, number, ty),
+        }
+    }
+
+    fn average(&mut self, number: Typed) -> Result<Typed> {
+        let kind = rules::average(number.kind());
+        let number = if kind.is_floating() { number.cast(&Kind::Double)? } else { number };
+        // Without values the sum is NULL, so this never divides by zero.
+        let (sum, count) = (self.sum(number.clone())?, self.count(number)?);
+        arithmetic::binary(Arithmetic::Divide, sum, count)?.cast(&kind)
+    }
+
+    fn variance(&mut self, number: Typed) -> Result<Typed> {
+        let (is_sample, is_root) = (!self.name.ends_with("_POP"), self.name.starts_with("STDDEV"));
+        let result = rules::average(number.kind());
+        let ty = if is_sample {
+            result.clone().nullable()
+        } else {
+            self.result(result.clone(), &number)
+        };
+        self.call(
+            self.name,
+            Variance { is_sample, is_root, result },
+            number.cast(&Kind::Double)?,
+            ty,
+        )
+    }
+
+    fn percentile(&mut self, number: Typed, shares: Typed) -> Result<Typed> {
+        let result = match shares.kind() {
+            Kind::Array(share) if share.kind.is_numeric() => {
+                Kind::Array(Kind::Double.nullable().into())
+            }
+            share if share.is_numeric() => Kind::Double,
+            _ => {
+                return Err(Error::new(
+                    "PERCENTILE takes a share from 0 to 1, or an array of them",
+                ));
+            }
+        };
+        let row = nested::row(vec![number.cast(&Kind::Double)?, shares.cast(&result)?])?;
+        self.call(self.name, Percentile, row, result.nullable())
+    }
+}

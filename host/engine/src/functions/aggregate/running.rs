@@ -1,0 +1,177 @@
+//! The aggregates whose state has a fixed size.
+
+use std::cmp::Ordering;
+
+use arrow::datatypes::i256;
+use udfkit_sql::Result;
+use udfkit_sql::types::{Kind, Value, cast};
+
+use super::aggregator::{Aggregator, Sliding};
+
+pub struct Count;
+
+impl Aggregator for Count {
+    type State = i64;
+    const SLIDING: Sliding<Self> = Sliding::<Self>::Retract(|_, count, _| *count -= 1);
+
+    fn accumulate(&self, count: &mut i64, _: Value<'_>) -> Result<()> {
+        *count += 1;
+        Ok(())
+    }
+
+    fn value(&self, count: &mut i64) -> Result<Value<'static>> {
+        Ok(Value::Int(*count))
+    }
+}
+
+/// A sum of integers wraps around. One of decimals is NULL if it ends beyond 38 digits.
+pub struct ExactSum {
+    pub of_decimals: bool,
+}
+
+impl Aggregator for ExactSum {
+    /// The number of values, and a sum so wide that no number of rows makes it wrap.
+    type State = (u64, i256);
+    const SLIDING: Sliding<Self> = Sliding::<Self>::Retract(|_, (count, sum), value| {
+        (*count, *sum) = (*count - 1, sum.wrapping_sub(unscaled(&value)));
+    });
+
+    fn accumulate(&self, (count, sum): &mut Self::State, value: Value<'_>) -> Result<()> {
+        (*count, *sum) = (*count + 1, sum.wrapping_add(unscaled(&value)));
+        Ok(())
+    }
+
+    fn value(&self, &mut (count, sum): &mut Self::State) -> Result<Value<'static>> {
+        let fits = |sum: &i128| sum.unsigned_abs() < 10_u128.pow(38);
+        Ok(match self.of_decimals {
+            _ if count == 0 => Value::Null,
+            true => sum.to_i128().filter(fits).map(Value::Decimal).into(),
+            false => Value::Int(sum.as_i128() as i64),
+        })
+    }
+}
+
+fn unscaled(number: &Value<'_>) -> i256 {
+    match *number {
+        Value::Int(number) => number.into(),
+        Value::Decimal(unscaled) => i256::from_i128(unscaled),
+        _ => i256::ZERO,
+    }
+}
+
+/// Adds one number after the other, as Flink does. Any other order changes the last digits.
+pub struct FloatingSum {
+    pub is_float: bool,
+}
+
+impl FloatingSum {
+    fn add(&self, sum: &mut Option<f64>, number: f64) {
+        let exact = sum.map_or(number, |sum| sum + number);
+        *sum = Some(if self.is_float { (exact as f32).into() } else { exact });
+    }
+}
+
+impl Aggregator for FloatingSum {
+    type State = Option<f64>;
+    const SLIDING: Sliding<Self> = Sliding::<Self>::Merge(|this, sum, later| {
+        later.iter().for_each(|&later| this.add(sum, later))
+    });
+
+    fn accumulate(&self, sum: &mut Option<f64>, value: Value<'_>) -> Result<()> {
+        if let Value::Float(number) = value {
+            self.add(sum, number);
+        }
+        Ok(())
+    }
+
+    fn value(&self, sum: &mut Option<f64>) -> Result<Value<'static>> {
+        Ok(sum.map(Value::Float).into())
+    }
+}
+
+/// Keeps one of its values.
+#[derive(Clone, Copy)]
+pub enum Pick {
+    Min,
+    Max,
+    First,
+    Last,
+}
+
+impl Pick {
+    fn offer(self, kept: &mut Value<'static>, value: &Value<'_>) {
+        // Only NaN has no order, and it counts as the largest number.
+        let is_nan = |value: &Value<'_>| value.partial_cmp(value).is_none();
+        let order = || value.partial_cmp(kept).unwrap_or_else(|| is_nan(value).cmp(&is_nan(kept)));
+        let replaces = match self {
+            _ if value.is_null() || kept.is_null() => kept.is_null(),
+            Self::Min => order() == Ordering::Less,
+            Self::Max => order() == Ordering::Greater,
+            Self::First => false,
+            Self::Last => true,
+        };
+        if replaces {
+            *kept = value.clone().into_owned();
+        }
+    }
+}
+
+impl Aggregator for Pick {
+    type State = Value<'static>;
+    const SLIDING: Sliding<Self> =
+        Sliding::<Self>::Merge(|pick, kept, later| pick.offer(kept, later));
+
+    fn accumulate(&self, kept: &mut Value<'static>, value: Value<'_>) -> Result<()> {
+        self.offer(kept, &value);
+        Ok(())
+    }
+
+    fn value<'s>(&self, kept: &'s mut Value<'static>) -> Result<Value<'s>> {
+        Ok(kept.clone())
+    }
+}
+
+/// A variance or a standard deviation: by Welford's method in doubles, then cast back, as in Flink.
+pub struct Variance {
+    pub is_sample: bool,
+    pub is_root: bool,
+    pub result: Kind,
+}
+
+#[derive(Clone, Default)]
+pub struct Moments {
+    count: f64,
+    mean: f64,
+    /// The sum of the squared distances from the mean.
+    squares: f64,
+}
+
+impl Aggregator for Variance {
+    type State = Moments;
+    const SLIDING: Sliding<Self> = Sliding::<Self>::Merge(|_, state, later| {
+        if later.count > 0.0 {
+            let (distance, share) =
+                (later.mean - state.mean, later.count / (state.count + later.count));
+            state.squares += later.squares + distance * distance * state.count * share;
+            state.mean += distance * share;
+            state.count += later.count;
+        }
+    });
+
+    fn accumulate(&self, state: &mut Moments, value: Value<'_>) -> Result<()> {
+        if let Value::Float(number) = value {
+            let distance = number - state.mean;
+            state.count += 1.0;
+            state.mean += distance / state.count;
+            state.squares += distance * (number - state.mean);
+        }
+        Ok(())
+    }
+
+    fn value(&self, state: &mut Moments) -> Result<Value<'static>> {
+        let degrees = if self.is_sample { state.count - 1.0 } else { state.count };
+        let variance = state.squares / degrees;
+        let result = Value::Float(if self.is_root { variance.powf(0.5) } else { variance });
+        cast::cast(if degrees > 0.0 { result } else { Value::Null }, &Kind::Double, &self.result)
+    }
+}

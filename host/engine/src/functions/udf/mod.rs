@@ -1,0 +1,90 @@
+//! Calls of the functions that `CREATE FUNCTION` registered.
+
+mod declared_type;
+pub mod overloads;
+mod site;
+mod whole_calls;
+
+use std::sync::Arc;
+
+use udfkit_connectors::job::Job;
+use udfkit_runtime::{Function, FunctionKind};
+use udfkit_sql::Result;
+use udfkit_sql::diagnostics::Place;
+
+use super::table::{self, TableCall};
+use super::{Scalar, Typed};
+use crate::expr::{Kernel, Purity};
+use overloads::{Given, Overload};
+use site::Site;
+
+/// A function of an artifact with all its overloads, under its SQL name.
+#[derive(Clone, Debug)]
+pub struct UserFunction {
+    name: String,
+    /// Never empty, and all of one kind.
+    overloads: Vec<Arc<Overload>>,
+}
+
+impl UserFunction {
+    /// None without functions.
+    pub fn new<'f>(
+        name: &str,
+        functions: impl Iterator<Item = &'f Function>,
+    ) -> Result<Option<Self>> {
+        let overloads: Vec<_> = functions
+            .map(|function| Overload::new(function).map(Arc::new))
+            .collect::<Result<_>>()?;
+        Ok((!overloads.is_empty()).then(|| Self { name: name.to_owned(), overloads }))
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn overloads(&self) -> impl Iterator<Item = &Function> {
+        self.overloads.iter().map(|overload| &overload.function)
+    }
+
+    pub fn is_table_function(&self) -> bool {
+        self.overloads().all(|function| function.kind() == FunctionKind::Table)
+    }
+
+    /// `path` tells this function from another of the same name in another database.
+    pub fn call_scalar(
+        &self,
+        path: &str,
+        given: &[Given],
+        place: &Place,
+        job: &Job,
+    ) -> Result<Typed> {
+        let (site, arguments) = self.site(given, place, job)?;
+        let Overload { function, result, .. } = &*site.overload.clone();
+        let purity = if function.is_deterministic() { Purity::Observable } else { Purity::Random };
+        let result = if job.failures.are_tolerated { result.or_null() } else { result.clone() };
+        let body = move |arguments, rows, context: &mut _| site.scalars(arguments, rows, context);
+        let mut kernel = Kernel::by_batch(&function.signature(path), result.kind.to_arrow(), body);
+        if job.failures.are_tolerated {
+            // Each row's failure counts, even where the arguments are the same.
+            kernel = kernel.for_every_row();
+        }
+        Ok(Scalar::new(kernel, result).with_purity(purity).call(arguments))
+    }
+
+    pub fn call_table(&self, given: &[Given], place: &Place, job: &Job) -> Result<TableCall> {
+        let (site, arguments) = self.site(given, place, job)?;
+        Ok(TableCall {
+            columns: table::columns_of(&site.overload.result),
+            function: Arc::new(site),
+            arguments,
+        })
+    }
+
+    fn site(&self, given: &[Given], place: &Place, job: &Job) -> Result<(Site, Vec<Typed>)> {
+        let (position, arguments) = overloads::resolve(&self.name, &self.overloads, given)?;
+        let overload = self.overloads[position].clone();
+        let calls = overload.function.call_site(&self.name, &job.environment);
+        let (name, failures) = (self.name.as_str().into(), job.failures.clone());
+        Ok((Site { calls, name, overload, failures, place: place.clone() }, arguments))
+    }
+}

@@ -1,0 +1,183 @@
+//! Runs one call of a user's function in a query, and deals with the rows that fail.
+
+use std::fmt::{self, Display};
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef, BooleanArray};
+use arrow::compute::{concat, nullif};
+use udfkit_connectors::failures::{FailedCall, Failures};
+use udfkit_connectors::formats::write;
+use udfkit_runtime::{Argument, CallSite, Chunk, Parameter, RowError};
+use udfkit_sql::diagnostics::Place;
+use udfkit_sql::types::{Field, Value, text, with_type};
+use udfkit_sql::{Error, Result};
+
+use super::overloads::Overload;
+use super::whole_calls::WholeCalls;
+use crate::expr::Context;
+use crate::expr::wide_values::value_at;
+use crate::functions::table::{self, Rows, TableFunction};
+
+#[derive(Clone)]
+pub struct Site {
+    pub calls: CallSite,
+    pub name: Arc<str>,
+    pub overload: Arc<Overload>,
+    pub failures: Arc<Failures>,
+    pub place: Place,
+}
+
+impl fmt::Debug for Site {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.name)
+    }
+}
+
+impl Site {
+    pub fn scalars(
+        &self,
+        arguments: Vec<Argument>,
+        rows: usize,
+        context: &mut Context,
+    ) -> Result<ArrayRef> {
+        let (mut values, mut bytes, mut failed) = (Vec::new(), 0, Vec::new());
+        for chunk in self.chunks(&arguments, rows)? {
+            let chunk = chunk?;
+            for error in &chunk.errors {
+                self.fail(error, &arguments, Some(context))?;
+                failed.resize(rows, false);
+                failed[error.row] = true;
+            }
+            bytes += chunk.values.get_buffer_memory_size();
+            context.check_size(bytes, chunk.finished)?;
+            values.push(chunk.values);
+        }
+        let values = concat(&values.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>())?;
+        // The contract does not say what a failed row's value is.
+        Ok(if failed.is_empty() { values } else { nullif(&values, &BooleanArray::from(failed))? })
+    }
+
+    /// Calls the function, whose arrays are of the runtime's types.
+    fn chunks(
+        &self,
+        arguments: &[Argument],
+        rows: usize,
+    ) -> Result<impl Iterator<Item = Result<Chunk>> + use<>> {
+        let convert = |(argument, parameter): (&Argument, &Parameter)| {
+            let values = with_type(argument.array(), &parameter.data_type.to_arrow())?;
+            Ok(match argument {
+                Argument::Column(_) => Argument::Column(values),
+                Argument::Constant(_) => Argument::Constant(values),
+            })
+        };
+        let arguments = arguments.iter().zip(self.overload.function.parameters()).map(convert);
+        let arguments = arguments.collect::<Result<_>>().map_err(|error| error.at(&self.place))?;
+        let (site, result) = (self.clone(), self.overload.result.kind.to_arrow());
+        Ok(self.calls.call(arguments, rows).map(move |chunk| {
+            let mut chunk = chunk.map_err(|error| site.broken(&error))?;
+            chunk.values = with_type(&chunk.values, &result)?;
+            Ok(chunk)
+        }))
+    }
+
+    /// A chunk's rows up to its first failure, and then that failure.
+    fn rows_until_failure(&self, chunk: Chunk, arguments: &[Argument]) -> Vec<Result<Rows>> {
+        let (rows, errors) = rows_and_errors(chunk);
+        let Some(error) = errors.first() else { return vec![Ok(rows)] };
+        let (before, _) =
+            rows.split_at(rows.input_rows.partition_point(|&row| row as usize <= error.row));
+        let failure = self.fail(error, arguments, None).err().map(Err);
+        [Ok(Rows { finished: error.row, ..before })].into_iter().chain(failure).collect()
+    }
+
+    fn rows_of_whole_calls(
+        &self,
+        chunk: Chunk,
+        arguments: &[Argument],
+        calls: &mut WholeCalls,
+    ) -> Result<Vec<Rows>> {
+        let (rows, errors) = rows_and_errors(chunk);
+        errors.iter().try_for_each(|error| self.fail(error, arguments, None))?;
+        calls.release(rows, &errors.iter().map(|error| error.row as u32).collect::<Vec<_>>())
+    }
+
+    /// Records a failed call, and gives its error unless the query is to go on.
+    fn fail(
+        &self,
+        error: &RowError,
+        arguments: &[Argument],
+        attempt: Option<&mut Context>,
+    ) -> Result<()> {
+        let given = || {
+            let pairs = self.overload.parameters.iter().zip(arguments);
+            pairs
+                .filter(|(_, argument)| !argument.is_omitted())
+                .map(|(parameter, argument)| (parameter, value_at(argument, error.row)))
+        };
+        let mut json = String::new();
+        if self.failures.keeps_dead_letters() {
+            text::write_list(
+                ['{', '}'],
+                ",",
+                given(),
+                &mut json,
+                |(Field { name, ty }, value), out| {
+                    write::member(name, &value, &ty.kind, out);
+                },
+            );
+        }
+        let call = FailedCall {
+            function: self.name.to_string(),
+            arguments: json,
+            error: error.message.clone(),
+        };
+        let failures = self.failures.clone();
+        match attempt {
+            Some(attempt) => attempt.unless_repeated(move || failures.record(call)),
+            None => failures.record(call)?,
+        }
+        if self.failures.are_tolerated {
+            return Ok(());
+        }
+
+        let show = |(Field { name, ty }, value): (&Field, Value<'_>)| {
+            format!("{name} => {}", text::for_message(&value, &ty.kind))
+        };
+        let shown = given().map(show).collect::<Vec<_>>().join(", ");
+        Err(self.broken(&error.message).with_note(format!("the call was {}({shown})", self.name)))
+    }
+
+    fn broken(&self, why: &dyn Display) -> Error {
+        Error::new(format!("the function {} failed: {why}", self.name)).at(&self.place)
+    }
+}
+
+fn rows_and_errors(chunk: Chunk) -> (Rows, Vec<RowError>) {
+    let input_rows = chunk.input_rows.map(|rows| rows.into_parts().1).unwrap_or_default();
+    (
+        Rows { finished: chunk.finished, input_rows, columns: table::spread(chunk.values) },
+        chunk.errors,
+    )
+}
+
+impl TableFunction for Site {
+    fn call(
+        &self,
+        arguments: Vec<Argument>,
+        rows: usize,
+    ) -> Box<dyn Iterator<Item = Result<Rows>> + Send> {
+        let (site, mut whole_calls) = (self.clone(), WholeCalls::default());
+        let chunks = match self.chunks(&arguments, rows) {
+            Ok(chunks) => chunks,
+            Err(error) => return Box::new(std::iter::once(Err(error))),
+        };
+        Box::new(chunks.flat_map(move |chunk| match chunk {
+            Err(error) => vec![Err(error)],
+            Ok(chunk) if !site.failures.are_tolerated => site.rows_until_failure(chunk, &arguments),
+            Ok(chunk) => match site.rows_of_whole_calls(chunk, &arguments, &mut whole_calls) {
+                Ok(released) => released.into_iter().map(Ok).collect(),
+                Err(error) => vec![Err(error)],
+            },
+        }))
+    }
+}

@@ -1,0 +1,181 @@
+//! Gives each join its conditions, and finds its keys among them.
+
+use datafusion_common::float_semantics::has_float_leaf;
+use udfkit_sql::Result;
+
+use crate::expr::{Column, Comparison, Expr, Purity};
+use crate::plan::{Join, JoinKey, JoinKind, JoinRange, Node, Operator, Plan};
+
+/// Applies conditions to an input of a join.
+type PushDown = fn(&Plan, Vec<Expr>) -> Result<Plan>;
+
+/// Joins the inputs of nested inner joins in an order that avoids cross joins, and tests each
+/// condition as soon as its columns are there.
+pub fn inner(plan: &Plan, from_above: Vec<Expr>, push_down: PushDown) -> Result<Plan> {
+    let (mut inputs, mut conditions) = (Vec::new(), Vec::new());
+    flatten(plan, &mut inputs, &mut conditions);
+    let mut conditions = with_shared_equalities(conditions.into_iter().chain(from_above));
+
+    // What can fail waits until all is joined. The exception is a key, as in Flink, and with it the
+    // conditions before it, which may be there to guard it.
+    let input_of = |column: &Column| inputs.iter().position(|input| input.columns.contains(column));
+    let is_key = |condition: &Expr| {
+        equality(condition).is_some_and(|JoinKey { sides: [a, b], .. }| {
+            let inputs_of_a: Vec<_> = a.columns().map(input_of).collect();
+            a.reads_columns()
+                && b.reads_columns()
+                && b.columns().all(|c| !inputs_of_a.contains(&input_of(c)))
+        })
+    };
+    let fixed =
+        conditions.iter().position(|c| c.purity() == Purity::Random).unwrap_or(conditions.len());
+    let last_movable = conditions[..fixed].iter().rposition(|c| c.is_total() || is_key(c));
+    let mut waiting = conditions.split_off(last_movable.map_or(0, |last| last + 1));
+
+    let mut filtered = Vec::new();
+    for input in &inputs {
+        let own = conditions.extract_if(.., |condition| condition.reads_only(&input.columns));
+        filtered.push(push_down(input, own.collect())?);
+    }
+    let mut joined = filtered.remove(0);
+    while !filtered.is_empty() {
+        let has_key = |right: &Plan| conditions.iter().any(|c| key(c, &joined, right).is_some());
+        let right = filtered.remove(filtered.iter().position(has_key).unwrap_or(0));
+        let is_there =
+            |column: &Column| joined.columns.contains(column) || right.columns.contains(column);
+        let own =
+            conditions.extract_if(.., |condition| condition.columns().all(is_there)).collect();
+        let mut join = with_keys(Join::on(JoinKind::Inner, own), &joined, &right);
+        if filtered.is_empty() {
+            join.conditions.append(&mut waiting);
+        }
+        joined = with_range(join, joined, right);
+    }
+    Ok(joined)
+}
+
+/// A join below stays whole if it has a condition that can fail.
+fn flatten(plan: &Plan, inputs: &mut Vec<Plan>, conditions: &mut Vec<Expr>) {
+    let Operator::Join(join) = &plan.operator else { return };
+    for input in &plan.inputs {
+        match &input.operator {
+            Operator::Join(below @ Join { kind: JoinKind::Inner, is_temporal: false, .. })
+                if below.conditions.iter().all(Expr::is_total) =>
+            {
+                flatten(input, inputs, conditions);
+            }
+            _ => inputs.push(input.clone()),
+        }
+    }
+    conditions.extend(join.keys.iter().map(|JoinKey { sides: [left, right], nulls_match }| {
+        let comparison = if *nulls_match { Comparison::NotDistinct } else { Comparison::Equal };
+        left.clone().compare(comparison, right.clone())
+    }));
+    conditions.extend(join.conditions.iter().flat_map(Expr::conjuncts));
+}
+
+/// Any other join keeps its place and its inputs.
+pub fn in_place(
+    plan: &Node,
+    join: &Join,
+    mut from_above: Vec<Expr>,
+    push_down: PushDown,
+) -> Result<Plan> {
+    let mut own = with_shared_equalities(join.conditions.iter().flat_map(Expr::conjuncts));
+    let mut inputs = Vec::new();
+    for (side, input) in plan.inputs.iter().enumerate() {
+        let can_move =
+            |condition: &mut Expr| condition.is_total() && condition.reads_only(&input.columns);
+        let mut conditions = Vec::new();
+        if !join.kind.pads(side)
+            && (side == 0 || !matches!(join.kind, JoinKind::Semi | JoinKind::Anti))
+        {
+            conditions.extend(from_above.extract_if(.., can_move));
+        }
+        if !join.kind.keeps_unmatched(side) {
+            conditions.extend(own.extract_if(.., can_move));
+        }
+        inputs.push(push_down(input, conditions)?);
+    }
+    let (right, left) = (inputs.remove(1), inputs.remove(0));
+    let join = with_keys(Join { conditions: own, ..join.clone() }, &left, &right);
+    Ok(with_range(join, left, right).filter(from_above))
+}
+
+/// Adds the equalities that each branch of an `OR` has, and puts what cannot fail first.
+fn with_shared_equalities(conditions: impl Iterator<Item = Expr>) -> Vec<Expr> {
+    let is_same = |a: &Expr, b: &Expr| match (a.as_comparison(), b.as_comparison()) {
+        (Some((a1, a, a2)), Some((b1, b, b2))) => {
+            a == b && ((a1, a2) == (b1, b2) || (a1, a2) == (b2, b1))
+        }
+        _ => false,
+    };
+    let mut all = Vec::new();
+    for condition in conditions {
+        let branches: Vec<_> = condition.disjuncts().iter().map(Expr::conjuncts).collect();
+        if let [first, others @ ..] = &branches[..]
+            && !others.is_empty()
+        {
+            let is_shared =
+                |part: &&Expr| others.iter().all(|other| other.iter().any(|o| is_same(o, part)));
+            all.extend(
+                first.iter().filter(|part| equality(part).is_some()).filter(is_shared).cloned(),
+            );
+        }
+        all.push(condition);
+    }
+    all.sort_by_key(|condition| !condition.is_total());
+    all
+}
+
+fn equality(condition: &Expr) -> Option<JoinKey> {
+    let (a, comparison, b) =
+        condition.as_comparison().filter(|_| condition.purity() != Purity::Random)?;
+    let nulls_match = comparison == Comparison::NotDistinct;
+    (nulls_match || comparison == Comparison::Equal)
+        .then(|| JoinKey { sides: [a.clone(), b.clone()], nulls_match })
+}
+
+/// A comparison of one input with the other, with the left first.
+fn across(condition: &Expr, left: &Node, right: &Node) -> Option<(Comparison, [Expr; 2])> {
+    let (a, comparison, b) = condition.as_comparison()?;
+    let reads = |expr: &Expr, input: &Node| expr.reads_columns() && expr.reads_only(&input.columns);
+    if reads(a, left) && reads(b, right) {
+        return Some((comparison, [a.clone(), b.clone()]));
+    }
+    (reads(b, left) && reads(a, right)).then(|| (comparison.swapped(), [b.clone(), a.clone()]))
+}
+
+fn key(condition: &Expr, left: &Node, right: &Node) -> Option<JoinKey> {
+    Some(JoinKey { sides: across(condition, left, right)?.1, ..equality(condition)? })
+}
+
+fn with_keys(mut join: Join, left: &Node, right: &Node) -> Join {
+    join.conditions.retain(|condition| {
+        let Some(key) = key(condition, left, right) else { return true };
+        // A key that is nested or takes NULL as a value lets NaN equal NaN, and the condition does not.
+        let data_type = key.sides[0].data_type();
+        let may_be_nan = has_float_leaf(data_type) && (key.nulls_match || data_type.is_nested());
+        join.keys.push(key);
+        may_be_nan
+    });
+    join
+}
+
+fn with_range(mut join: Join, left: Plan, right: Plan) -> Plan {
+    let total = join.conditions.iter().filter(|condition| condition.is_total());
+    let bounds: Vec<_> = total.filter_map(|condition| across(condition, &left, &right)).collect();
+    let of = |wanted: [Comparison; 2]| {
+        bounds.iter().filter(move |(c, _)| wanted.contains(c)).map(|(_, sides)| sides)
+    };
+    let lower = of([Comparison::Less, Comparison::LessOrEqual]);
+    let pairs = lower
+        .flat_map(|a| of([Comparison::Greater, Comparison::GreaterOrEqual]).map(move |b| (a, b)));
+    // Two bounds on the same column are an interval, which is what makes a range short.
+    let shares_column = |a: &Expr, b: &Expr| a.columns().any(|a| b.columns().any(|b| a == b));
+    let best = pairs
+        .min_by_key(|(a, b)| (0..2).filter(|&side| !shares_column(&a[side], &b[side])).count());
+    join.range = best
+        .map(|(a, b)| JoinRange { left_at_most_right: a.clone(), left_at_least_right: b.clone() });
+    left.join(right, join)
+}

@@ -1,0 +1,89 @@
+//! Starts a query, or explains it.
+
+use arrow::array::BooleanArray;
+use arrow::buffer::NullBuffer;
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryFutureExt, TryStreamExt, future};
+use udfkit_connectors::formats::null_in;
+use udfkit_connectors::job::EndOnDrop;
+use udfkit_connectors::stream::{Changes, Message, parallel};
+use udfkit_sql::Result;
+use udfkit_sql::diagnostics::Place;
+use udfkit_sql::types::Field;
+
+use super::Session;
+use crate::bind::Query;
+use crate::exec;
+use crate::plan::optimize::optimize;
+use crate::plan::{Plan, explain};
+
+impl Session {
+    /// Runs in a task of its own, so that the caller can give up on it at any time.
+    pub(super) fn start(&self, query: Query, place: &Place) -> BoxStream<'static, Result<Changes>> {
+        let (end, is_updating) = (EndOnDrop(query.job.clone()), query.is_updating());
+        let Query { columns, plan, subqueries, job, .. } = query;
+        if plan.can_end_early() {
+            job.checkpoints.iter().for_each(|checkpoints| checkpoints.note_limit());
+        }
+        let (optimize, zone) = (self.optimizer(), self.settings.time_zone());
+        let execute = move |plan: &Plan| exec::execute(&optimize(plan)?, &plan.columns, zone);
+        let start = async move {
+            job.failures.open()?;
+            for subquery in subqueries {
+                let rows = exec::collect(execute(&subquery.plan)?).await?;
+                subquery.rows.get_or_init(|| rows);
+            }
+            execute(&plan)
+        };
+
+        // A barrier is taken out on the reader's side, which by then has dealt with the rows before it.
+        let drops = self.settings.drops_null_rows();
+        let take = move |message| match (message, &end) {
+            (Message::Rows(rows), _) => {
+                enforce_not_null(Changes::from_plan(rows, is_updating), &columns, drops).map(Some)
+            }
+            (Message::Barrier(barrier), EndOnDrop(job)) => {
+                job.checkpoints.iter().for_each(|checkpoints| checkpoints.arrive(barrier));
+                Ok(None)
+            }
+        };
+        let (messages, place) = (parallel::spawned(start.try_flatten_stream(), 1), place.clone());
+        let changes = messages.try_filter_map(move |message| future::ready(take(message)));
+        changes.map_err(move |error| error.at(&place)).boxed()
+    }
+
+    /// `destination` says where the rows go.
+    pub(super) fn explain_query(&self, query: &Query, destination: &str) -> Result<String> {
+        let nature = match (query.is_unbounded, query.is_updating()) {
+            (false, _) => "bounded",
+            (true, false) => "unbounded",
+            (true, true) => "unbounded, with updates",
+        };
+        let mut text = format!("{destination} ({nature})\n");
+        explain(&*self.optimizer()(&query.plan)?, &mut text);
+        for (subquery, number) in query.subqueries.iter().zip(1..) {
+            text += &format!("Subquery {number}\n");
+            explain(&*self.optimizer()(&subquery.plan)?, &mut text);
+        }
+        Ok(text)
+    }
+
+    fn optimizer(&self) -> fn(&Plan) -> Result<Plan> {
+        if self.optimizes { optimize } else { |plan| Ok(plan.clone()) }
+    }
+}
+
+/// Holds rows to the NOT NULL of their columns, as every Flink sink does.
+fn enforce_not_null(changes: Changes, columns: &[Field], drops: bool) -> Result<Changes> {
+    let mut complete: Option<NullBuffer> = None;
+    for (column, values) in columns.iter().zip(changes.rows.columns()) {
+        if !column.ty.nullable && values.null_count() > 0 {
+            drops.then_some(()).ok_or_else(|| null_in(&column.name))?;
+            complete = NullBuffer::union(complete.as_ref(), values.nulls());
+        }
+    }
+    match complete {
+        Some(complete) => changes.filter(&BooleanArray::new(complete.into_inner(), None)),
+        None => Ok(changes),
+    }
+}
