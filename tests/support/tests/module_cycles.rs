@@ -14,7 +14,6 @@ type Graph = BTreeMap<String, BTreeSet<String>>;
 #[test]
 fn no_crate_has_a_cycle_of_modules() {
     let crates = ["host", "guest-udfs"].into_iter().flat_map(|folder| entries(&ROOT.join(folder)));
-    let crates = crates.filter(|folder| !folder.ends_with("host/engine"));
     let in_cycles = crates.map(|folder| (in_cycles(imports(&folder.join("src"))), folder));
     let found = Vec::from_iter(in_cycles.filter(|(graph, _)| !graph.is_empty()));
     assert!(found.is_empty(), "these imports form cycles: {found:#?}");

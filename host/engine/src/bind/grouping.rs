@@ -106,7 +106,8 @@ impl Binder<'_> {
             None => self.empty_aggregates_have_a_row,
             Some(EmptyAggregate::HasARow) => true,
             Some(EmptyAggregate::HasARowIfOneCount) => {
-                aggregates.calls.len() == 1 && aggregates.calls.keys().all(|(name, _)| name.starts_with("COUNT"))
+                aggregates.calls.len() == 1
+                    && aggregates.calls.keys().all(|(name, _)| name.starts_with("COUNT"))
             }
             Some(EmptyAggregate::HasNoRow) => false,
         };

@@ -29,7 +29,11 @@ pub enum EmptyAggregate {
 
 impl EmptyAggregate {
     pub fn unless_having(self, query: &Query) -> Self {
-        if query.body.as_select().is_some_and(|select| select.having.is_none()) { self } else { Self::HasNoRow }
+        if query.body.as_select().is_some_and(|select| select.having.is_none()) {
+            self
+        } else {
+            Self::HasNoRow
+        }
     }
 }
 

@@ -82,7 +82,8 @@ impl Expressions<'_, '_> {
     }
 
     pub(super) fn in_subquery(&mut self, value: Typed, query: &ast::Query) -> Result<Typed> {
-        let (relation, parameters) = self.binder.subquery(self.columns, query, EmptyAggregate::HasNoRow)?;
+        let (relation, parameters) =
+            self.binder.subquery(self.columns, query, EmptyAggregate::HasNoRow)?;
         let is_whole_row = matches!(&relation.columns[..], [only] if only.value.kind().is_nested());
         let values =
             nested::constructed_fields(&value).filter(|_| !is_whole_row).unwrap_or(vec![value]);

@@ -83,7 +83,12 @@ pub fn run_unoptimized(script: &str, format: Format) -> Outcome {
     run_in(Session::without_optimizer, usize::MAX, script, format)
 }
 
-fn run_in(prepare: fn(Session) -> Session, max_rows: usize, script: &str, format: Format) -> Outcome {
+fn run_in(
+    prepare: fn(Session) -> Session,
+    max_rows: usize,
+    script: &str,
+    format: Format,
+) -> Outcome {
     env::set_current_dir(&*ROOT).unwrap();
     let run = || {
         let (output, logs) = (Arc::default(), Logs::capture());
