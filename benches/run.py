@@ -4,17 +4,18 @@ import argparse
 import sys
 
 import calls
+import growth
 import pipeline
 import topics
-from engines import WORK
+from engines import WORK, embedded
 from report import chart
 
-PARTS = ["calls", "pipeline", "topics"]
+PARTS = ["calls", "pipeline", "topics", "growth"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=PARTS, action="append", help="default: all but topics")
+    parser.add_argument("--only", choices=PARTS, action="append", help="default: the first two")
     parser.add_argument("--rows", type=int, default=4_000_000)
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
@@ -28,6 +29,10 @@ def main() -> None:
         figures += pipeline.measure(options.rows, options.rounds)
     if "topics" in parts:
         figures += topics.measure(options.rows, options.rounds)
+    if "growth" in parts:
+        growth.measure(options.rounds, embedded())
+    if not figures:
+        return
     (WORK / "speed.svg").write_text(chart(figures), encoding="utf-8")
     print(f"The chart is {WORK / 'speed.svg'}", file=sys.stderr)
 

@@ -65,6 +65,15 @@ impl Changes {
         })
     }
 
+    /// How many of its rows it takes to add the `missing` ones to a result, and lowers that number.
+    pub fn rows_to_add(&self, missing: &mut i64) -> usize {
+        let last = (0..self.rows.num_rows()).position(|row| {
+            *missing += if self.kind(row).adds() { -1 } else { 1 };
+            *missing == 0
+        });
+        last.map_or(self.rows.num_rows(), |last| last + 1)
+    }
+
     pub fn filter(&self, keeps: &BooleanArray) -> Result<Self> {
         let kinds = self.kinds.as_ref().map(|kinds| filter(kinds, keeps)).transpose()?;
         Ok(Self {
@@ -80,15 +89,8 @@ pub fn until_holding(batches: Batches, rows: i64) -> Batches {
         let Some(batch) = (if missing > 0 { batches.try_next().await? } else { None }) else {
             return Ok(None);
         };
-        let changes = Changes::from_plan(batch.clone(), true);
-        let last = (0..batch.num_rows()).position(|row| {
-            missing += if changes.kind(row).adds() { -1 } else { 1 };
-            missing == 0
-        });
-        Ok(Some((
-            batch.slice(0, last.map_or(batch.num_rows(), |last| last + 1)),
-            (batches, missing),
-        )))
+        let rows = Changes::from_plan(batch.clone(), true).rows_to_add(&mut missing);
+        Ok(Some((batch.slice(0, rows), (batches, missing))))
     };
     stream::try_unfold((batches, rows), next).boxed()
 }

@@ -94,16 +94,30 @@ impl Binder<'_> {
             .zip(fields)
             .map(|(column, field)| SqlColumn::of(column, field.ty))
             .collect();
-        let sides = sides.into_iter().map(|side| side.plan).zip(values).collect();
-        let plan = match operator {
-            SetOperator::Union => union(sides, columns)?,
-            SetOperator::Intersect => matched(JoinKind::Semi, sides, &columns, keeps_duplicates),
-            SetOperator::Except | SetOperator::Minus => {
-                matched(JoinKind::Anti, sides, &columns, keeps_duplicates)
+        let mut sides: Vec<_> = sides.into_iter().map(|side| side.plan).zip(values).collect();
+        let kind = match operator {
+            SetOperator::Union => {
+                let all = Relation { plan: union(sides, columns)?, columns: in_sql };
+                return if keeps_duplicates { Ok(all) } else { self.distinct(all) };
             }
+            SetOperator::Intersect => JoinKind::Semi,
+            SetOperator::Except | SetOperator::Minus => JoinKind::Anti,
         };
-        let relation = Relation { plan, columns: in_sql };
-        if keeps_duplicates { Ok(relation) } else { self.distinct(relation) }
+        // Either way the left rows are all different, so that no right row has many matches.
+        let ((right, of_right), (left, of_left)) = (sides.remove(1), sides.remove(0));
+        let mut left =
+            Relation { plan: left.project(columns.iter().cloned().zip(of_left)), columns: in_sql };
+        let mut right = right.project(columns.iter().map(Column::another).zip(of_right));
+        if keeps_duplicates {
+            (left.plan, right) =
+                (with_duplicates_numbered(left.plan), with_duplicates_numbered(right));
+        } else {
+            left = self.distinct(left)?;
+        }
+        let key =
+            |(a, b): (&Column, &Column)| JoinKey { sides: [a.into(), b.into()], nulls_match: true };
+        let keys = left.plan.columns.iter().zip(&right.columns).map(key).collect();
+        Ok(Relation { plan: left.plan.join(right, Join::by_keys(kind, keys)), ..left })
     }
 }
 
@@ -118,27 +132,6 @@ fn union(sides: Vec<(Plan, Vec<Expr>)>, mut columns: Columns) -> Result<Plan> {
     };
     let inputs = sides.into_iter().map(input).collect();
     Ok(Node::new(Operator::Union { columns, change }, inputs))
-}
-
-/// The rows of the left side that the right has too, or does not have.
-fn matched(
-    kind: JoinKind,
-    sides: Vec<(Plan, Vec<Expr>)>,
-    columns: &Columns,
-    counts_duplicates: bool,
-) -> Plan {
-    let names = [columns.clone(), columns.iter().map(Column::another).collect()];
-    let input = |((plan, values), names): ((Plan, Vec<Expr>), Columns)| {
-        let plan = plan.project(names.into_iter().zip(values));
-        if counts_duplicates { with_duplicates_numbered(plan) } else { plan }
-    };
-    let inputs: Vec<_> = sides.into_iter().zip(names).map(input).collect();
-    let key = |(left, right): (&Column, &Column)| JoinKey {
-        sides: [left.into(), right.into()],
-        nulls_match: true,
-    };
-    let keys = inputs[0].columns.iter().zip(&inputs[1].columns).map(key).collect();
-    Node::new(Operator::Join(Join::by_keys(kind, keys)), inputs)
 }
 
 /// Adds a column that tells equal rows apart, so that each matches one row of the other side.

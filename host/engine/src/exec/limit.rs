@@ -10,7 +10,7 @@ use crate::plan::Limit;
 
 struct Progress {
     to_skip: usize,
-    missing: usize,
+    missing: i64,
     /// The position of the change column.
     change: Option<usize>,
 }
@@ -19,7 +19,7 @@ pub fn run(input: Input, limit: &Limit) -> Input {
     let progress = Progress {
         to_skip: limit.skip,
         // Retractions raise it, and no stream is long enough to use up half of the range.
-        missing: limit.fetch.unwrap_or(usize::MAX / 2),
+        missing: limit.fetch.map_or(i64::MAX / 2, |rows| rows as i64),
         change: limit.change.as_ref().and_then(|change| input.columns.get_index_of(change)),
     };
     let next = async |(messages, mut progress): (Option<Messages>, Progress)| {
@@ -41,18 +41,10 @@ impl Progress {
     fn wanted_part(&mut self, batch: RecordBatch) -> RecordBatch {
         let skipped = self.to_skip.min(batch.num_rows());
         self.to_skip -= skipped;
-        let Some(change) = self.change else {
-            let rows = self.missing.min(batch.num_rows() - skipped);
-            self.missing -= rows;
-            return batch.slice(skipped, rows);
-        };
-        let kinds = Some(batch.column(change).as_primitive::<Int8Type>().clone());
-        let changes = Changes { rows: batch, kinds };
-        let last = (0..changes.rows.num_rows()).position(|row| {
-            self.missing =
-                if changes.kind(row).adds() { self.missing - 1 } else { self.missing + 1 };
-            self.missing == 0
-        });
-        changes.rows.slice(0, last.map_or(changes.rows.num_rows(), |last| last + 1))
+        let rows = batch.slice(skipped, batch.num_rows() - skipped);
+        let kinds =
+            self.change.map(|change| rows.column(change).as_primitive::<Int8Type>().clone());
+        let changes = Changes { rows, kinds };
+        changes.rows.slice(0, changes.rows_to_add(&mut self.missing))
     }
 }

@@ -132,7 +132,7 @@ fn each_batch(
 }
 
 /// Copies repeated values into place, a bounded amount at a time.
-fn flat_parts(batch: RecordBatch) -> Outputs {
+pub fn flat_parts(batch: RecordBatch) -> Outputs {
     let shared: Vec<_> =
         batch.columns().iter().filter(|column| as_dictionary(column).is_some()).cloned().collect();
     if shared.is_empty() {

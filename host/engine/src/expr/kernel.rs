@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, UInt32Array, new_empty_array};
-use arrow::compute::{partition, take};
+use arrow::array::{Array, ArrayRef, new_empty_array};
+use arrow::compute::take;
 use arrow::datatypes::DataType;
 use udfkit_runtime::Argument;
 use udfkit_sql::Result;
@@ -11,7 +11,7 @@ use udfkit_sql::diagnostics::Place;
 use udfkit_sql::types::{ColumnBuilder, Value};
 
 use super::context::Context;
-use super::wide_values::{self, as_dictionary, value_at};
+use super::wide_values::{self, Runs, as_dictionary, value_at};
 
 /// What the optimizer must assume of a function.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -135,7 +135,8 @@ impl Kernel {
             let value = self.run(arguments, 1, context)?;
             return Ok(Argument::Constant(wide_values::flat(&value)?));
         }
-        let Some(Runs { firsts, run_of_row }) = Runs::of(&arguments, rows)? else {
+        let columns = arguments.iter().filter(|argument| matches!(argument, Argument::Column(_)));
+        let Some(Runs { firsts, run_of_row }) = Runs::of(columns.map(Argument::array))? else {
             return self.run(arguments, rows, context).map(Argument::Column);
         };
         let first_rows = arguments.into_iter().map(|argument| match argument {
@@ -171,37 +172,6 @@ pub(super) fn flattened(values: &ArrayRef, context: &mut Context) -> Result<Arra
         context.check_size(bytes.sum(), values.len())?;
     }
     wide_values::flat(values)
-}
-
-/// Consecutive rows with the same arguments, of which one is a wide value that a join repeated.
-struct Runs {
-    firsts: UInt32Array,
-    run_of_row: UInt32Array,
-}
-
-impl Runs {
-    fn of(arguments: &[Argument], rows: usize) -> Result<Option<Self>> {
-        let is_flat = |argument: &Argument| as_dictionary(argument.array()).is_none();
-        if arguments.iter().all(is_flat) {
-            return Ok(None);
-        }
-        let compared = arguments.iter().filter_map(|argument| match argument {
-            Argument::Column(values) => Some(match as_dictionary(values) {
-                Some(shared) => Arc::new(shared.keys().clone()),
-                None => values.clone(),
-            }),
-            Argument::Constant(_) => None,
-        });
-        let runs = partition(&compared.collect::<Vec<_>>())?.ranges();
-        Ok((runs.len() < rows).then(|| Self {
-            firsts: runs.iter().map(|run| run.start as u32).collect(),
-            run_of_row: (0..)
-                .zip(&runs)
-                .flat_map(|(at, run)| run.clone().map(move |_| at))
-                .collect::<Vec<u32>>()
-                .into(),
-        }))
-    }
 }
 
 impl PartialEq for Kernel {

@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, DictionaryArray, UInt32Array};
-use arrow::compute::take;
+use arrow::compute::{partition, take};
 use arrow::datatypes::{DataType, UInt32Type};
 use udfkit_runtime::Argument;
 use udfkit_sql::Result;
@@ -40,6 +40,31 @@ pub fn flat(array: &ArrayRef) -> Result<ArrayRef> {
     match as_dictionary(array) {
         Some(shared) => Ok(take(shared.values(), shared.keys(), None)?),
         None => Ok(array.clone()),
+    }
+}
+
+/// Consecutive rows that are equal in some columns, of which one has a wide value that is repeated.
+pub struct Runs {
+    pub firsts: UInt32Array,
+    pub run_of_row: UInt32Array,
+}
+
+impl Runs {
+    /// None if no such row follows an equal one.
+    pub fn of<'a>(columns: impl Iterator<Item = &'a ArrayRef> + Clone) -> Result<Option<Self>> {
+        if columns.clone().all(|column| as_dictionary(column).is_none()) {
+            return Ok(None);
+        }
+        let compared = columns.map(|column| match as_dictionary(column) {
+            Some(shared) => Arc::new(shared.keys().clone()),
+            None => column.clone(),
+        });
+        let runs = partition(&compared.collect::<Vec<_>>())?.ranges();
+        let run_of_row = (0..).zip(&runs).flat_map(|(run, rows)| rows.clone().map(move |_| run));
+        Ok(runs.iter().any(|rows| rows.len() > 1).then(|| Self {
+            firsts: UInt32Array::from_iter_values(runs.iter().map(|rows| rows.start as u32)),
+            run_of_row: UInt32Array::from_iter_values(run_of_row),
+        }))
     }
 }
 

@@ -70,14 +70,6 @@ pub fn case_of(
     case(branches.into_iter().map(tested).collect::<Result<_>>()?, otherwise)
 }
 
-pub fn true_unless_null(value: Typed) -> Typed {
-    let ty = Kind::Boolean.nullable_if(value.ty.nullable);
-    Typed::new(
-        Expr::case([(value.expr.is(Test::NotNull), true.into())], Expr::null(&ty.kind.to_arrow())),
-        ty,
-    )
-}
-
 pub fn coalesce(values: Vec<Typed>) -> Result<Typed> {
     let nullable = values.iter().all(|value| value.ty.nullable);
     let (mut values, kind) = widened(values)?;

@@ -1,17 +1,20 @@
 //! `GROUP BY`: DataFusion's hash table numbers the groups, and each call keeps a state for each.
 
 use arrow::array::{ArrayRef, RecordBatch};
+use arrow::compute::take_record_batch;
 use datafusion_expr::EmitTo;
-use datafusion_physical_plan::aggregates::group_values::new_group_values;
+use datafusion_physical_plan::aggregates::group_values::{GroupValues, new_group_values};
 use datafusion_physical_plan::aggregates::order::GroupClustering;
 use futures::{StreamExt, TryStreamExt, stream};
+use udfkit_connectors::stream::only_rows;
 use udfkit_sql::Result;
 use udfkit_sql::types::ColumnBuilder;
 
 use super::datafusion::{self, ours};
 use super::keys;
 use super::table::{ROWS_PER_BATCH, deferred};
-use crate::exec::row_wise::Input;
+use crate::exec::row_wise::{Input, flat_parts};
+use crate::expr::wide_values::Runs;
 use crate::expr::{Columns, MAX_BYTES, batch_from};
 use crate::functions::aggregate::{AggregateFunction, Groups};
 use crate::plan::Aggregate;
@@ -29,21 +32,19 @@ pub fn run(input: Input, Aggregate { keys, calls }: &Aggregate) -> Result<Input>
     };
     let (columns, zone) = (keys.keys().chain(calls.keys()).cloned().collect(), input.zone);
     let mut calls: Vec<_> = calls.values().map(call).collect();
-    let mut batches = input.computing(&Columns::new(), computed)?.batches();
+    let mut batches = only_rows(input.computing(&Columns::new(), computed)?.messages);
     let table = (!keys.is_empty())
         .then(|| new_group_values(datafusion::schema(keys.keys()), &GroupClustering::None));
     let mut table = table.transpose().map_err(ours)?;
 
     Ok(deferred(columns, zone, async move {
-        let (mut groups, mut count) = (Vec::new(), usize::from(table.is_none()));
+        let mut count = usize::from(table.is_none());
         while let Some(batch) = batches.try_next().await? {
-            groups.resize(batch.num_rows(), 0);
-            if let Some(table) = &mut table {
-                table
-                    .intern(batch.project(&key_positions)?.columns(), &mut groups)
-                    .map_err(ours)?;
-                count = table.len();
-            }
+            let groups = match &mut table {
+                Some(table) => groups_of(batch.project(&key_positions)?, &mut **table)?,
+                None => vec![0; batch.num_rows()],
+            };
+            count = table.as_ref().map_or(1, |table| table.len());
             for call in &mut calls {
                 call.groups.accumulate(batch.column(call.argument), &groups, count)?;
             }
@@ -54,6 +55,20 @@ pub fn run(input: Input, Aggregate { keys, calls }: &Aggregate) -> Result<Input>
             move || (!groups.is_empty()).then(|| finish_some(&mut groups, &keys, &mut calls));
         Ok(stream::iter(std::iter::from_fn(next)).boxed())
     }))
+}
+
+/// The number of each row's group. A wide key that a join has repeated is looked up once.
+fn groups_of(keys: RecordBatch, table: &mut dyn GroupValues) -> Result<Vec<usize>> {
+    if let Some(Runs { firsts, run_of_row }) = Runs::of(keys.columns().iter())? {
+        let groups = groups_of(take_record_batch(&keys, &firsts)?, table)?;
+        return Ok(run_of_row.values().iter().map(|&run| groups[run as usize]).collect());
+    }
+    let (mut groups, mut of_part) = (Vec::new(), Vec::new());
+    for part in flat_parts(keys) {
+        table.intern(part?.columns(), &mut of_part).map_err(ours)?;
+        groups.append(&mut of_part);
+    }
+    Ok(groups)
 }
 
 struct Call {

@@ -8,6 +8,8 @@ use arrow::datatypes::DataType;
 use udfkit_sql::Result;
 use udfkit_sql::types::{ColumnBuilder, Kind, Value};
 
+use crate::expr::wide_values::as_dictionary;
+
 /// Up to this many rows, a frame is added up afresh and in order, which gives Flink's last digits.
 const SHORT_FRAME: usize = 64;
 
@@ -17,6 +19,9 @@ pub trait Aggregator: Send + Sync + 'static {
 
     /// How a frame leaves rows behind.
     const SLIDING: Sliding<Self> = Sliding::Restart;
+
+    /// Whether a value that comes twice in a row changes the result no more than once.
+    const IGNORES_REPEATS: bool = false;
 
     fn accumulate(&self, state: &mut Self::State, value: Value<'_>) -> Result<()>;
 
@@ -122,10 +127,23 @@ struct States<A: Aggregator> {
 impl<A: Aggregator> Groups for States<A> {
     fn accumulate(&mut self, values: &dyn Array, groups: &[usize], count: usize) -> Result<()> {
         self.states.resize_with(count, A::State::default);
-        groups.iter().enumerate().try_for_each(|(row, &group)| match Value::of(values, row) {
-            Value::Null => Ok(()),
-            value => self.aggregator.accumulate(&mut self.states[group], value),
-        })
+        let (shared, mut last) = (as_dictionary(values), None);
+        for (row, &group) in groups.iter().enumerate() {
+            let value = match shared.map(|shared| (shared.values(), shared.key(row))) {
+                None => Value::of(values, row),
+                Some((_, None)) => continue,
+                Some((_, at))
+                    if A::IGNORES_REPEATS && last.replace((group, at)) == Some((group, at)) =>
+                {
+                    continue;
+                }
+                Some((values, Some(at))) => Value::of(values, at),
+            };
+            if !value.is_null() {
+                self.aggregator.accumulate(&mut self.states[group], value)?;
+            }
+        }
+        Ok(())
     }
 
     fn finish(&mut self, group: usize, results: &mut ColumnBuilder) -> Result<()> {

@@ -20,6 +20,7 @@ pub struct Distinct<A>(pub A);
 impl<A: Aggregator> Aggregator for Distinct<A> {
     /// How often each value is there, and the other aggregator's state.
     type State = (HashMap<Key<'static>, u64>, A::State);
+    const IGNORES_REPEATS: bool = true;
     const SLIDING: Sliding<Self> = match A::SLIDING {
         Sliding::Retract(_) => Sliding::<Self>::Retract(|this, (counts, state), value| {
             if let Entry::Occupied(mut count) = counts.entry(Key(value.clone().into_owned())) {

@@ -4,6 +4,11 @@ mod aggregator;
 mod collecting;
 mod running;
 
+use std::sync::Arc;
+
+use arrow::array::BooleanArray;
+use arrow::buffer::BooleanBuffer;
+use arrow::datatypes::DataType;
 use udfkit_sql::types::rules::{self, Arithmetic};
 use udfkit_sql::types::{Kind, Type};
 use udfkit_sql::{Error, Result};
@@ -11,8 +16,8 @@ use udfkit_sql::{Error, Result};
 pub use aggregator::{AggregateFunction, Groups};
 
 use super::scalar::json::JsonForm;
-use super::{Typed, arithmetic, comparison, conditional, nested};
-use crate::expr::Expr;
+use super::{Scalar, Typed, arithmetic, comparison, conditional, nested};
+use crate::expr::{Expr, Kernel};
 use aggregator::Aggregator;
 use collecting::{ArrayAgg, Collect, Distinct, JsonArrayAgg, JsonObjectAgg, ListAgg, Percentile};
 use running::{Count, ExactSum, FloatingSum, Pick, Variance};
@@ -148,8 +153,19 @@ impl AggregateCall<'_> {
 
     fn count(&mut self, value: Typed) -> Result<Typed> {
         // Whether a value is there can be told without reading it.
-        let is_read = self.distinct || !value.kind().is_nested();
-        let value = if is_read { value } else { conditional::true_unless_null(value) };
+        let presence = Kernel::by_batch("TRUE UNLESS NULL", DataType::Boolean, |values, _, _| {
+            let values = values[0].array();
+            Ok(Arc::new(BooleanArray::new(
+                BooleanBuffer::new_set(values.len()),
+                values.logical_nulls(),
+            )))
+        });
+        let presence = Scalar::new(presence.taking_dictionaries(), Kind::Boolean.nullable());
+        let value = if self.distinct || !value.kind().is_nested() {
+            value
+        } else {
+            presence.call(vec![value])
+        };
         self.call("COUNT", Count, value, Kind::BigInt.not_null())
     }
 

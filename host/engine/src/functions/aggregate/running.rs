@@ -118,6 +118,7 @@ impl Pick {
 
 impl Aggregator for Pick {
     type State = Value<'static>;
+    const IGNORES_REPEATS: bool = true;
     const SLIDING: Sliding<Self> =
         Sliding::<Self>::Merge(|pick, kept, later| pick.offer(kept, later));
 
