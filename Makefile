@@ -4,9 +4,14 @@ export CARGO_TARGET_DIR := $(CURDIR)/target
 GUESTS := -p udfkit -p json-udfs -p pricing-udfs -p test-udfs -p bench-udfs
 UDFKIT := target/debug/udfkit
 
+# librdkafka's own build ignores Cargo's profile, and optimizing it takes a minute and a half.
+DEBUG_CARGO := GNUMAKEFLAGS='CFLAGS+=-O0 CFLAGS+=-g0' cargo
+
 .PHONY: demo kafka flink bench test test-tools lint artifacts wasm-target python-tools
 
-demo: artifacts
+demo: wasm-target
+	$(DEBUG_CARGO) build --workspace --bin udfkit --locked
+	$(UDFKIT) build guest-udfs/json
 	$(UDFKIT) run examples/emails.sql --max-rows 60
 
 kafka:
@@ -21,7 +26,7 @@ bench: wasm-target
 
 test: wasm-target test-tools
 	@scripts/python-tools || echo "the tests of the Python example will be skipped"
-	cargo test --workspace --locked
+	$(DEBUG_CARGO) test --workspace --locked
 
 test-tools:
 	@if python3 -c 'import tomllib' 2>/dev/null; then python3 -m unittest discover --quiet --start-directory tools; \
@@ -34,11 +39,11 @@ lint: wasm-target python-tools
 	javac -Xlint:all,-path -Werror -proc:none -cp "$$(scripts/jars flink)/*" -d target/java $$(find host/flink/java/src tests/jvm -name '*.java')
 	cargo fmt --all --check
 	rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs benches/arrow-udf/*/src/*.rs
-	cargo clippy --workspace --all-targets --locked -- -D warnings
+	$(DEBUG_CARGO) clippy --workspace --all-targets --locked -- -D warnings
 	cargo clippy $(GUESTS) --target wasm32-unknown-unknown --locked -- -D warnings
 
 artifacts: wasm-target
-	cargo build --workspace --locked
+	$(DEBUG_CARGO) build --workspace --bin udfkit --locked
 	$(UDFKIT) build guest-udfs/json
 	$(UDFKIT) build guest-udfs/pricing
 

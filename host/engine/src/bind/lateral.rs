@@ -18,6 +18,7 @@ use super::subquery::Correlated;
 use crate::expr::{Columns, Expr};
 use crate::functions::Typed;
 use crate::functions::table::{self, NestedRows, TableCall};
+use crate::plan::decorrelate::only_filters_by;
 use crate::plan::{JoinKind, Lateral, Operator, Plan, Usage};
 
 /// Whether a table may refer to the tables on its left.
@@ -107,6 +108,11 @@ impl Binder<'_> {
         let right = self.aliased(right.project(items), alias)?;
         if parameters.is_empty() {
             return self.regular_join([left, right], kind, matching);
+        }
+        if !only_filters_by(&right.plan, &|column| parameters.contains_key(column)) {
+            return Err(Error::unsupported("this LATERAL subquery").with_help(
+                "use the columns on its left only in its WHERE, or SELECT * from one table function or UNNEST",
+            ));
         }
         left.require_end("a LATERAL subquery")?;
         let (columns, conditions) =

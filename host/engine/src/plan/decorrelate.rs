@@ -1,15 +1,15 @@
 //! Turns a subquery that reads values of the outer row into one that runs once for all of them.
 //!
 //! The distinct values are a table, [`Operator::Parameters`]. It is joined in wherever the subquery
-//! first reads one, and each step above that works on the rows of each `id` apart.
+//! first reads one, and each step above that works on the rows of each `id` apart. The steps
+//! for which Flink's planner fails, or gives wrong rows, are refused.
 
 use arrow::datatypes::DataType;
 use recursive::recursive;
-use udfkit_sql::Result;
+use udfkit_sql::{Error, Result};
 
-use super::{Aggregate, Join, JoinKey, JoinKind, Limit, Node, Operator, Plan, Window, kept};
-use crate::expr::{Column, Columns, Comparison, Expr, Test};
-use crate::functions::over::{OverFunction, RANK};
+use super::{Aggregate, Join, JoinKey, JoinKind, Node, Operator, Plan, kept};
+use crate::expr::{Column, Expr, Test};
 
 /// Gives the rewritten subquery, and its `id`.
 pub fn decorrelate(
@@ -48,36 +48,36 @@ impl Parameters {
         }
         let input =
             |at: usize| rewritten[at].clone().unwrap_or_else(|| self.crossed(&plan.inputs[at]));
-        let with_parameters =
-            |columns: &Columns| columns.union(&self.table.columns).cloned().collect();
         Ok(Some(match plan.operator.clone() {
-            Operator::Values { columns, rows } => {
-                let row =
-                    |row: Vec<Expr>| self.table.clone().extend(columns.iter().cloned().zip(row));
-                let union = Operator::Union { columns: with_parameters(&columns), change: None };
-                Node::new(union, rows.into_iter().map(row).collect())
-            }
             Operator::Project(items) => {
                 input(0).project(items.into_iter().chain(self.table.columns.iter().map(kept)))
             }
-            Operator::Union { columns, change } => {
-                let union = Operator::Union { columns: with_parameters(&columns), change };
-                Node::new(union, (0..own_inputs).map(input).collect())
-            }
-            Operator::Window(mut window) => {
-                window.partition.insert(0, (&self.id).into());
-                input(0).then(Operator::Window(window))
-            }
             Operator::Aggregate(aggregate) => self.aggregate(input(0), aggregate)?,
-            Operator::Limit(limit) => self.limit(input(0), &limit),
-            Operator::Join(join) => match (join.kind, &rewritten[..]) {
+            Operator::Limit(_) => return Err(refusal("LIMIT")),
+            Operator::Window(_) | Operator::Number(_) => {
+                return Err(refusal("OVER, INTERSECT ALL or EXCEPT ALL"));
+            }
+            Operator::Values { .. } => return Err(refusal("VALUES")),
+            Operator::Union { .. }
+            | Operator::Join(Join { kind: JoinKind::Semi | JoinKind::Anti, .. }) => {
+                return Err(refusal("a set operation"));
+            }
+            Operator::Join(mut join) => match (join.kind, &rewritten[..]) {
                 (JoinKind::Inner | JoinKind::Right, [None, Some(right)]) => {
-                    plan.with_inputs(vec![plan.inputs[0].clone(), right.clone()])
+                    plan.inputs[0].clone().join(right.clone(), join)
                 }
-                (kind, [_, None]) if !kind.keeps_unmatched(1) => {
-                    input(0).join(plan.inputs[1].clone(), join)
+                (JoinKind::Right | JoinKind::Full, _) | (JoinKind::Left, [_, Some(_)]) => return Err(refusal("this outer join")),
+                (_, [_, Some(right)]) => {
+                    // Both sides have the parameters, and their rows match only under the same `id`.
+                    let (id, own) =
+                        (self.id.another(), right.columns.difference(&self.table.columns));
+                    join.keys.push(self.same_id(&id));
+                    input(0).join(
+                        right.clone().project(own.map(kept).chain([(id, (&self.id).into())])),
+                        join,
+                    )
                 }
-                _ => self.join(input(0), input(1), join),
+                _ => input(0).join(plan.inputs[1].clone(), join),
             },
             _ => {
                 plan.with_inputs([input(0)].into_iter().chain(plan.inputs[1..].to_vec()).collect())
@@ -87,13 +87,6 @@ impl Parameters {
 
     fn crossed(&self, plan: &Plan) -> Plan {
         self.table.clone().join(plan.clone(), Join::on(JoinKind::Inner, Vec::new()))
-    }
-
-    /// A plan with `id` in a new column, which it also gives, and without the parameters.
-    fn detached(&self, plan: Plan, id: Expr) -> (Plan, Column) {
-        let own: Vec<_> = plan.columns.difference(&self.table.columns).map(kept).collect();
-        let column = self.id.another();
-        (plan.project(own.into_iter().chain([(column.clone(), id)])), column)
     }
 
     fn same_id(&self, other: &Column) -> JoinKey {
@@ -123,29 +116,21 @@ impl Parameters {
             .attached(input.then(Operator::Aggregate(inner)), &id, JoinKind::Left)
             .extend(results))
     }
+}
 
-    fn limit(&self, input: Plan, &Limit { skip, fetch, .. }: &Limit) -> Plan {
-        let ((input, arrival), rank) = (input.numbered(), Column::new("rank", &RANK));
-        let window = Window::new(vec![(&self.id).into()], Vec::new(), &arrival);
-        let window = Window { limit: fetch.map(|fetch| skip + fetch), ..window };
-        let is_kept = Expr::from(&rank).compare(Comparison::Greater, (skip as i64).into());
-        input
-            .then(Operator::Window(window.calling(&rank, OverFunction::RowNumber, Vec::new())))
-            .filter(vec![is_kept])
-    }
+fn refusal(step: &str) -> Error {
+    Error::unsupported(format!("{step} in a subquery that refers to the outer query"))
+        .with_note("Flink fails on most such subqueries, or gives wrong rows")
+        .with_help(
+            "compute that part in a view that does not refer to the outer query, and join it",
+        )
+}
 
-    /// Both sides have the parameters, and their rows match only under the same `id`.
-    fn join(&self, left: Plan, right: Plan, mut join: Join) -> Plan {
-        let (right, right_id) = self.detached(right, (&self.id).into());
-        join.keys.push(self.same_id(&right_id));
-        if !join.kind.pads(0) {
-            return left.join(right, join);
-        }
-        let id = Expr::case(
-            [(Expr::from(&self.id).is(Test::Null), (&right_id).into())],
-            (&self.id).into(),
-        );
-        let (joined, id) = self.detached(left.join(right, join), id);
-        self.attached(joined, &id, JoinKind::Inner)
-    }
+/// Whether the plan reads these columns in nothing but filters and the conditions of joins.
+#[recursive]
+pub fn only_filters_by(plan: &Node, is_parameter: &dyn Fn(&Column) -> bool) -> bool {
+    let tests =
+        matches!(plan.operator, Operator::Filter(_) | Operator::Join(_) | Operator::Correlate(_));
+    (tests || !plan.operator.exprs().iter().flat_map(Expr::columns).any(is_parameter))
+        && plan.inputs.iter().all(|input| only_filters_by(input, is_parameter))
 }

@@ -38,7 +38,7 @@ const GRAMMAR: &[(char, &[&str])] = &[
             "SELECT x.a, u.b, x.c, x.d FROM ($R) x CROSS JOIN UNNEST(ARRAY[x.b, x.a + 1]) u(b)",
             "SELECT x.a, (SELECT $A FROM ($R) y WHERE $m) AS b, x.c, x.d FROM ($R) x",
             "SELECT $p FROM ($R) x LEFT JOIN LATERAL (SELECT * FROM ($R) y WHERE $m) y ON $c",
-            "SELECT $p FROM ($R) x, LATERAL (SELECT * FROM $T y WHERE $m UNION SELECT * FROM $T y WHERE $m) y",
+            "SELECT $p FROM ($R) x, LATERAL (SELECT y.* FROM (SELECT * FROM $T y WHERE $m) y JOIN (SELECT * FROM $T y WHERE $m) z USING (a)) y",
         ],
     ),
     (
