@@ -183,3 +183,22 @@ fn the_tutorial_works() {
     }
     assert!(printed.contains("shipping"), "the tutorial ends with a run");
 }
+
+/// The first release wrote this snapshot. It planned with DataFusion, and joined in another order.
+#[test]
+fn a_released_snapshot_holds_with_its_seeds_and_only_an_open_order_may_change() {
+    let project = Project::new("released-udfs");
+    let (script, snapshot) = ("tests/queries.sql", "tests/snapshots/queries.snap");
+    fs::write(project.folder.join(script), include_str!("released/queries.sql")).unwrap();
+    fs::write(project.folder.join(snapshot), include_str!("released/queries.expected")).unwrap();
+    assert!(project.udfkit(&["test"]).success().ends_with("3 passed, 0 failed\n"));
+
+    let words = "tests/snapshots/split_words.snap";
+    let mut lines: Vec<_> =
+        fs::read_to_string(project.folder.join(words)).unwrap().lines().map(String::from).collect();
+    let last_row = lines.len() - 2;
+    lines.swap(last_row - 1, last_row);
+    fs::write(project.folder.join(words), lines.join("\n")).unwrap();
+    project.edit(snapshot, "| a b   | x   |", "| a b   | z   |");
+    assert!(project.udfkit(&["test"]).stdout.ends_with("1 passed, 2 failed\n"));
+}

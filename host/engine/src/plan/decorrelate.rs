@@ -66,7 +66,9 @@ impl Parameters {
                 (JoinKind::Inner | JoinKind::Right, [None, Some(right)]) => {
                     plan.inputs[0].clone().join(right.clone(), join)
                 }
-                (JoinKind::Right | JoinKind::Full, _) | (JoinKind::Left, [_, Some(_)]) => return Err(refusal("this outer join")),
+                (JoinKind::Right | JoinKind::Full, _) | (JoinKind::Left, [_, Some(_)]) => {
+                    return Err(refusal("this outer join"));
+                }
                 (_, [_, Some(right)]) => {
                     // Both sides have the parameters, and their rows match only under the same `id`.
                     let (id, own) =

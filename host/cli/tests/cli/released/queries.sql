@@ -1,0 +1,28 @@
+CREATE FUNCTION mask_email AS 'MaskEmail' USING JAR '${ARTIFACT}';
+CREATE FUNCTION split_words AS 'SplitWords' USING JAR '${ARTIFACT}';
+CREATE TABLE a (k INT, x INT) WITH ('connector' = 'datagen', 'number-of-rows' = '4', 'fields.k.min' = '1', 'fields.k.max' = '2', 'fields.x.min' = '0', 'fields.x.max' = '99');
+CREATE TABLE b (k INT, name STRING) WITH ('connector' = 'faker', 'number-of-rows' = '3', 'fields.k.expression' = '#{number.numberBetween ''1'',''3''}', 'fields.name.expression' = '#{Name.firstName}');
+CREATE VIEW many AS SELECT * FROM (VALUES (1, 'a b'), (2, 'c'), (1, 'd e'), (3, 'f')) v(k, words);
+CREATE VIEW few AS SELECT * FROM (VALUES (1, 'x'), (1, 'y')) v(k, tag);
+
+SELECT words, tag FROM many JOIN few USING (k);
+SELECT words, tag FROM many LEFT JOIN few ON many.k = few.k;
+SELECT words, tag FROM many, few;
+SELECT x, name FROM a JOIN b USING (k);
+SELECT x, name FROM a FULL JOIN b ON a.k < b.k;
+SELECT x, name FROM a, b;
+SELECT x, name, tag FROM a, few, b WHERE a.k = b.k;
+SELECT x FROM a UNION ALL SELECT x + 100 FROM a;
+SELECT k FROM a INTERSECT SELECT k FROM b;
+SELECT x, (SELECT MAX(name) FROM b WHERE b.k = a.k) AS name FROM a;
+SELECT x FROM a WHERE EXISTS (SELECT 1 FROM b WHERE b.k = a.k AND name > 'F');
+SELECT x FROM a WHERE k IN (SELECT k FROM b);
+SELECT k, SUM(x) AS total, MAX(RAND()) AS r FROM a GROUP BY ROLLUP (k);
+SELECT x, RANK() OVER (PARTITION BY k ORDER BY x DESC) AS r, LAG(x) OVER (ORDER BY x) AS earlier FROM a;
+SELECT word, RAND_INTEGER(100) AS r, UUID() AS id FROM many, LATERAL TABLE(split_words(words)) WHERE RAND() < 0.8;
+SELECT r, RAND() AS s FROM (SELECT k, RAND() AS r FROM many) WHERE k < 3;
+SELECT RAND() AS s, r FROM (SELECT RAND() AS r FROM many);
+SELECT k, CASE WHEN k = 1 THEN RAND() END AS r FROM many ORDER BY k LIMIT 3;
+SELECT mask_email(words) FROM many JOIN few USING (k);
+SELECT o.price, c.name FROM examples.marketplace.orders /*+ OPTIONS('number-of-rows' = '3') */ o, examples.marketplace.customers /*+ OPTIONS('number-of-rows' = '2') */ c;
+SELECT price FROM examples.marketplace.orders UNION ALL SELECT view_time FROM examples.marketplace.clicks;
