@@ -51,7 +51,6 @@ fn long_chains_and_doubling_views_are_refused_with_the_limit() {
             "200 levels",
         ),
         (format!("SELECT {}TRUE;", "NOT ".repeat(5000)), "200 levels"),
-        (format!("SELECT {}nope{};", "(SELECT ".repeat(40), ")".repeat(40)), "2000"),
         (
             format!("SELECT {}TRUE{};", "(".repeat(40), " BETWEEN FALSE AND TRUE)".repeat(40)),
             "200000",
@@ -61,6 +60,12 @@ fn long_chains_and_doubling_views_are_refused_with_the_limit() {
         let message = error(&sql);
         assert!(message.contains(limit) && message.len() < 2000, "{message}");
     }
+}
+
+#[test]
+fn a_mistake_in_deep_subqueries_is_found_at_once() {
+    let message = error(&format!("SELECT {}nope{};", "(SELECT ".repeat(40), ")".repeat(40)));
+    assert!(message.contains("there is no column `nope`"), "{message}");
 }
 
 #[test]

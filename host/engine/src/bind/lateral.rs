@@ -119,7 +119,13 @@ impl Binder<'_> {
             self.matched(left.columns.clone(), right.columns, kind, matching)?;
         let left = self.with_subqueries_that_fit(left)?.plan;
         self.on_conditions(kind, conditions, columns, |left_join_on| {
-            Ok(Correlated::new(&right.plan, parameters, Usage::Join { left_join_on })?.over(left))
+            Ok(Correlated::new(
+                &right.plan,
+                parameters,
+                Usage::Join { left_join_on },
+                query.span(),
+            )?
+            .over(left))
         })
     }
 

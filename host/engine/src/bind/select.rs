@@ -94,8 +94,7 @@ impl Binder<'_> {
         for part in conjuncts(condition) {
             let bound = self.expressions(&input.columns, "WHERE").conditions(part)?;
             if !self.correlated.is_empty() {
-                let joined = self.with_subqueries(input.filter(std::mem::take(&mut conditions)));
-                input = self.located(|| part.span(), joined)?;
+                input = self.with_subqueries(input.filter(std::mem::take(&mut conditions)))?;
             }
             conditions.extend(bound);
         }

@@ -4,7 +4,8 @@
 use std::sync::{Arc, OnceLock};
 
 use indexmap::IndexMap;
-use sqlparser::ast;
+use sqlparser::ast::{self, Spanned};
+use sqlparser::tokenizer::Span;
 use udfkit_sql::types::{Kind, Type, Value};
 use udfkit_sql::{Error, Result};
 
@@ -26,16 +27,18 @@ pub type Parameters = IndexMap<Column, Expr>;
 pub struct Correlated {
     pub operator: Operator,
     subquery: Plan,
+    span: Span,
 }
 
 impl Correlated {
     /// All columns of `subquery` are selected.
-    pub fn new(subquery: &Plan, parameters: Parameters, usage: Usage) -> Result<Self> {
+    pub fn new(subquery: &Plan, parameters: Parameters, usage: Usage, span: Span) -> Result<Self> {
         let selected = subquery.columns.clone();
         let (subquery, id) = decorrelate(subquery, parameters.keys().cloned())?;
         Ok(Self {
             operator: Operator::Correlate(Correlate { parameters, id, selected, usage }),
             subquery,
+            span,
         })
     }
 
@@ -57,15 +60,19 @@ impl Expressions<'_, '_> {
         let (column, ty) = (Column::new(name, value.expr.data_type()), value.ty.or_null());
         let plan = relation.plan.clone().project([(column.clone(), value.expr.clone())]);
         if !parameters.is_empty() {
-            self.binder.correlated.push(Correlated::new(&plan, parameters, Usage::Value)?);
+            self.binder.correlated.push(Correlated::new(
+                &plan,
+                parameters,
+                Usage::Value,
+                query.span(),
+            )?);
             return Ok(Typed::new((&column).into(), ty));
         }
         let value = self.binder.run_first(first(plan, 2), ty, |rows, _| {
-            let mut values = rows.rows().map(|row| row[0].clone());
-            match (values.next(), values.next()) {
-                (value, None) => Ok(value.into()),
-                _ => Err(more_than_one_row()),
+            if rows.count() > 1 {
+                return Err(more_than_one_row());
             }
+            Ok(rows.distinct().next().map(|row| row[0].clone()).into())
         });
         Ok(value.with_purity(Purity::Fallible).call(Vec::new()))
     }
@@ -78,7 +85,7 @@ impl Expressions<'_, '_> {
         let (relation, parameters) = bound?;
         let plan = relation.plan.project([]);
         let plan = if parameters.is_empty() { first(plan, 1) } else { plan };
-        self.is_among(Vec::new(), plan, parameters, false)
+        self.is_among(Vec::new(), plan, parameters, false, query)
     }
 
     pub(super) fn in_subquery(&mut self, value: Typed, query: &ast::Query) -> Result<Typed> {
@@ -105,7 +112,7 @@ impl Expressions<'_, '_> {
             let candidate = column.value.cast(&kind)?.expr;
             candidates.push((column_for(&column.name, &candidate), candidate));
         }
-        self.is_among(tested, relation.plan.project(candidates), parameters, nullable)
+        self.is_among(tested, relation.plan.project(candidates), parameters, nullable, query)
     }
 
     /// Whether the values are a row of the plan.
@@ -115,6 +122,7 @@ impl Expressions<'_, '_> {
         plan: Plan,
         parameters: Parameters,
         nullable: bool,
+        query: &ast::Query,
     ) -> Result<Typed> {
         let ty = Kind::Boolean.nullable_if(nullable);
         if parameters.is_empty() {
@@ -125,7 +133,7 @@ impl Expressions<'_, '_> {
         }
         let result = Column::new("found", &ty.kind.to_arrow());
         let usage = Usage::In { values: Typed::exprs(values), result: result.clone() };
-        self.binder.correlated.push(Correlated::new(&plan, parameters, usage)?);
+        self.binder.correlated.push(Correlated::new(&plan, parameters, usage, query.span())?);
         Ok(Typed::new((&result).into(), ty))
     }
 }
@@ -138,7 +146,6 @@ impl Binder<'_> {
         query: &ast::Query,
         empty_aggregate: EmptyAggregate,
     ) -> Result<(Relation, Parameters)> {
-        self.count_tables(1)?;
         self.outer_queries.push(OuterQuery::new(outer, empty_aggregate.unless_having(query)));
         let relation = self.query(query);
         let parameters = self.outer_queries.pop().map(OuterQuery::into_parameters);
@@ -167,7 +174,10 @@ impl Binder<'_> {
                     || self.outer_queries.last().is_some_and(|query| query.gives(column))
             };
             if subquery.operator.exprs().iter().flat_map(Expr::columns).all(is_there) {
-                outer.require_end("a subquery")?;
+                self.located(
+                    || subquery.span,
+                    outer.require_end("a subquery that refers to the outer query"),
+                )?;
                 outer.plan = subquery.over(outer.plan);
             } else {
                 self.correlated.push(subquery);
@@ -183,11 +193,9 @@ impl Binder<'_> {
     }
 
     pub(super) fn refuse_waiting_subqueries(&self) -> Result<()> {
-        if self.correlated.is_empty() {
-            return Ok(());
-        }
+        let Some(subquery) = self.correlated.first() else { return Ok(()) };
         Err(Error::unsupported("in this place, a subquery that refers to the outer query")
-            .with_help("put it in WHERE or in the SELECT list; in the ON of an outer join it may read only one side"))
+            .with_help("put it in WHERE or in the SELECT list; in the ON of an outer join it may read only one side").at(&self.place(subquery.span)))
     }
 }
 

@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 
 use arrow::array::RecordBatch;
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use parking_lot::RwLock;
 use udfkit_sql::Error;
 use udfkit_sql::types::Value;
 
-use super::key::Members;
+use super::key::{Key, Members};
 
 /// For each column, whether it is NULL.
 type Nulls = Vec<bool>;
@@ -19,14 +19,17 @@ type Nulls = Vec<bool>;
 /// are grouped by where they have NULLs, and a group is hashed by just the columns that count.
 #[derive(Default)]
 pub struct Candidates {
-    groups: IndexMap<Nulls, Vec<Vec<Value<'static>>>>,
+    groups: IndexMap<Nulls, IndexSet<Key<'static>>>,
+    count: usize,
     /// By the NULLs of a row: for each group, its candidates without the columns that do not count.
     indexes: RwLock<HashMap<Nulls, Vec<Members<'static>>>>,
 }
 
 impl Candidates {
     pub fn add(&mut self, row: Vec<Value<'static>>) {
-        self.groups.entry(row.iter().map(Value::is_null).collect()).or_default().push(row);
+        let group = self.groups.entry(row.iter().map(Value::is_null).collect()).or_default();
+        group.insert(Key(Value::List(row)));
+        self.count += 1;
     }
 
     pub fn add_batch(&mut self, batch: &RecordBatch) {
@@ -35,8 +38,13 @@ impl Candidates {
         }
     }
 
-    pub fn rows(&self) -> impl Iterator<Item = &[Value<'static>]> {
-        self.groups.values().flatten().map(Vec::as_slice)
+    /// How many rows were added, equal ones included.
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    pub fn distinct(&self) -> impl Iterator<Item = &[Value<'static>]> {
+        self.groups.values().flatten().map(fields)
     }
 
     /// TRUE, FALSE or NULL.
@@ -55,14 +63,20 @@ impl Candidates {
             }
             return answer;
         }
-        let index = |(nulls, rows): (&Nulls, &Vec<Vec<_>>)| {
-            Members::from(&Vec::from_iter(rows.iter().map(|row| without(row, nulls, &own)))[..])
+        let index = |(nulls, rows): (&Nulls, &IndexSet<_>)| {
+            Members::from(
+                &Vec::from_iter(rows.iter().map(|row| without(fields(row), nulls, &own)))[..],
+            )
         };
         let mut indexes = self.indexes.write();
         indexes.entry(own.clone()).or_insert_with(|| self.groups.iter().map(index).collect());
         drop(indexes);
         self.contain(row)
     }
+}
+
+fn fields<'k>(row: &'k Key<'static>) -> &'k [Value<'static>] {
+    if let Value::List(fields) = &row.0 { fields } else { &[] }
 }
 
 fn without<'v>(row: &[Value<'v>], a: &Nulls, b: &Nulls) -> Value<'v> {

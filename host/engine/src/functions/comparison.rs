@@ -154,7 +154,7 @@ fn in_literals(mut values: Vec<Typed>, rows: &[Vec<Typed>]) -> Result<Typed> {
 
     // The list is a last argument that the call does not read, so that two lists make two calls.
     let row = nested::row(values.clone())?.ty;
-    let list = Value::List(candidates.rows().map(|row| Value::List(row.to_vec())).collect());
+    let list = Value::List(candidates.distinct().map(|row| Value::List(row.to_vec())).collect());
     values.push(Typed::literal(&list, Kind::Array(row.into()))?);
     let test =
         Scalar::by_batch("IN", Kind::Boolean.nullable_if(nullable), move |arguments, rows| {
