@@ -6,7 +6,7 @@ use udfkit_sql::{Error, Result};
 
 use super::join::{Matching, classify};
 use super::relation::{Relation, apply_alias};
-use super::{Binder, lateral, time_window};
+use super::{Binder, lateral_syntax, time_window};
 use crate::catalog;
 use crate::plan::{JoinKind, Node};
 
@@ -54,7 +54,7 @@ impl Binder<'_> {
                 self.from(std::slice::from_ref(table_with_joins))
             }
             TableFactor::MatchRecognize { .. } => Err(Error::unsupported("MATCH_RECOGNIZE")),
-            _ if let Ok((name, arguments, alias)) = lateral::function_call(factor)
+            _ if let Ok((name, arguments, alias)) = lateral_syntax::function_call(factor)
                 && let Some(parameters) = time_window::parameters(&name) =>
             {
                 self.time_windows(&name, parameters, arguments)

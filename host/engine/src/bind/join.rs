@@ -8,7 +8,7 @@ use udfkit_sql::{Error, Result};
 
 use super::expression::unsupported;
 use super::relation::{Relation, SqlColumn};
-use super::{Binder, lateral, scope, top_n};
+use super::{Binder, lateral_syntax, scope, top_n};
 use crate::expr::Comparison;
 use crate::functions::comparison::compare;
 use crate::functions::{Typed, conditional};
@@ -71,7 +71,9 @@ impl Binder<'_> {
                 version: Some(TableVersion::ForSystemTimeAsOf(time)),
                 ..
             } => self.temporal_join(left, kind, matching, (&name.into(), alias), time),
-            _ if lateral::is_lateral(right) => self.lateral_join(left, kind, matching, right),
+            _ if lateral_syntax::is_lateral(right) => {
+                self.lateral_join(left, kind, matching, right)
+            }
             _ => self.ordinary_join(left, kind, matching, right),
         };
         self.located(|| right.span(), joined)

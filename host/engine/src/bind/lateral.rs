@@ -1,38 +1,22 @@
-//! Binds table functions and `UNNEST`, in each way that a lateral join is spelt.
+//! Binds lateral joins: with a table function, with `UNNEST` and with a subquery.
 
 use sqlparser::ast::{
-    self, FunctionArg, FunctionArgExpr, FunctionArguments, SetExpr, Spanned, TableAlias,
-    TableFactor, TableFunctionArgs,
+    self, FunctionArg, FunctionArgExpr, Spanned, TableAlias, TableFactor, TableFunctionArgs,
 };
-use udfkit_sql::syntax::Name;
 use udfkit_sql::types::{Field, Kind};
 use udfkit_sql::{Error, Result};
 
 use super::Binder;
-use super::expression::unsupported;
 use super::join::Matching;
+use super::lateral_syntax::{function_call, is_keyword, select_from_function};
 use super::relation::{Relation, SqlColumn, apply_alias, new_columns};
 use super::scope::EmptyAggregate;
-use super::select::supported_clauses;
 use super::subquery::Correlated;
 use crate::expr::{Columns, Expr};
 use crate::functions::Typed;
 use crate::functions::table::{self, NestedRows, TableCall};
 use crate::plan::decorrelate::only_filters_by;
 use crate::plan::{JoinKind, Lateral, Operator, Plan, Usage};
-
-/// Whether a table may refer to the tables on its left.
-pub fn is_lateral(factor: &TableFactor) -> bool {
-    match factor {
-        TableFactor::Table { name, args: Some(_), .. } => is_keyword(name, "UNNEST"),
-        TableFactor::Function { lateral, .. } | TableFactor::Derived { lateral, .. } => *lateral,
-        _ => false,
-    }
-}
-
-fn is_keyword(name: &ast::ObjectName, keyword: &str) -> bool {
-    name.to_string().eq_ignore_ascii_case(keyword)
-}
 
 /// The right side of a lateral join.
 struct RightSide {
@@ -119,13 +103,8 @@ impl Binder<'_> {
             self.matched(left.columns.clone(), right.columns, kind, matching)?;
         let left = self.with_subqueries_that_fit(left)?.plan;
         self.on_conditions(kind, conditions, columns, |left_join_on| {
-            Ok(Correlated::new(
-                &right.plan,
-                parameters,
-                Usage::Join { left_join_on },
-                query.span(),
-            )?
-            .over(left))
+            let usage = Usage::Join { left_join_on };
+            Ok(Correlated::new(&right.plan, parameters, usage, query.span())?.over(left))
         })
     }
 
@@ -258,61 +237,4 @@ fn unnest(
         column.name.clone_from(&alias.name.value);
     }
     Ok(call)
-}
-
-/// The parts of `LATERAL TABLE(f(…))`, `TABLE(f(…))` or `f(…)`.
-pub fn function_call(factor: &TableFactor) -> Result<(Name, &[FunctionArg], &Option<TableAlias>)> {
-    let (call, alias) = match factor {
-        TableFactor::Table {
-            name, args: Some(arguments), alias, with_ordinality: false, ..
-        } => {
-            return Ok((name.into(), &arguments.args, alias));
-        }
-        TableFactor::TableFunction { expr, alias } => (Some(expr), alias),
-        TableFactor::Function { name, args, alias, with_ordinality: false, .. } => {
-            match &args[..] {
-                _ if !is_keyword(name, "TABLE") => {
-                    return Err(Error::new("LATERAL needs TABLE around a function")
-                        .with_help(format!("write LATERAL TABLE({name}(…))")));
-                }
-                [FunctionArg::Unnamed(FunctionArgExpr::Expr(expr))] => (Some(expr), alias),
-                _ => (None, alias),
-            }
-        }
-        _ => return Err(unsupported(factor)),
-    };
-    match call {
-        Some(ast::Expr::Function(ast::Function {
-            name,
-            args: FunctionArguments::List(list),
-            over: None,
-            filter: None,
-            ..
-        })) if list.duplicate_treatment.is_none() && list.clauses.is_empty() => {
-            Ok((name.into(), &list.args, alias))
-        }
-        _ => Err(Error::new("TABLE(…) takes one call of a table function")),
-    }
-}
-
-fn select_from_function(query: &ast::Query) -> Option<(&ast::Select, &TableFactor)> {
-    let SetExpr::Select(select) = &*query.body else { return None };
-    let [ast::TableWithJoins { relation, joins }] = &select.from[..] else { return None };
-    let is_function = match relation {
-        TableFactor::Table { args: None, .. } | TableFactor::Derived { .. } => false,
-        _ => function_call(relation)
-            .ok()
-            .is_none_or(|(name, ..)| super::time_window::parameters(&name).is_none()),
-    };
-    let has_more = query.with.is_some()
-        || query.order_by.is_some()
-        || query.limit_clause.is_some()
-        || query.fetch.is_some()
-        || !matches!(select.projection[..], [ast::SelectItem::Wildcard(_)])
-        || select.distinct.is_some()
-        || select.having.is_some()
-        || select.qualify.is_some()
-        || !joins.is_empty();
-    (is_function && !has_more && supported_clauses(select).ok()?.is_empty())
-        .then_some((select, relation))
 }

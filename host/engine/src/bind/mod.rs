@@ -10,6 +10,7 @@ mod grouping;
 mod grouping_sets;
 mod join;
 mod lateral;
+mod lateral_syntax;
 mod over;
 mod predicate;
 mod query;

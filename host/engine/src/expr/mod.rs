@@ -8,9 +8,9 @@ mod context;
 mod evaluator;
 mod kernel;
 mod predicate;
+mod rewriter;
 pub mod wide_values;
 
-use std::collections::HashMap;
 use std::fmt;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
@@ -18,7 +18,6 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, BooleanArray, Int64Array, new_null_array};
 use arrow::datatypes::DataType;
 use recursive::recursive;
-use udfkit_sql::Result;
 use udfkit_sql::diagnostics::Place;
 use udfkit_sql::types::Value;
 
@@ -27,6 +26,7 @@ pub use context::{Context, MAX_BYTES};
 pub use evaluator::{Evaluator, batch_from};
 pub use kernel::{Kernel, Purity};
 pub use predicate::{Comparison, Test, datum};
+pub use rewriter::Rewriter;
 
 #[derive(Clone)]
 pub struct Expr(Arc<Node>);
@@ -220,44 +220,6 @@ impl Expr {
 
     fn address(&self) -> *const Node {
         Arc::as_ptr(&self.0)
-    }
-}
-
-/// Replaces parts of expressions from the outside in. What they shared before, they share after.
-pub struct Rewriter<F> {
-    replacement: F,
-    /// Each part is kept beside its result, so that no other gets its address.
-    done: HashMap<*const Node, (Expr, Expr)>,
-}
-
-impl<F: FnMut(&Expr) -> Result<Option<Expr>>> Rewriter<F> {
-    /// `replacement` gives None for a part whose operands are to be looked at.
-    pub fn new(replacement: F) -> Self {
-        Self { replacement, done: HashMap::new() }
-    }
-
-    #[recursive]
-    pub fn rewrite(&mut self, expr: &Expr) -> Result<Expr> {
-        if let Some((_, done)) = self.done.get(&expr.address()) {
-            return Ok(done.clone());
-        }
-        let rewritten = match (self.replacement)(expr)? {
-            Some(replacement) => replacement,
-            None => {
-                let operands = expr.operands().iter().map(|operand| self.rewrite(operand));
-                let operands: Vec<_> = operands.collect::<Result<_>>()?;
-                match operands
-                    .iter()
-                    .map(Expr::address)
-                    .eq(expr.operands().iter().map(Expr::address))
-                {
-                    true => expr.clone(),
-                    false => Expr::new(expr.operation().clone(), operands),
-                }
-            }
-        };
-        self.done.insert(expr.address(), (expr.clone(), rewritten.clone()));
-        Ok(rewritten)
     }
 }
 

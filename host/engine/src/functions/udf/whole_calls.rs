@@ -7,7 +7,7 @@ use udfkit_sql::Result;
 
 use crate::functions::table::Rows;
 
-/// A call may have no end, so beyond either of these its rows leave and cannot be taken back.
+/// A call may have no end, so beyond either of these its rows leave, even if it fails later.
 const MAX_HELD_ROWS: usize = 8192;
 const MAX_HELD_BYTES: usize = 8 << 20;
 
