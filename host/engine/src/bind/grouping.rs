@@ -8,19 +8,17 @@ use super::Binder;
 use super::grouping_sets::Sets;
 use super::over::Over;
 use super::relation::{Relation, column_for};
-use super::scope::EmptyAggregate;
 use super::subquery::Correlated;
-use crate::expr::{Column, Comparison, Expr, Rewriter};
+use crate::expr::{Column, Expr, Rewriter};
 use crate::functions::Typed;
-use crate::functions::aggregate::{self, AggregateFunction};
+use crate::functions::aggregate::AggregateFunction;
 use crate::plan::{Aggregate, Operator};
 
 /// A query's keys and aggregate calls, each with its column after grouping.
 #[derive(Default)]
 pub struct Aggregates {
     keys: IndexMap<Expr, Column>,
-    /// By their names and arguments.
-    calls: IndexMap<(String, Expr), (AggregateFunction, Column)>,
+    calls: IndexMap<(AggregateFunction, Expr), Column>,
     /// Only if there are several.
     pub sets: Option<Sets>,
     /// The subqueries in keys and arguments, which come before the grouping.
@@ -66,9 +64,7 @@ impl Aggregates {
     /// Adds a call, and gives the column of its results.
     pub fn add(&mut self, function: AggregateFunction, argument: Expr) -> Expr {
         let column = Column::new(&function.name().to_lowercase(), function.data_type());
-        let call =
-            self.calls.entry((function.name().into(), argument)).or_insert((function, column));
-        (&call.1).into()
+        (&*self.calls.entry((function, argument)).or_insert(column)).into()
     }
 
     /// Rewrites expressions over the `input` into ones over the groups.
@@ -91,41 +87,25 @@ impl Aggregates {
 
 impl Binder<'_> {
     /// One row for each group. Only what [`Aggregates::after_grouping`] gives can read it.
-    pub(super) fn group(
-        &mut self,
-        input: Relation,
-        aggregates: &mut Aggregates,
-    ) -> Result<Relation> {
+    pub(super) fn group(&mut self, input: Relation, aggregates: &Aggregates) -> Result<Relation> {
         input.require_end(if aggregates.has_calls() {
             "an aggregate"
         } else {
             "DISTINCT or GROUP BY"
         })?;
-        let outer = self.outer_queries.last().filter(|outer| outer.is_read());
-        let has_a_row = match outer.map(|outer| outer.empty_aggregate) {
-            None => self.empty_aggregates_have_a_row,
-            Some(EmptyAggregate::HasARow) => true,
-            Some(EmptyAggregate::HasARowIfOneCount) => {
-                aggregates.calls.len() == 1
-                    && aggregates.calls.keys().all(|(name, _)| name.starts_with("COUNT"))
-            }
-            Some(EmptyAggregate::HasNoRow) => false,
-        };
-        let needs_a_row = aggregates.keys.is_empty() && aggregates.sets.is_none() && !has_a_row;
-        let rows = needs_a_row.then(|| aggregates.add(aggregate::count(), true.into()));
-
+        // On a stream an aggregate gives nothing until its first row, even without keys.
+        let has_row_if_empty = self.settings.is_batch_mode()
+            && aggregates.keys.is_empty()
+            && aggregates.sets.is_none();
         let keys = aggregates.keys.iter().map(|(key, column)| (column.clone(), key.clone()));
-        let calls = aggregates.calls.iter().map(|((_, argument), (function, column))| {
-            (column.clone(), (function.clone(), argument.clone()))
-        });
-        let mut aggregate = Aggregate { keys: keys.collect(), calls: calls.collect() };
+        let calls = aggregates.calls.iter().map(|(call, column)| (column.clone(), call.clone()));
+        let mut aggregate =
+            Aggregate { keys: keys.collect(), calls: calls.collect(), has_row_if_empty };
         let plan = match &aggregates.sets {
             Some(sets) => sets.repeat_rows(input.plan, &mut aggregate)?,
             None => input.plan,
         };
-        let has_rows = rows.map(|rows| rows.compare(Comparison::Greater, 0.into()));
-        let plan = plan.then(Operator::Aggregate(aggregate)).filter(has_rows.into_iter().collect());
-        Ok(Relation { plan, columns: Vec::new() })
+        Ok(Relation { plan: plan.then(Operator::Aggregate(aggregate)), columns: Vec::new() })
     }
 
     pub(super) fn distinct(&mut self, input: Relation) -> Result<Relation> {
@@ -134,6 +114,6 @@ impl Binder<'_> {
             aggregates.add_key(&column.value)?;
             column.value.expr = (&aggregates.keys[&column.value.expr]).into();
         }
-        Ok(Relation { columns, ..self.group(input, &mut aggregates)? })
+        Ok(Relation { columns, ..self.group(input, &aggregates)? })
     }
 }

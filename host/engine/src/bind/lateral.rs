@@ -10,7 +10,6 @@ use super::Binder;
 use super::join::Matching;
 use super::lateral_syntax::{function_call, is_keyword, select_from_function};
 use super::relation::{Relation, SqlColumn, apply_alias, new_columns};
-use super::scope::EmptyAggregate;
 use super::subquery::Correlated;
 use crate::expr::{Columns, Expr};
 use crate::functions::Typed;
@@ -83,11 +82,7 @@ impl Binder<'_> {
         query: &ast::Query,
         alias: &Option<TableAlias>,
     ) -> Result<Relation> {
-        let empty_aggregate = match kind {
-            JoinKind::Left => EmptyAggregate::HasARowIfOneCount,
-            _ => EmptyAggregate::HasNoRow,
-        };
-        let (right, parameters) = self.subquery(&left.columns, query, empty_aggregate)?;
+        let (right, parameters) = self.subquery(&left.columns, query)?;
         let items = right.items();
         let right = self.aliased(right.project(items), alias)?;
         if parameters.is_empty() {

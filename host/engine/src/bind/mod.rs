@@ -72,8 +72,6 @@ pub struct Binder<'a> {
     subqueries: Vec<Subquery>,
     /// The `WINDOW` clause of the query that is being bound.
     named_windows: Vec<ast::NamedWindowDefinition>,
-    /// A streaming aggregate gives nothing until its first row, even without `GROUP BY`.
-    empty_aggregates_have_a_row: bool,
     versioned_tables: Vec<VersionedTable<'a>>,
     /// Each table that is read, and whether it is followed without end.
     tables: Vec<(Path, bool)>,
@@ -134,7 +132,6 @@ impl<'a> Binder<'a> {
             correlated: Vec::new(),
             subqueries: Vec::new(),
             named_windows: Vec::new(),
-            empty_aggregates_have_a_row: settings.is_batch_mode(),
             versioned_tables: Vec::new(),
             tables: Vec::new(),
             passes_changes: false,

@@ -1,7 +1,7 @@
 //! Finds the column that a name means.
 
 use indexmap::IndexMap;
-use sqlparser::ast::{Ident, Query};
+use sqlparser::ast::Ident;
 use udfkit_sql::{Error, Result};
 
 use super::relation::SqlColumn;
@@ -15,40 +15,11 @@ pub struct OuterQuery {
     parameters: IndexMap<Expr, Column>,
     /// How many of the views and common tables that are being bound cannot see it.
     pub hidden_by: usize,
-    pub empty_aggregate: EmptyAggregate,
-}
-
-/// Whether a subquery's aggregate without keys has a row for an outer row that finds no rows. Flink
-/// groups it by what it reads of the outer row, and makes up for that only in a few forms.
-#[derive(Clone, Copy)]
-pub enum EmptyAggregate {
-    HasARow,
-    HasARowIfOneCount,
-    HasNoRow,
-}
-
-impl EmptyAggregate {
-    pub fn unless_having(self, query: &Query) -> Self {
-        if query.body.as_select().is_some_and(|select| select.having.is_none()) {
-            self
-        } else {
-            Self::HasNoRow
-        }
-    }
 }
 
 impl OuterQuery {
-    pub fn new(columns: &[SqlColumn], empty_aggregate: EmptyAggregate) -> Self {
-        Self {
-            columns: columns.to_vec(),
-            parameters: IndexMap::new(),
-            hidden_by: 0,
-            empty_aggregate,
-        }
-    }
-
-    pub fn is_read(&self) -> bool {
-        !self.parameters.is_empty()
+    pub fn new(columns: &[SqlColumn]) -> Self {
+        Self { columns: columns.to_vec(), parameters: IndexMap::new(), hidden_by: 0 }
     }
 
     pub fn gives(&self, column: &Column) -> bool {

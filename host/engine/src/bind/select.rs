@@ -60,7 +60,7 @@ impl Binder<'_> {
                 *expr = self.located(|| start, grouped.rewrite(expr))?;
             }
             drop(grouped);
-            let groups = self.group(relation, &mut aggregates);
+            let groups = self.group(relation, &aggregates);
             relation = self.located(|| start, groups)?;
             self.correlated = after;
         }

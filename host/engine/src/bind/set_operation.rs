@@ -103,7 +103,7 @@ impl Binder<'_> {
             SetOperator::Intersect => JoinKind::Semi,
             SetOperator::Except | SetOperator::Minus => JoinKind::Anti,
         };
-        // Either way the left rows are all different, so that no right row has many matches.
+        // Equal left rows are merged or numbered first, so that the join finds no row many times.
         let ((right, of_right), (left, of_left)) = (sides.remove(1), sides.remove(0));
         let mut left =
             Relation { plan: left.project(columns.iter().cloned().zip(of_left)), columns: in_sql };

@@ -12,13 +12,13 @@ use udfkit_sql::{Error, Result};
 use super::Binder;
 use super::expression::Expressions;
 use super::relation::{Relation, SqlColumn, column_for};
-use super::scope::{EmptyAggregate, OuterQuery};
+use super::scope::OuterQuery;
 use crate::expr::{Column, Expr, Purity};
 use crate::functions::candidates::{Candidates, more_than_one_row};
 use crate::functions::comparison::compared_as;
 use crate::functions::{Scalar, Typed, nested};
 use crate::plan::decorrelate::decorrelate;
-use crate::plan::{Correlate, Limit, Node, Operator, Plan, Subquery, Usage};
+use crate::plan::{Aggregate, Correlate, Limit, Node, Operator, Plan, Subquery, Usage};
 
 /// Each column that a subquery reads, and its value in the outer row.
 pub type Parameters = IndexMap<Column, Expr>;
@@ -34,7 +34,18 @@ impl Correlated {
     /// All columns of `subquery` are selected.
     pub fn new(subquery: &Plan, parameters: Parameters, usage: Usage, span: Span) -> Result<Self> {
         let selected = subquery.columns.clone();
-        let (subquery, id) = decorrelate(subquery, parameters.keys().cloned())?;
+        let is_one_count = |aggregate: &Aggregate| {
+            aggregate.calls.len() == 1 && aggregate.calls[0].0.name().starts_with("COUNT")
+        };
+        // These are the forms in which Flink has a result for an outer row that finds no rows.
+        let fills_empty = match usage {
+            Usage::Value => true,
+            Usage::Join { left_join_on: Some(_) } => {
+                subquery.as_global_aggregate().is_some_and(is_one_count)
+            }
+            Usage::Join { left_join_on: None } | Usage::In { .. } => false,
+        };
+        let (subquery, id) = decorrelate(subquery, parameters.keys().cloned(), fills_empty)?;
         Ok(Self {
             operator: Operator::Correlate(Correlate { parameters, id, selected, usage }),
             subquery,
@@ -49,13 +60,9 @@ impl Correlated {
 
 impl Expressions<'_, '_> {
     pub(super) fn scalar_subquery(&mut self, query: &ast::Query) -> Result<Typed> {
-        let (relation, parameters) =
-            self.binder.subquery(self.columns, query, EmptyAggregate::HasARow)?;
+        let (relation, parameters) = self.binder.subquery(self.columns, query)?;
         let [SqlColumn { name, value, .. }] = &relation.columns[..] else {
-            let columns = relation.columns.len();
-            return Err(Error::new(format!(
-                "this subquery must select one column, and selects {columns}"
-            )));
+            return Err(wrong_width(1, &relation));
         };
         let (column, ty) = (Column::new(name, value.expr.data_type()), value.ty.or_null());
         let plan = relation.plan.clone().project([(column.clone(), value.expr.clone())]);
@@ -78,31 +85,23 @@ impl Expressions<'_, '_> {
     }
 
     pub(super) fn exists(&mut self, query: &ast::Query) -> Result<Typed> {
+        let (relation, parameters) = self.binder.subquery(self.columns, query)?;
         // Flink's planner knows that such an aggregate has one row, and never runs it.
-        let outer = std::mem::replace(&mut self.binder.empty_aggregates_have_a_row, true);
-        let bound = self.binder.subquery(self.columns, query, EmptyAggregate::HasARow);
-        self.binder.empty_aggregates_have_a_row = outer;
-        let (relation, parameters) = bound?;
+        if relation.plan.as_global_aggregate().is_some() {
+            return Typed::literal(&Value::Bool(true), Kind::Boolean);
+        }
         let plan = relation.plan.project([]);
         let plan = if parameters.is_empty() { first(plan, 1) } else { plan };
         self.is_among(Vec::new(), plan, parameters, false, query)
     }
 
     pub(super) fn in_subquery(&mut self, value: Typed, query: &ast::Query) -> Result<Typed> {
-        let (relation, parameters) =
-            self.binder.subquery(self.columns, query, EmptyAggregate::HasNoRow)?;
+        let (relation, parameters) = self.binder.subquery(self.columns, query)?;
         let is_whole_row = matches!(&relation.columns[..], [only] if only.value.kind().is_nested());
         let values =
             nested::constructed_fields(&value).filter(|_| !is_whole_row).unwrap_or(vec![value]);
         if values.len() != relation.columns.len() {
-            return Err(Error::new(match (values.len(), relation.columns.len()) {
-                (1, columns) => {
-                    format!("this subquery must select one column, and selects {columns}")
-                }
-                (values, columns) => {
-                    format!("IN has {values} values, and its subquery has {columns} columns")
-                }
-            }));
+            return Err(wrong_width(values.len(), &relation));
         }
         let (mut tested, mut candidates, mut nullable) = (Vec::new(), Vec::new(), false);
         for (value, column) in values.into_iter().zip(relation.columns) {
@@ -144,9 +143,8 @@ impl Binder<'_> {
         &mut self,
         outer: &[SqlColumn],
         query: &ast::Query,
-        empty_aggregate: EmptyAggregate,
     ) -> Result<(Relation, Parameters)> {
-        self.outer_queries.push(OuterQuery::new(outer, empty_aggregate.unless_having(query)));
+        self.outer_queries.push(OuterQuery::new(outer));
         let relation = self.query(query);
         let parameters = self.outer_queries.pop().map(OuterQuery::into_parameters);
         relation.as_ref().map_or(Ok(()), |relation| relation.require_end("a subquery"))?;
@@ -201,4 +199,11 @@ impl Binder<'_> {
 
 fn first(plan: Plan, rows: usize) -> Plan {
     plan.then(Operator::Limit(Limit { skip: 0, fetch: Some(rows), change: None }))
+}
+
+fn wrong_width(values: usize, subquery: &Relation) -> Error {
+    Error::new(match (values, subquery.columns.len()) {
+        (1, columns) => format!("this subquery must select one column, and selects {columns}"),
+        (_, columns) => format!("IN has {values} values, and its subquery has {columns} columns"),
+    })
 }

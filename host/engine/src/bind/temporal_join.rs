@@ -201,9 +201,7 @@ impl History {
 /// The event time, if the window numbers each partition from its newest row.
 fn latest_first(window: &Window) -> Option<Expr> {
     let [key] = &window.order[..] else { return None };
-    let only_numbers =
-        window.calls.values().all(|(function, _)| matches!(function, OverFunction::RowNumber));
-    (only_numbers && key.options.descending && key.expr.time() == Some(Time::Event))
+    (window.only_numbers_rows() && key.options.descending && key.expr.time() == Some(Time::Event))
         .then(|| key.expr.clone())
 }
 

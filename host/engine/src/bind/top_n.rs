@@ -7,7 +7,6 @@ use recursive::recursive;
 use udfkit_sql::types::Value;
 
 use crate::expr::{Column, Comparison, Expr};
-use crate::functions::over::OverFunction;
 use crate::plan::{Node, Operator, Plan};
 
 /// Gives the rankings in the plan the limits that these conditions on its rows set.
@@ -37,9 +36,7 @@ pub fn upper_limit(condition: &Expr) -> Option<(Column, usize)> {
 fn limited(plan: &Plan, rank: &Column, rows: usize) -> Option<Plan> {
     let (side, rank) = match &plan.operator {
         Operator::Window(window) if window.calls.contains_key(rank) => {
-            let only_numbers =
-                window.calls.values().all(|(f, _)| matches!(f, OverFunction::RowNumber));
-            let mut window = Some(window).filter(|_| only_numbers)?.clone();
+            let mut window = Some(window).filter(|window| window.only_numbers_rows())?.clone();
             window.limit = Some(window.limit.map_or(rows, |limit| limit.min(rows)));
             window.arrival.options.descending |= window.limit == Some(1) && window.can_deduplicate;
             return Some(Node::new(Operator::Window(window), plan.inputs.clone()));

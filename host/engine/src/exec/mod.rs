@@ -12,14 +12,13 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, BooleanArray, Int64Array, RecordBatch};
 use arrow::compute::concat;
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::{StreamExt, stream};
 use recursive::recursive;
-use udfkit_connectors::stream::{self as streams, Message, Messages, PartitionFilter, only_rows};
+use udfkit_connectors::stream::{self as streams, Message, Messages, PartitionFilter};
 use udfkit_sql::Result;
 use udfkit_sql::types::zone::Zone;
 
 use crate::expr::{Columns, Context, Evaluator, Expr, batch_from};
-use crate::functions::candidates::Candidates;
 use crate::plan::{Node, Operator, Plan, Scan};
 use lateral::LateralJoin;
 use row_wise::Input;
@@ -27,15 +26,6 @@ use row_wise::Input;
 /// Runs the plan as its messages are taken. Their rows have these columns.
 pub fn execute(plan: &Plan, columns: &Columns, zone: Zone) -> Result<Messages> {
     Ok(Executor { zone, parameters: None }.open(plan)?.select(columns)?.flat())
-}
-
-/// The rows of a subquery.
-pub async fn collect(messages: Messages) -> Result<Candidates> {
-    let (mut batches, mut rows) = (only_rows(messages), Candidates::default());
-    while let Some(batch) = batches.try_next().await? {
-        rows.add_batch(&batch);
-    }
-    Ok(rows)
 }
 
 struct Executor {
@@ -85,7 +75,8 @@ impl Executor {
             }
             Operator::Join(join) => {
                 let [left, right] = [0, 1].map(|side| move || self.open(&plan.inputs[side]));
-                // Users' snapshots hold the seeds of a cross join that starts on the right.
+                // A cross join opens its right side first. Another order would give generated tables
+                // other seeds, and so change users' snapshots.
                 let is_cross = join.keys.is_empty() && join.conditions.is_empty();
                 let early = is_cross.then(right).transpose()?;
                 batch::join::run([left()?, early.map_or_else(right, Ok)?], join, plan)?

@@ -7,8 +7,8 @@ use arrow::compute::filter_record_batch;
 use futures::{StreamExt, TryStreamExt, stream};
 use indexmap::IndexMap;
 use udfkit_connectors::stream::{Batches, Message, Messages, only_rows, parallel};
+use udfkit_sql::Result;
 use udfkit_sql::types::zone::Zone;
-use udfkit_sql::{Error, Result};
 
 use crate::expr::wide_values::{as_dictionary, bytes_to_flatten, flat};
 use crate::expr::{Column, Columns, Context, Evaluator, Expr, MAX_BYTES, batch_from};
@@ -57,10 +57,7 @@ impl Input {
     }
 
     fn positions<'c>(&self, columns: impl IntoIterator<Item = &'c Column>) -> Result<Vec<usize>> {
-        let lacks = |column: &Column| {
-            Error::new(format!("the query engine failed: a step lacks `{}`", column.name()))
-        };
-        columns.into_iter().map(|c| self.columns.get_index_of(c).ok_or_else(|| lacks(c))).collect()
+        columns.into_iter().map(|column| column.position_in(&self.columns)).collect()
     }
 
     pub fn project(self, items: IndexMap<Column, Expr>) -> Result<Self> {

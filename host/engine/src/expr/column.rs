@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use arrow::datatypes::DataType;
 use indexmap::IndexSet;
+use udfkit_sql::{Error, Result};
 
 /// A column is equal only to its clones. So no name is ever looked up in a plan, and a step may
 /// move or reorder columns without a change to the expressions that read them.
@@ -43,6 +44,13 @@ impl Column {
     /// Another column of the same name and type.
     pub fn another(&self) -> Self {
         Self::with_time(self.name(), self.data_type(), self.time())
+    }
+
+    /// It fails only for a plan that is wrong.
+    pub fn position_in(&self, columns: &Columns) -> Result<usize> {
+        let lacks =
+            || Error::new(format!("the query engine failed: a step lacks `{}`", self.name()));
+        columns.get_index_of(self).ok_or_else(lacks)
     }
 
     pub fn name(&self) -> &str {

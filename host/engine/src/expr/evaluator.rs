@@ -2,15 +2,16 @@
 
 use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
+use std::slice::Chunks;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, RecordBatch, UInt32Array};
-use arrow::compute::{and_kleene, filter, interleave, not, or_kleene, take};
+use arrow::compute::{and_kleene, filter, is_not_null, not, or_kleene, take};
 use arrow::datatypes::{Field, Schema, UInt32Type};
 use recursive::recursive;
 use udfkit_runtime::Argument;
+use udfkit_sql::Result;
 use udfkit_sql::types::batch_of;
-use udfkit_sql::{Error, Result};
 
 use super::kernel::flattened;
 use super::predicate::is_true;
@@ -30,10 +31,7 @@ impl Evaluator {
         let (mut unvisited, mut visited) = (Vec::from_iter(&exprs), HashSet::new());
         while let Some(part) = unvisited.pop() {
             if let Some(column) = part.as_column() {
-                let position = input.get_index_of(column).ok_or_else(|| {
-                    Error::new(format!("the query engine failed: a step lacks `{}`", column.name()))
-                })?;
-                positions.insert(column.clone(), position);
+                positions.insert(column.clone(), column.position_in(input)?);
             } else if visited.insert(part.address()) {
                 unvisited.extend(part.operands());
             } else {
@@ -133,7 +131,8 @@ impl<'r> Rows<'r> {
             }
             Operation::And => self.connect(operands, false, context)?,
             Operation::Or => self.connect(operands, true, context)?,
-            Operation::Case => Argument::Column(self.choose(operands, context)?),
+            Operation::Case => Argument::Column(self.choose(operands.chunks(2), context)?),
+            Operation::Coalesce => Argument::Column(self.choose(operands.chunks(1), context)?),
         };
         if is_shared {
             self.known.borrow_mut().insert(expr.address(), values.clone());
@@ -143,7 +142,7 @@ impl<'r> Rows<'r> {
             Argument::Column(values)
                 if expr.is_constant() && expr.kernel().is_none() && self.len > 0 =>
             {
-                Argument::Constant(values.slice(0, 1))
+                Argument::Constant(wide_values::flat(&values.slice(0, 1))?)
             }
             other => other,
         })
@@ -197,30 +196,37 @@ impl<'r> Rows<'r> {
         Ok(Argument::Column(Arc::new(result)))
     }
 
-    fn choose(&self, operands: &[Expr], context: &mut Context) -> Result<ArrayRef> {
+    /// A branch is a condition and a result, or else a result that holds where it is not NULL.
+    fn choose(&self, mut branches: Chunks<'_, Expr>, context: &mut Context) -> Result<ArrayRef> {
         let (mut results, mut sources) = (Vec::new(), vec![(0, 0); self.len]);
         let mut undecided = UInt32Array::from_iter_values(0..self.len as u32);
-        for branch in operands.chunks(2) {
+        while let Some(branch) =
+            branches.next().filter(|_| results.is_empty() || !undecided.is_empty())
+        {
             let part = self.part(undecided.clone());
             // The first condition runs here, where the later ones find what they share with it.
             let tested = if results.is_empty() { self } else { &part };
-            let chosen = match branch {
-                [condition, _] => is_true(&tested.truth(condition, context)?),
-                _ => BooleanArray::from(vec![true; tested.len]),
+            let (chosen, values) = if let [condition, result] = branch {
+                let chosen = is_true(&tested.truth(condition, context)?);
+                let taken = tested.part(positions_of(&chosen));
+                (chosen, taken.expanded(taken.evaluate(result, context)?)?)
+            } else {
+                let values = tested.expanded(tested.evaluate(&branch[0], context)?)?;
+                let chosen = if branches.len() == 0 {
+                    vec![true; tested.len].into()
+                } else {
+                    is_not_null(&values)?
+                };
+                let values = filter(&values, &chosen)?;
+                (chosen, values)
             };
-            let positions = positions_of(&chosen);
-            for (index, &position) in positions.values().iter().enumerate() {
-                sources[undecided.value(position as usize) as usize] = (results.len(), index);
+            for (index, position) in chosen.values().set_indices().enumerate() {
+                sources[undecided.value(position) as usize] = (results.len(), index);
             }
-            let taken = tested.part(positions);
-            let values = taken.expanded(taken.evaluate(&branch[branch.len() - 1], context)?)?;
-            results.push(flattened(&values, context)?);
+            results.push(values);
             undecided = filter(&undecided, &not(&chosen)?)?.as_primitive::<UInt32Type>().clone();
-            if undecided.is_empty() {
-                break;
-            }
         }
-        Ok(interleave(&results.iter().map(AsRef::as_ref).collect::<Vec<_>>(), &sources)?)
+        wide_values::interleave(&results, &sources)
     }
 }
 

@@ -54,6 +54,8 @@ pub enum Operation {
     Or,
     /// Its operands are a condition and a result for each branch, and last the result for the rest.
     Case,
+    /// The first operand that is not NULL. Each runs only on the rows that still have none.
+    Coalesce,
 }
 
 impl Expr {
@@ -73,7 +75,9 @@ impl Expr {
                 (kernel.data_type().clone(), kernel.purity())
             }
             Operation::And | Operation::Or => (DataType::Boolean, Purity::Total),
-            Operation::Case => (operands[1].data_type().clone(), Purity::Total),
+            Operation::Case | Operation::Coalesce => {
+                (operands[1].data_type().clone(), Purity::Total)
+            }
         };
         operands.hash(&mut hasher);
         Self(Arc::new(Node {
@@ -114,6 +118,11 @@ impl Expr {
     pub fn case(branches: impl IntoIterator<Item = (Self, Self)>, otherwise: Self) -> Self {
         let branches = branches.into_iter().flat_map(<[Self; 2]>::from);
         Self::new(Operation::Case, branches.chain([otherwise]).collect())
+    }
+
+    /// There must be at least two values, all of one type.
+    pub fn coalesce(values: Vec<Self>) -> Self {
+        Self::new(Operation::Coalesce, values)
     }
 
     pub fn operation(&self) -> &Operation {

@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, DictionaryArray, UInt32Array};
-use arrow::compute::{partition, take};
+use arrow::compute::{self, partition, take};
 use arrow::datatypes::{DataType, UInt32Type};
 use udfkit_runtime::Argument;
 use udfkit_sql::Result;
@@ -33,6 +33,24 @@ pub fn shared_if_wide(array: &ArrayRef) -> Result<ArrayRef> {
     }
     let positions = UInt32Array::from_iter_values(0..array.len() as u32);
     Ok(Arc::new(DictionaryArray::try_new(positions, array.clone())?))
+}
+
+/// As Arrow's `interleave`, for arrays of which some may be dictionaries.
+pub fn interleave(arrays: &[ArrayRef], sources: &[(usize, usize)]) -> Result<ArrayRef> {
+    let values =
+        arrays.iter().map(|array| as_dictionary(array).map_or(array, |shared| shared.values()));
+    let values: Vec<_> = values.map(AsRef::as_ref).collect();
+    if arrays.iter().all(|array| as_dictionary(array).is_none()) {
+        return Ok(compute::interleave(&values, sources)?);
+    }
+    let starts =
+        values.iter().scan(0, |end, values| Some(std::mem::replace(end, *end + values.len())));
+    let starts: Vec<_> = starts.collect();
+    let keys = sources.iter().map(|&(array, row)| {
+        let position = as_dictionary(&arrays[array]).map_or(Some(row), |shared| shared.key(row))?;
+        Some((starts[array] + position) as u32)
+    });
+    Ok(Arc::new(DictionaryArray::<UInt32Type>::try_new(keys.collect(), compute::concat(&values)?)?))
 }
 
 /// The array with each value in its own place.

@@ -2,11 +2,12 @@
 
 use std::collections::HashMap;
 
-use arrow::array::RecordBatch;
+use futures::TryStreamExt;
 use indexmap::{IndexMap, IndexSet};
 use parking_lot::RwLock;
-use udfkit_sql::Error;
+use udfkit_connectors::stream::Batches;
 use udfkit_sql::types::Value;
+use udfkit_sql::{Error, Result};
 
 use super::key::{Key, Members};
 
@@ -32,10 +33,14 @@ impl Candidates {
         self.count += 1;
     }
 
-    pub fn add_batch(&mut self, batch: &RecordBatch) {
-        for row in 0..batch.num_rows() {
-            self.add(batch.columns().iter().map(|c| Value::of(c, row).into_owned()).collect());
+    pub async fn collect(mut batches: Batches) -> Result<Self> {
+        let mut rows = Self::default();
+        while let Some(batch) = batches.try_next().await? {
+            for row in 0..batch.num_rows() {
+                rows.add(batch.columns().iter().map(|c| Value::of(c, row).into_owned()).collect());
+            }
         }
+        Ok(rows)
     }
 
     /// How many rows were added, equal ones included.

@@ -102,7 +102,18 @@ pub fn in_list(value: Typed, list: Vec<Typed>) -> Result<Typed> {
     let (value, list) = (value.cast(&kind)?, list.into_iter().map(|item| item.cast(&kind)));
     let (literals, others): (Vec<_>, Vec<_>) =
         list.collect::<Result<Vec<_>>>()?.into_iter().partition(|item| item.constant().is_some());
-    let others = others.into_iter().map(|item| compare(Comparison::Equal, value.clone(), item));
+    let ty = Kind::Boolean.nullable_if(value.ty.nullable || Typed::any_nullable(&others));
+    let among_others = Scalar::by_row("IN", ty, |row| {
+        let (value, others) = (&row[0], &row[1..]);
+        Ok(match others.contains(value) {
+            is_found if value.is_null() || !is_found && others.iter().any(Value::is_null) => {
+                Value::Null
+            }
+            is_found => Value::Bool(is_found),
+        })
+    });
+    let others =
+        (!others.is_empty()).then(|| Ok(among_others.call([vec![value.clone()], others].concat())));
     let literals: Vec<_> = literals.into_iter().map(|literal| vec![literal]).collect();
     let listed = (!literals.is_empty()).then(|| in_literals(vec![value.clone()], &literals));
     Ok(connected(Expr::any, listed.into_iter().chain(others).collect::<Result<_>>()?))

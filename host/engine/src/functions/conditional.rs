@@ -72,7 +72,7 @@ pub fn case_of(
 
 pub fn coalesce(values: Vec<Typed>) -> Result<Typed> {
     let nullable = values.iter().all(|value| value.ty.nullable);
-    let (mut values, kind) = widened(values)?;
+    let (values, kind) = widened(values)?;
     let ty = kind.nullable_if(nullable);
     if values[1..].iter().all(|value| value.expr.is_total()) {
         let first_known = Scalar::by_row("COALESCE", ty, |row| {
@@ -80,10 +80,7 @@ pub fn coalesce(values: Vec<Typed>) -> Result<Typed> {
         });
         return Ok(first_known.call(values));
     }
-    let last = values.remove(values.len() - 1).expr;
-    let branches =
-        Typed::exprs(values).into_iter().map(|value| (value.clone().is(Test::NotNull), value));
-    Ok(Typed::new(Expr::case(branches, last), ty))
+    Ok(Typed::new(Expr::coalesce(Typed::exprs(values)), ty))
 }
 
 pub fn null_if(value: Typed, unwanted: Typed) -> Result<Typed> {

@@ -12,38 +12,48 @@ use super::{Aggregate, Join, JoinKey, JoinKind, Node, Operator, Plan, kept};
 use crate::expr::{Column, Expr, Test};
 
 /// Gives the rewritten subquery, and its `id`.
+///
+/// Flink groups an aggregate by what it reads of the outer row, so an outer row that finds no rows
+/// gets no result. With `fills_empty`, a subquery that is a global aggregate gives one all the same.
 pub fn decorrelate(
     subquery: &Plan,
     parameters: impl Iterator<Item = Column>,
+    fills_empty: bool,
 ) -> Result<(Plan, Column)> {
     let id = Column::new("id", &DataType::Int64);
     let table = Node::new(
         Operator::Parameters([id.clone()].into_iter().chain(parameters).collect()),
         Vec::new(),
     );
-    let parameters = Parameters { id: id.clone(), table };
-    let rewritten = parameters.rewrite(subquery)?.unwrap_or_else(|| parameters.crossed(subquery));
+    let decorrelator = Decorrelator { id: id.clone(), table };
+    let rewritten = decorrelator
+        .rewrite(subquery, fills_empty)?
+        .unwrap_or_else(|| decorrelator.crossed(subquery));
     Ok((rewritten, id))
 }
 
-struct Parameters {
+struct Decorrelator {
     id: Column,
     table: Plan,
 }
 
-impl Parameters {
+impl Decorrelator {
     /// A plan that also has the parameters and their `id`. None if it reads no parameter.
     #[recursive]
-    fn rewrite(&self, plan: &Plan) -> Result<Option<Plan>> {
+    fn rewrite(&self, plan: &Plan, fills_empty: bool) -> Result<Option<Plan>> {
         // The subquery of a `Correlate` has its own parameters.
         let own_inputs =
             if let Operator::Correlate(_) = plan.operator { 1 } else { plan.inputs.len() };
-        let rewritten = plan.inputs[..own_inputs].iter().map(|input| self.rewrite(input));
+        let is_projection = matches!(plan.operator, Operator::Project(_));
+        let rewritten = plan.inputs[..own_inputs]
+            .iter()
+            .map(|input| self.rewrite(input, fills_empty && is_projection));
         let rewritten: Vec<_> = rewritten.collect::<Result<_>>()?;
         let exprs = plan.operator.exprs();
         let reads_one =
             exprs.iter().flat_map(Expr::columns).any(|c| self.table.columns.contains(c));
-        if !reads_one && rewritten.iter().all(Option::is_none) {
+        let fills_empty = fills_empty && plan.as_global_aggregate().is_some();
+        if !fills_empty && !reads_one && rewritten.iter().all(Option::is_none) {
             return Ok(None);
         }
         let input =
@@ -52,7 +62,7 @@ impl Parameters {
             Operator::Project(items) => {
                 input(0).project(items.into_iter().chain(self.table.columns.iter().map(kept)))
             }
-            Operator::Aggregate(aggregate) => self.aggregate(input(0), aggregate)?,
+            Operator::Aggregate(aggregate) => self.aggregate(input(0), aggregate, fills_empty)?,
             Operator::Limit(_) => return Err(refusal("LIMIT")),
             Operator::Window(_) | Operator::Number(_) => {
                 return Err(refusal("OVER, INTERSECT ALL or EXCEPT ALL"));
@@ -99,24 +109,25 @@ impl Parameters {
         self.table.clone().join(plan, Join::by_keys(kind, vec![self.same_id(id)]))
     }
 
-    fn aggregate(&self, input: Plan, Aggregate { mut keys, calls }: Aggregate) -> Result<Plan> {
-        let (id, has_keys) = (self.id.another(), !keys.is_empty());
-        keys.insert(id.clone(), (&self.id).into());
-        if has_keys {
-            let groups = input.then(Operator::Aggregate(Aggregate { keys, calls }));
-            return Ok(self.attached(groups, &id, JoinKind::Inner));
+    fn aggregate(&self, input: Plan, mut aggregate: Aggregate, fills_empty: bool) -> Result<Plan> {
+        let (id, mut results) = (self.id.another(), Vec::new());
+        aggregate.keys.insert(id.clone(), (&self.id).into());
+        aggregate.has_row_if_empty = false;
+        if !fills_empty {
+            return Ok(self.attached(
+                input.then(Operator::Aggregate(aggregate)),
+                &id,
+                JoinKind::Inner,
+            ));
         }
-        // Without keys there is a group even for the parameters that find no rows.
-        let (mut inner, mut results) = (Aggregate { keys, calls: Default::default() }, Vec::new());
-        for (column, call) in calls {
+        for (column, call) in std::mem::take(&mut aggregate.calls) {
             let (found, of_no_rows) = (column.another(), Expr::literal(call.0.of_no_rows()?));
             let is_missing = Expr::from(&id).is(Test::Null);
             results.push((column, Expr::case([(is_missing, of_no_rows)], (&found).into())));
-            inner.calls.insert(found, call);
+            aggregate.calls.insert(found, call);
         }
-        Ok(self
-            .attached(input.then(Operator::Aggregate(inner)), &id, JoinKind::Left)
-            .extend(results))
+        let groups = input.then(Operator::Aggregate(aggregate));
+        Ok(self.attached(groups, &id, JoinKind::Left).extend(results))
     }
 }
 

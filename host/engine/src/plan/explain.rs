@@ -219,6 +219,7 @@ impl Explainer {
             Operation::Call(kernel) => format!("{}({})", kernel.name(), self.list(operands)),
             Operation::And => self.all(operands),
             Operation::Or => operands.iter().map(|o| self.expr(o)).collect::<Vec<_>>().join(" OR "),
+            Operation::Coalesce => format!("COALESCE({})", self.list(operands)),
             Operation::Case => format!("CASE({})", self.list(operands)),
         }
     }

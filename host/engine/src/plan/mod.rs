@@ -8,12 +8,14 @@ pub mod optimize;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
+use recursive::recursive;
 use udfkit_sql::Result;
 
 pub use explain::explain;
 pub use operator::*;
 
 use crate::expr::{Column, Columns, Expr, Time};
+use crate::functions::over::RANK;
 
 pub type Plan = Arc<Node>;
 
@@ -99,6 +101,7 @@ impl Node {
     }
 
     /// Whether it can end before it has used all of its input. A sort uses all, even for a top-N.
+    #[recursive]
     pub fn can_end_early(&self) -> bool {
         let is_limit = matches!(self.operator, Operator::Limit(_));
         is_limit && !self.inputs[0].is_sorted() || self.inputs.iter().any(|i| i.can_end_early())
@@ -112,11 +115,21 @@ impl Node {
     }
 
     /// Whether the order of its rows follows from the query and its tables. A join leaves it open.
+    #[recursive]
     pub fn has_defined_order(&self) -> bool {
         match self.operator {
             Operator::Sort { .. } => true,
             Operator::Join(_) | Operator::Correlate(_) | Operator::Union { .. } => false,
             _ => self.inputs.iter().all(|input| input.has_defined_order()),
+        }
+    }
+
+    /// The aggregate without keys that it is, below any projections.
+    pub fn as_global_aggregate(&self) -> Option<&Aggregate> {
+        match &self.operator {
+            Operator::Project(_) => self.inputs[0].as_global_aggregate(),
+            Operator::Aggregate(aggregate) => aggregate.keys.is_empty().then_some(aggregate),
+            _ => None,
         }
     }
 
@@ -136,7 +149,7 @@ impl Node {
 
     /// Keeps the rows that meet all the conditions. Those that can fail come last, in their order.
     pub fn filter(self: Plan, mut conditions: Vec<Expr>) -> Plan {
-        conditions.sort_by_key(|condition| !condition.is_total());
+        put_fallible_last(&mut conditions);
         if conditions.is_empty() { self } else { self.then(Operator::Filter(conditions)) }
     }
 
@@ -154,7 +167,7 @@ impl Node {
 
     /// Adds a column that counts the rows as they arrive.
     pub fn numbered(self: Plan) -> (Plan, Column) {
-        let arrival = Column::new("arrival", &crate::functions::over::RANK);
+        let arrival = Column::new("arrival", &RANK);
         (self.then(Operator::Number(arrival.clone())), arrival)
     }
 

@@ -119,11 +119,12 @@ pub struct JoinRange {
     pub left_at_least_right: [Expr; 2],
 }
 
-/// Without keys there is one group, even if there are no rows.
 #[derive(Clone)]
 pub struct Aggregate {
     pub keys: IndexMap<Column, Expr>,
     pub calls: IndexMap<Column, (AggregateFunction, Expr)>,
+    /// Whether it gives a row for an empty input, as one without keys does in batch mode.
+    pub has_row_if_empty: bool,
 }
 
 /// Calls with the same `OVER (PARTITION BY … ORDER BY …)`.
@@ -178,13 +179,18 @@ pub struct Subquery {
 
 impl Join {
     pub fn on(kind: JoinKind, mut conditions: Vec<Expr>) -> Self {
-        conditions.sort_by_key(|condition| !condition.is_total());
+        put_fallible_last(&mut conditions);
         Self { kind, keys: Vec::new(), conditions, range: None, is_temporal: false }
     }
 
     pub fn by_keys(kind: JoinKind, keys: Vec<JoinKey>) -> Self {
         Self { keys, ..Self::on(kind, Vec::new()) }
     }
+}
+
+/// The order in which conditions are tested. Those that can fail keep theirs.
+pub fn put_fallible_last(conditions: &mut [Expr]) {
+    conditions.sort_by_key(|condition| !condition.is_total());
 }
 
 impl JoinKind {
@@ -218,6 +224,10 @@ impl Window {
         }
     }
 
+    pub fn only_numbers_rows(&self) -> bool {
+        self.calls.values().all(|(function, _)| matches!(function, OverFunction::RowNumber))
+    }
+
     pub fn calling(
         mut self,
         result: &Column,
@@ -239,7 +249,9 @@ impl Operator {
             | Self::Union { columns, .. }
             | Self::Parameters(columns) => columns.iter().collect(),
             Self::Project(items) => items.keys().collect(),
-            Self::Aggregate(Aggregate { keys, calls }) => keys.keys().chain(calls.keys()).collect(),
+            Self::Aggregate(Aggregate { keys, calls, .. }) => {
+                keys.keys().chain(calls.keys()).collect()
+            }
             Self::Filter(_)
             | Self::Limit(_)
             | Self::Sort { .. }
@@ -301,7 +313,7 @@ impl Operator {
             Self::Join(Join { keys, conditions, .. }) => {
                 keys.iter_mut().flat_map(|key| &mut key.sides).chain(conditions).collect()
             }
-            Self::Aggregate(Aggregate { keys, calls }) => {
+            Self::Aggregate(Aggregate { keys, calls, .. }) => {
                 keys.values_mut().chain(calls.values_mut().map(|(_, argument)| argument)).collect()
             }
             Self::Window(Window { partition, order, arrival, calls, .. }) => {

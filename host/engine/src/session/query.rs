@@ -6,7 +6,7 @@ use futures::stream::BoxStream;
 use futures::{StreamExt, TryFutureExt, TryStreamExt, future};
 use udfkit_connectors::formats::null_in;
 use udfkit_connectors::job::EndOnDrop;
-use udfkit_connectors::stream::{Changes, Message, parallel};
+use udfkit_connectors::stream::{Changes, Message, only_rows, parallel};
 use udfkit_sql::Result;
 use udfkit_sql::diagnostics::Place;
 use udfkit_sql::types::Field;
@@ -14,6 +14,7 @@ use udfkit_sql::types::Field;
 use super::Session;
 use crate::bind::Query;
 use crate::exec;
+use crate::functions::candidates::Candidates;
 use crate::plan::optimize::optimize;
 use crate::plan::{Plan, explain};
 
@@ -30,7 +31,7 @@ impl Session {
         let start = async move {
             job.failures.open()?;
             for subquery in subqueries {
-                let rows = exec::collect(execute(&subquery.plan)?).await?;
+                let rows = Candidates::collect(only_rows(execute(&subquery.plan)?)).await?;
                 subquery.rows.get_or_init(|| rows);
             }
             execute(&plan)

@@ -100,7 +100,7 @@ fn long_values_are_read_again_after_unnest() {
 fn long_texts_keep_their_own_rows_and_nulls() {
     let text = "NULLIF(JSON_OBJECT('n' VALUE n, 'pad' VALUE REPEAT('x', 300)), JSON_OBJECT('n' VALUE 2, 'pad' VALUE REPEAT('x', 300)))";
     let query = format!(
-        "SELECT x, JSON_VALUE(j, '$.n'), IF(x = 1, JSON_VALUE(j, '$.n'), 'later'), CHAR_LENGTH(j), j IS NULL
+        "SELECT x, JSON_VALUE(j, '$.n'), IF(x = 1, JSON_VALUE(j, '$.n'), 'later'), CHAR_LENGTH(COALESCE(CASE WHEN x > 0 THEN j END, CAST(CAST(j AS INT) AS STRING))), j IS NULL
          FROM (SELECT {text} AS j FROM numbers) CROSS JOIN UNNEST(ARRAY[1, 2]) u(x)"
     );
     let rows = "1,1,1,316,false\n2,1,later,316,false\n1,,,,true\n2,,later,,true\n1,3,3,316,false\n2,3,later,316,false";

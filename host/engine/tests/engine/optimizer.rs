@@ -38,6 +38,7 @@ fn joins_find_their_keys_and_ranges() {
         "SELECT 1 FROM a, b, c WHERE a.k = c.k AND b.s IS NOT DISTINCT FROM c.s AND b.d > 0",
         "SELECT 1 FROM a LEFT JOIN b ON a.k = b.k AND b.t BETWEEN a.t AND a.t + INTERVAL '1' HOUR",
         "SELECT k FROM a WHERE EXISTS (SELECT 1 FROM b WHERE b.k = a.k GROUP BY s HAVING COUNT(*) > 1)",
+        "SELECT k FROM a WHERE EXISTS (SELECT 1 FROM b WHERE b.k = a.k AND b.d > a.d)",
         "SELECT k FROM a QUALIFY ROW_NUMBER() OVER (PARTITION BY s ORDER BY t DESC) <= 3",
         "SELECT k + 1 AS n FROM a ORDER BY s LIMIT 5 OFFSET 2",
     ]
@@ -67,6 +68,25 @@ fn a_filter_on_a_partition_column_reads_only_its_partitions() {
     assert_eq!(csv(&query("n > 0 AND `day` IN ('1', '3')")), "n\n10\n");
     assert_eq!(csv(&query("`day` <> 'x' AND CAST(`day` AS INT) > 1")), "n\n20\n");
     assert!(run(&query("`day` = '2' OR n = 10"), Format::Csv).failure().contains("not a number"));
+}
+
+#[test]
+fn what_can_fail_sees_no_row_that_the_query_excludes() {
+    let views = "CREATE VIEW t AS SELECT * FROM (VALUES (1, '1'), (2, 'x')) t(k, s);
+                 CREATE VIEW u AS SELECT * FROM (VALUES (1, 10), (2, 20)) u(k, v);
+                 CREATE VIEW parsed AS SELECT k, CAST(s AS INT) AS n FROM t;";
+    let nested =
+        (0..20).fold("k".to_owned(), |inner, _| format!("COALESCE({inner}, CAST(s AS INT))"));
+    for query in [
+        "SELECT t.k FROM t, u WHERE t.s = '1' AND CAST(t.s AS INT) = u.k OR t.s = '7' AND CAST(t.s AS INT) = u.k",
+        "SELECT t.k FROM t JOIN u ON t.k = u.k WHERE u.v = 10 AND CAST(t.s AS INT) = u.k",
+        "SELECT n AS k FROM parsed p JOIN u ON p.k = u.k WHERE u.k = 1",
+        "SELECT n AS k FROM u LEFT JOIN parsed p ON p.k = u.k WHERE u.k = 1",
+        "SELECT MIN(k) AS k FROM (SELECT k, ROW_NUMBER() OVER (ORDER BY CAST(s AS INT)) FROM t)",
+        &format!("SELECT MIN({nested}) AS k FROM t"),
+    ] {
+        assert_eq!(csv(&format!("{views} {query};")), "k\n1\n", "{query}");
+    }
 }
 
 #[test]

@@ -20,7 +20,7 @@ use crate::functions::aggregate::{AggregateFunction, Groups};
 use crate::plan::Aggregate;
 
 /// Gives the groups in the order of their first rows.
-pub fn run(input: Input, Aggregate { keys, calls }: &Aggregate) -> Result<Input> {
+pub fn run(input: Input, Aggregate { keys, calls, has_row_if_empty }: &Aggregate) -> Result<Input> {
     // Calls with the same argument, as the two halves of `AVG`, compute it once.
     let mut computed = indexmap::IndexSet::new();
     let key_positions: Vec<_> =
@@ -37,14 +37,14 @@ pub fn run(input: Input, Aggregate { keys, calls }: &Aggregate) -> Result<Input>
         .then(|| new_group_values(datafusion::schema(keys.keys()), &GroupClustering::None));
     let mut table = table.transpose().map_err(ours)?;
 
+    let mut count = usize::from(*has_row_if_empty);
     Ok(deferred(columns, zone, async move {
-        let mut count = usize::from(table.is_none());
         while let Some(batch) = batches.try_next().await? {
             let groups = match &mut table {
                 Some(table) => groups_of(batch.project(&key_positions)?, &mut **table)?,
                 None => vec![0; batch.num_rows()],
             };
-            count = table.as_ref().map_or(1, |table| table.len());
+            count = table.as_ref().map_or(count.max(groups.len().min(1)), |table| table.len());
             for call in &mut calls {
                 call.groups.accumulate(batch.column(call.argument), &groups, count)?;
             }

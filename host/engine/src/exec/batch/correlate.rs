@@ -39,15 +39,13 @@ pub fn run(
         columns.insert(id.clone());
         let outer = input_of(columns, zone, streamed(outer));
         let inner_columns: Columns = [&id].into_iter().chain(&selected).cloned().collect();
-        let inner: Vec<_> =
-            open(ids.distinct)?.select(&inner_columns)?.batches().try_collect().await?;
+        let inner = open(ids.distinct)?.select(&inner_columns)?.batches();
 
         let (pads, is_value) =
             (!matches!(usage, Usage::Join { left_join_on: None }), matches!(usage, Usage::Value));
         let conditions = match usage {
             Usage::In { values, result } => {
-                let mut candidates = Candidates::default();
-                inner.iter().for_each(|batch| candidates.add_batch(batch));
+                let candidates = Candidates::collect(inner).await?;
                 let test = Kernel::by_row("IN", DataType::Boolean, move |row, _| {
                     Ok(candidates.contain(row))
                 });
@@ -58,7 +56,10 @@ pub fn run(
             Usage::Join { left_join_on } => left_join_on.unwrap_or_default(),
             Usage::Value => Vec::new(),
         };
-        let function = Arc::new(by_id(&whole(&inner, &inner_columns)?, is_value)?);
+        let function = Arc::new(by_id(
+            &whole(&inner.try_collect::<Vec<_>>().await?, &inner_columns)?,
+            is_value,
+        )?);
         let join = LateralJoin {
             function,
             arguments: vec![(&id).into()],

@@ -1,5 +1,6 @@
 //! What an aggregate function is, and how it runs over groups and over frames.
 
+use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -74,6 +75,20 @@ impl AggregateFunction {
         let mut results = ColumnBuilder::new(&self.data_type, frames.len());
         self.aggregator.over(values, frames, &mut results)?;
         results.finish()
+    }
+}
+
+impl PartialEq for AggregateFunction {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.name, &self.data_type) == (&other.name, &other.data_type)
+    }
+}
+
+impl Eq for AggregateFunction {}
+
+impl Hash for AggregateFunction {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.name.hash(state);
     }
 }
 

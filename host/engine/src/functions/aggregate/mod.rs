@@ -44,11 +44,6 @@ pub const NAMES: [&str; 19] = [
     "VAR_SAMP",
 ];
 
-/// `COUNT`, for the planner's own use.
-pub fn count() -> AggregateFunction {
-    AggregateFunction::new("COUNT", &Kind::BigInt, Count)
-}
-
 /// A call of an aggregate function.
 pub struct AggregateCall<'a> {
     /// One of [`NAMES`].

@@ -6,6 +6,7 @@ use recursive::recursive;
 use udfkit_sql::Result;
 
 use super::inliner;
+use super::joins::with_one_match;
 use crate::expr::{Column, Columns, Expr};
 use crate::plan::{Limit, Node, Operator, Plan};
 
@@ -20,6 +21,11 @@ pub fn prune(plan: &Plan, needed: Columns) -> Result<Plan> {
     match &mut operator {
         Operator::Project(items) => items.retain(|column, _| is_needed(column)),
         Operator::Aggregate(aggregate) => aggregate.calls.retain(|column, _| is_needed(column)),
+        Operator::Window(window)
+            if window.limit.is_none() && !window.calls.keys().any(is_needed) =>
+        {
+            return prune(&plan.inputs[0], needed);
+        }
         Operator::Window(window) => window.calls.retain(|column, _| is_needed(column)),
         Operator::Number(column) if !is_needed(column) => return prune(&plan.inputs[0], needed),
         _ => {}
@@ -34,7 +40,9 @@ pub fn prune(plan: &Plan, needed: Columns) -> Result<Plan> {
     }
     let inputs = plan.inputs.iter().enumerate().map(|(position, input)| match &operator {
         Operator::Correlate(subquery) if position == 1 => {
-            prune(input, subquery.selected.iter().chain([&subquery.id]).cloned().collect())
+            let pruned =
+                prune(input, subquery.selected.iter().chain([&subquery.id]).cloned().collect())?;
+            Ok(if subquery.selected.is_empty() { with_one_match(pruned) } else { pruned })
         }
         _ => prune(input, input.columns.intersection(&read).cloned().collect()),
     });

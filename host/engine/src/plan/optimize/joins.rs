@@ -1,10 +1,14 @@
 //! Gives each join its conditions, and finds its keys among them.
 
+use std::collections::BTreeSet;
+
 use datafusion_common::float_semantics::has_float_leaf;
+use recursive::recursive;
 use udfkit_sql::Result;
 
+use super::inliner;
 use crate::expr::{Column, Comparison, Expr, Purity};
-use crate::plan::{Join, JoinKey, JoinKind, JoinRange, Node, Operator, Plan};
+use crate::plan::{Join, JoinKey, JoinKind, JoinRange, Node, Operator, Plan, put_fallible_last};
 
 /// Applies conditions to an input of a join.
 type PushDown = fn(&Plan, Vec<Expr>) -> Result<Plan>;
@@ -14,17 +18,22 @@ type PushDown = fn(&Plan, Vec<Expr>) -> Result<Plan>;
 pub fn inner(plan: &Plan, from_above: Vec<Expr>, push_down: PushDown) -> Result<Plan> {
     let (mut inputs, mut conditions) = (Vec::new(), Vec::new());
     flatten(plan, &mut inputs, &mut conditions);
-    let mut conditions = with_shared_equalities(conditions.into_iter().chain(from_above));
+    let mut conditions = with_shared_equalities(conditions.into_iter().chain(from_above.clone()));
+    let keys: Vec<_> = conditions.iter().filter(|c| c.is_total()).filter_map(equality).collect();
+    conditions.splice(..0, across_keys(&conditions, &keys)?);
 
     // What can fail waits until all is joined. The exception is a key, as in Flink, and with it the
-    // conditions before it, which may be there to guard it.
+    // conditions before it, which may be there to guard it. One from `WHERE` waits if it is not needed.
     let input_of = |column: &Column| inputs.iter().position(|input| input.columns.contains(column));
+    let connected = |JoinKey { sides, .. }: &JoinKey| {
+        let [a, b] =
+            sides.each_ref().map(|side| side.columns().map(input_of).collect::<BTreeSet<_>>());
+        (!a.is_empty() && !b.is_empty() && a.is_disjoint(&b)).then(|| &a | &b)
+    };
     let is_key = |condition: &Expr| {
-        equality(condition).is_some_and(|JoinKey { sides: [a, b], .. }| {
-            let inputs_of_a: Vec<_> = a.columns().map(input_of).collect();
-            a.reads_columns()
-                && b.reads_columns()
-                && b.columns().all(|c| !inputs_of_a.contains(&input_of(c)))
+        equality(condition).as_ref().and_then(connected).is_some_and(|inputs| {
+            !from_above.contains(condition)
+                || keys.iter().filter_map(connected).all(|other| other != inputs)
         })
     };
     let fixed =
@@ -55,6 +64,7 @@ pub fn inner(plan: &Plan, from_above: Vec<Expr>, push_down: PushDown) -> Result<
 }
 
 /// A join below stays whole if it has a condition that can fail.
+#[recursive]
 fn flatten(plan: &Plan, inputs: &mut Vec<Plan>, conditions: &mut Vec<Expr>) {
     let Operator::Join(join) = &plan.operator else { return };
     for input in &plan.inputs {
@@ -82,24 +92,71 @@ pub fn in_place(
     push_down: PushDown,
 ) -> Result<Plan> {
     let mut own = with_shared_equalities(join.conditions.iter().flat_map(Expr::conjuncts));
-    let mut inputs = Vec::new();
+    let mut pushed = [Vec::new(), Vec::new()];
     for (side, input) in plan.inputs.iter().enumerate() {
         let can_move =
             |condition: &mut Expr| condition.is_total() && condition.reads_only(&input.columns);
-        let mut conditions = Vec::new();
         if !join.kind.pads(side)
             && (side == 0 || !matches!(join.kind, JoinKind::Semi | JoinKind::Anti))
         {
-            conditions.extend(from_above.extract_if(.., can_move));
+            pushed[side].extend(from_above.extract_if(.., can_move));
         }
         if !join.kind.keeps_unmatched(side) {
-            conditions.extend(own.extract_if(.., can_move));
+            pushed[side].extend(own.extract_if(.., can_move));
         }
+    }
+    let keys: Vec<_> = own.iter().filter_map(equality).collect();
+    let implied = across_keys(&pushed.concat(), &keys)?;
+    let mut inputs = Vec::new();
+    for ((side, input), mut conditions) in plan.inputs.iter().enumerate().zip(pushed) {
+        let applies = |condition: &&Expr| {
+            !join.kind.keeps_unmatched(side) && condition.reads_only(&input.columns)
+        };
+        conditions.extend(implied.iter().filter(applies).cloned());
         inputs.push(push_down(input, conditions)?);
     }
     let (right, left) = (inputs.remove(1), inputs.remove(0));
     let join = with_keys(Join { conditions: own, ..join.clone() }, &left, &right);
     Ok(with_range(join, left, right).filter(from_above))
+}
+
+/// What the conditions on one column say of the columns that equal it: with `a.k = b.k`, `a.k > 1`
+/// gives `b.k > 1`.
+fn across_keys(conditions: &[Expr], keys: &[JoinKey]) -> Result<Vec<Expr>> {
+    let mut implied = Vec::new();
+    for JoinKey { sides: [a, b], .. } in
+        keys.iter().filter(|key| !has_float_leaf(key.sides[0].data_type()))
+    {
+        let (Some(a), Some(b)) = (a.as_column(), b.as_column()) else { continue };
+        for (known, other) in [(a, b), (b, a)] {
+            let renaming = [(known.clone(), other.into())].into();
+            let is_about_it =
+                |c: &&Expr| c.is_total() && c.reads_columns() && c.columns().all(|c| c == known);
+            for condition in conditions.iter().filter(is_about_it) {
+                implied.push(inliner(&renaming).rewrite(condition)?);
+            }
+        }
+    }
+    implied.retain(|condition| !conditions.contains(condition));
+    Ok(implied)
+}
+
+/// `EXISTS` needs only one match for each row of its parameters, which is a semi join. `subquery`
+/// gives nothing but their `id`.
+pub fn with_one_match(subquery: Plan) -> Plan {
+    let reads_left = |plan: &Node| plan.columns.is_subset(&plan.inputs[0].columns);
+    match &subquery.operator {
+        Operator::Project(_) if reads_left(&subquery) => {
+            subquery.with_inputs(vec![with_one_match(subquery.inputs[0].clone())])
+        }
+        Operator::Join(join @ Join { kind: JoinKind::Inner, range: None, .. })
+            if reads_left(&subquery) =>
+        {
+            let semi = Operator::Join(Join { kind: JoinKind::Semi, ..join.clone() });
+            Node::keeping(semi, subquery.inputs.clone(), |column| subquery.columns.contains(column))
+        }
+        _ => subquery,
+    }
 }
 
 /// Adds the equalities that each branch of an `OR` has, and puts what cannot fail first.
@@ -118,13 +175,20 @@ fn with_shared_equalities(conditions: impl Iterator<Item = Expr>) -> Vec<Expr> {
         {
             let is_shared =
                 |part: &&Expr| others.iter().all(|other| other.iter().any(|o| is_same(o, part)));
+            // One that can fail may be guarded by what stands before it.
+            let is_safe = |part: &&Expr| part.is_total() || **part == first[0];
             all.extend(
-                first.iter().filter(|part| equality(part).is_some()).filter(is_shared).cloned(),
+                first
+                    .iter()
+                    .filter(is_safe)
+                    .filter(|part| equality(part).is_some())
+                    .filter(is_shared)
+                    .cloned(),
             );
         }
         all.push(condition);
     }
-    all.sort_by_key(|condition| !condition.is_total());
+    put_fallible_last(&mut all);
     all
 }
 

@@ -1,5 +1,6 @@
 //! The passes that make a plan faster. None changes its rows, and none lets an expression that can
-//! fail see a row that the query excludes first, but for the keys of a join.
+//! fail see a row that the query excludes first, but for the keys of a join and the conditions that
+//! may guard them.
 
 mod columns;
 mod filters;
