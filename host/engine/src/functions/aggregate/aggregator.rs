@@ -4,8 +4,10 @@ use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef};
-use arrow::datatypes::DataType;
+use arrow::array::{Array, ArrayRef, AsArray};
+use arrow::datatypes::{
+    ArrowPrimitiveType, DataType, Decimal128Type, Float64Type, Int32Type, Int64Type,
+};
 use udfkit_sql::Result;
 use udfkit_sql::types::{ColumnBuilder, Kind, Value};
 
@@ -139,26 +141,62 @@ struct States<A: Aggregator> {
     states: Vec<A::State>,
 }
 
-impl<A: Aggregator> Groups for States<A> {
-    fn accumulate(&mut self, values: &dyn Array, groups: &[usize], count: usize) -> Result<()> {
-        self.states.resize_with(count, A::State::default);
-        let (shared, mut last) = (as_dictionary(values), None);
-        for (row, &group) in groups.iter().enumerate() {
-            let value = match shared.map(|shared| (shared.values(), shared.key(row))) {
-                None => Value::of(values, row),
-                Some((_, None)) => continue,
-                Some((_, at))
-                    if A::IGNORES_REPEATS && last.replace((group, at)) == Some((group, at)) =>
-                {
-                    continue;
-                }
-                Some((values, Some(at))) => Value::of(values, at),
-            };
-            if !value.is_null() {
+impl<A: Aggregator> States<A> {
+    fn add<'v>(
+        &mut self,
+        groups: &[usize],
+        values: impl Iterator<Item = Option<Value<'v>>>,
+    ) -> Result<()> {
+        for (&group, value) in groups.iter().zip(values) {
+            if let Some(value) = value {
                 self.aggregator.accumulate(&mut self.states[group], value)?;
             }
         }
         Ok(())
+    }
+
+    fn add_numbers<T: ArrowPrimitiveType>(
+        &mut self,
+        groups: &[usize],
+        values: &dyn Array,
+        to_value: impl Fn(T::Native) -> Value<'static>,
+    ) -> Result<()> {
+        self.add(groups, values.as_primitive::<T>().iter().map(|number| number.map(&to_value)))
+    }
+}
+
+fn non_null(value: Value<'_>) -> Option<Value<'_>> {
+    (!value.is_null()).then_some(value)
+}
+
+impl<A: Aggregator> Groups for States<A> {
+    fn accumulate(&mut self, values: &dyn Array, groups: &[usize], count: usize) -> Result<()> {
+        self.states.resize_with(count, A::State::default);
+        // The common types have loops of their own, which take half the time of `Value::of`.
+        match values.data_type() {
+            DataType::Boolean => {
+                self.add(groups, values.as_boolean().iter().map(|v| v.map(Value::Bool)))
+            }
+            DataType::Utf8 => {
+                self.add(groups, values.as_string::<i32>().iter().map(|v| v.map(Value::from)))
+            }
+            DataType::Int32 => {
+                self.add_numbers::<Int32Type>(groups, values, |n| Value::Int(n.into()))
+            }
+            DataType::Int64 => self.add_numbers::<Int64Type>(groups, values, Value::Int),
+            DataType::Float64 => self.add_numbers::<Float64Type>(groups, values, Value::Float),
+            DataType::Decimal128(..) => {
+                self.add_numbers::<Decimal128Type>(groups, values, Value::Decimal)
+            }
+            _ if let Some(shared) = as_dictionary(values) => {
+                let mut last = None;
+                let is_new = shared.keys_iter().zip(groups).map(|row| {
+                    row.0.filter(|_| !A::IGNORES_REPEATS || last.replace(row) != Some(row))
+                });
+                self.add(groups, is_new.map(|at| non_null(Value::of(shared.values(), at?))))
+            }
+            _ => self.add(groups, (0..values.len()).map(|row| non_null(Value::of(values, row)))),
+        }
     }
 
     fn finish(&mut self, group: usize, results: &mut ColumnBuilder) -> Result<()> {

@@ -14,6 +14,7 @@ impl Aggregator for Count {
     type State = i64;
     const SLIDING: Sliding<Self> = Sliding::<Self>::Retract(|_, count, _| *count -= 1);
 
+    #[inline]
     fn accumulate(&self, count: &mut i64, _: Value<'_>) -> Result<()> {
         *count += 1;
         Ok(())
@@ -36,6 +37,7 @@ impl Aggregator for ExactSum {
         (*count, *sum) = (*count - 1, sum.wrapping_sub(unscaled(&value)));
     });
 
+    #[inline]
     fn accumulate(&self, (count, sum): &mut Self::State, value: Value<'_>) -> Result<()> {
         (*count, *sum) = (*count + 1, sum.wrapping_add(unscaled(&value)));
         Ok(())
@@ -77,6 +79,7 @@ impl Aggregator for FloatingSum {
         later.iter().for_each(|&later| this.add(sum, later))
     });
 
+    #[inline]
     fn accumulate(&self, sum: &mut Option<f64>, value: Value<'_>) -> Result<()> {
         if let Value::Float(number) = value {
             self.add(sum, number);
@@ -99,10 +102,14 @@ pub enum Pick {
 }
 
 impl Pick {
+    #[inline]
     fn offer(self, kept: &mut Value<'static>, value: &Value<'_>) {
         // Only NaN has no order, and it counts as the largest number.
         let is_nan = |value: &Value<'_>| value.partial_cmp(value).is_none();
-        let order = || value.partial_cmp(kept).unwrap_or_else(|| is_nan(value).cmp(&is_nan(kept)));
+        let order = || match (value, &*kept) {
+            (Value::Text(text), Value::Text(kept)) => text.cmp(kept),
+            _ => value.partial_cmp(kept).unwrap_or_else(|| is_nan(value).cmp(&is_nan(kept))),
+        };
         let replaces = match self {
             _ if value.is_null() || kept.is_null() => kept.is_null(),
             Self::Min => order() == Ordering::Less,
@@ -122,6 +129,7 @@ impl Aggregator for Pick {
     const SLIDING: Sliding<Self> =
         Sliding::<Self>::Merge(|pick, kept, later| pick.offer(kept, later));
 
+    #[inline]
     fn accumulate(&self, kept: &mut Value<'static>, value: Value<'_>) -> Result<()> {
         self.offer(kept, &value);
         Ok(())
@@ -159,6 +167,7 @@ impl Aggregator for Variance {
         }
     });
 
+    #[inline]
     fn accumulate(&self, state: &mut Moments, value: Value<'_>) -> Result<()> {
         if let Value::Float(number) = value {
             let distance = number - state.mean;
