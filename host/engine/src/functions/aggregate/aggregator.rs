@@ -28,6 +28,11 @@ pub trait Aggregator: Send + Sync + 'static {
 
     fn accumulate(&self, state: &mut Self::State, value: Value<'_>) -> Result<()>;
 
+    /// Accumulates a whole column, if there is a faster way than value by value. It says if it did.
+    fn accumulate_at_once(&self, _: &mut Self::State, _: &dyn Array) -> bool {
+        false
+    }
+
     fn value<'s>(&self, state: &'s mut Self::State) -> Result<Value<'s>>;
 }
 
@@ -172,7 +177,12 @@ fn non_null(value: Value<'_>) -> Option<Value<'_>> {
 impl<A: Aggregator> Groups for States<A> {
     fn accumulate(&mut self, values: &dyn Array, groups: &[usize], count: usize) -> Result<()> {
         self.states.resize_with(count, A::State::default);
-        // The common types have loops of their own, which take half the time of `Value::of`.
+        if let [only] = &mut self.states[..]
+            && self.aggregator.accumulate_at_once(only, values)
+        {
+            return Ok(());
+        }
+        // The common types have loops of their own, which are faster than `Value::of` for each row.
         match values.data_type() {
             DataType::Boolean => {
                 self.add(groups, values.as_boolean().iter().map(|v| v.map(Value::Bool)))

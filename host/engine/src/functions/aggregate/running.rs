@@ -2,6 +2,8 @@
 
 use std::cmp::Ordering;
 
+use arrow::array::{Array, AsArray};
+use arrow::compute::{max_string, min_string};
 use arrow::datatypes::i256;
 use udfkit_sql::Result;
 use udfkit_sql::types::{Kind, Value, cast};
@@ -18,6 +20,11 @@ impl Aggregator for Count {
     fn accumulate(&self, count: &mut i64, _: Value<'_>) -> Result<()> {
         *count += 1;
         Ok(())
+    }
+
+    fn accumulate_at_once(&self, count: &mut i64, values: &dyn Array) -> bool {
+        *count += (values.len() - values.logical_null_count()) as i64;
+        true
     }
 
     fn value(&self, count: &mut i64) -> Result<Value<'static>> {
@@ -133,6 +140,16 @@ impl Aggregator for Pick {
     fn accumulate(&self, kept: &mut Value<'static>, value: Value<'_>) -> Result<()> {
         self.offer(kept, &value);
         Ok(())
+    }
+
+    fn accumulate_at_once(&self, kept: &mut Value<'static>, values: &dyn Array) -> bool {
+        let extreme = match (self, values.as_string_opt::<i32>()) {
+            (Self::Min, Some(texts)) => min_string(texts),
+            (Self::Max, Some(texts)) => max_string(texts),
+            _ => return false,
+        };
+        self.offer(kept, &extreme.map(Value::from).into());
+        true
     }
 
     fn value<'s>(&self, kept: &'s mut Value<'static>) -> Result<Value<'s>> {
