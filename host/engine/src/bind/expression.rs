@@ -39,11 +39,10 @@ impl<'a> Binder<'a> {
 
 impl Expressions<'_, '_> {
     pub fn bind(&mut self, expr: &Expr) -> Result<Typed> {
-        let (columns, clause, mut aggregates) =
+        let (columns, clause, aggregates) =
             (self.columns, self.clause, self.aggregates.as_deref_mut());
         let bound = self.binder.nested(1, |binder| {
-            Expressions { binder, columns, clause, aggregates: aggregates.as_deref_mut() }
-                .bind_node(expr)
+            Expressions { binder, columns, clause, aggregates }.bind_node(expr)
         });
         let place = || self.binder.place(expr.span());
         let Typed { expr, ty } = bound
