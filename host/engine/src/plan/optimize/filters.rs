@@ -7,7 +7,7 @@ use udfkit_sql::Result;
 
 use super::{inliner, joins};
 use crate::expr::{Column, Expr, Purity};
-use crate::plan::{JoinKind, Node, Operator, Plan};
+use crate::plan::{JoinKind, Node, Operator, Plan, put_fallible_last};
 
 /// A condition gets a copy of a column's expression only up to this size. Without a limit it would
 /// grow with each view of a stack.
@@ -15,7 +15,7 @@ const MAX_INLINED_SIZE: usize = 32;
 
 /// Applies the conditions to the plan. Those that can fail keep their order.
 #[recursive]
-pub fn push_down(plan: &Plan, conditions: Vec<Expr>) -> Result<Plan> {
+pub fn push_down(plan: &Plan, mut conditions: Vec<Expr>) -> Result<Plan> {
     match &plan.operator {
         Operator::Filter(own) => {
             return push_down(
@@ -40,9 +40,9 @@ pub fn push_down(plan: &Plan, conditions: Vec<Expr>) -> Result<Plan> {
         _ => {}
     }
 
-    let (total, fallible): (Vec<_>, Vec<_>) = conditions.into_iter().partition(Expr::is_total);
+    put_fallible_last(&mut conditions);
     let (mut below, mut above) = (Vec::new(), Vec::new());
-    for condition in total.into_iter().chain(fallible) {
+    for condition in conditions {
         let may_move = condition.is_total() || may_move_if_fallible(&condition, plan, &above);
         match may_move.then(|| on_input(&condition, plan)).transpose()?.flatten() {
             Some(moved) => below.push(moved),
