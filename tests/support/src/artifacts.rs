@@ -10,6 +10,8 @@ pub static JSON_UDFS: LazyLock<String> = LazyLock::new(|| build("guest-udfs/json
 pub static PRICING_UDFS: LazyLock<String> = LazyLock::new(|| build("guest-udfs/pricing"));
 /// The functions of tests/guest.
 pub static TEST_UDFS: LazyLock<String> = LazyLock::new(|| build("tests/guest"));
+/// The functions of tests/guest-crates.
+pub static CRATE_UDFS: LazyLock<String> = LazyLock::new(|| build("tests/guest-crates"));
 
 fn build(folder: &str) -> String {
     udfkit_build::build(&ROOT.join(folder), true).unwrap().display().to_string()

@@ -1,0 +1,56 @@
+//! Translates a WebAssembly core module to Java 11 class files, ahead of time.
+//!
+//! The classes need only the small runtime in `java/src`. These are the passes, in order:
+//!
+//! | Pass | Job |
+//! | --- | --- |
+//! | `module` | validates the module, and reads all but its code |
+//! | `lower` | turns each function into a method of the `ir`: basic blocks of expression trees |
+//! | `glue`, `setup` | add the methods for imports, indirect calls, exports and instantiation |
+//! | `split` | cuts each method that is too large for the JIT into parts |
+//! | `link` | spreads the methods over classes |
+//! | `slots` | gives each variable of a method its place in the JVM's frame |
+//! | `assemble` | writes a method's bytecode and stack map |
+//! | `class_file` | writes a class and its constant pool |
+//!
+//! `abi` says how methods pass values, `dispatch` builds switches of any size, and `liveness` is
+//! the one analysis.
+
+mod abi;
+mod assemble;
+mod builder;
+mod class_file;
+mod dispatch;
+mod error;
+mod glue;
+mod ir;
+mod link;
+mod liveness;
+mod lower;
+mod module;
+mod opcode;
+mod options;
+mod setup;
+mod slots;
+mod split;
+
+use std::collections::BTreeMap;
+
+pub use error::Error;
+pub use options::Options;
+
+/// Gives each class file by its path, such as `a/b/Guest.class`.
+///
+/// The same module and options always give the same bytes.
+pub fn translate(module: &[u8], options: &Options) -> Result<BTreeMap<String, Vec<u8>>, Error> {
+    let limit = options.split_limit.min(Options::MAX_SPLIT_LIMIT);
+    let module = module::Module::read(module)?;
+    let mut whole = lower::functions(&module, limit)?;
+    whole.extend(glue::methods(&module, limit));
+    whole.extend(setup::methods(&module));
+    let mut methods = Vec::new();
+    for method in whole {
+        methods.extend(split::split(method, limit)?);
+    }
+    link::classes(&methods, options)
+}

@@ -1,0 +1,49 @@
+//! The JVM's instructions, as chapter 6 of its specification numbers them.
+//!
+//! Where one exists for `int`, `long`, `float` and `double`, the other three follow that of `int`.
+
+pub(crate) const ICONST_0: u8 = 0x03;
+pub(crate) const LCONST_0: u8 = 0x09;
+pub(crate) const BIPUSH: u8 = 0x10;
+pub(crate) const SIPUSH: u8 = 0x11;
+pub(crate) const LDC: u8 = 0x12;
+pub(crate) const LDC_W: u8 = 0x13;
+pub(crate) const LDC2_W: u8 = 0x14;
+pub(crate) const ILOAD: u8 = 0x15;
+pub(crate) const ILOAD_0: u8 = 0x1a;
+pub(crate) const ALOAD_0: u8 = 0x2a;
+pub(crate) const ALOAD_1: u8 = 0x2b;
+pub(crate) const LALOAD: u8 = 0x2f;
+pub(crate) const ISTORE: u8 = 0x36;
+pub(crate) const ISTORE_0: u8 = 0x3b;
+pub(crate) const LASTORE: u8 = 0x50;
+pub(crate) const POP: u8 = 0x57;
+pub(crate) const POP2: u8 = 0x58;
+pub(crate) const IADD: u8 = 0x60;
+pub(crate) const ISUB: u8 = 0x64;
+pub(crate) const IMUL: u8 = 0x68;
+pub(crate) const IDIV: u8 = 0x6c;
+pub(crate) const INEG: u8 = 0x74;
+pub(crate) const ISHL: u8 = 0x78;
+pub(crate) const ISHR: u8 = 0x7a;
+pub(crate) const IUSHR: u8 = 0x7c;
+pub(crate) const IAND: u8 = 0x7e;
+pub(crate) const IOR: u8 = 0x80;
+pub(crate) const IXOR: u8 = 0x82;
+pub(crate) const I2L: u8 = 0x85;
+pub(crate) const I2B: u8 = 0x91;
+pub(crate) const I2S: u8 = 0x93;
+pub(crate) const LCMP: u8 = 0x94;
+pub(crate) const FCMPL: u8 = 0x95;
+pub(crate) const DCMPL: u8 = 0x97;
+pub(crate) const IFEQ: u8 = 0x99;
+pub(crate) const IF_ICMPEQ: u8 = 0x9f;
+pub(crate) const GOTO: u8 = 0xa7;
+pub(crate) const TABLESWITCH: u8 = 0xaa;
+pub(crate) const IRETURN: u8 = 0xac;
+pub(crate) const LRETURN: u8 = 0xad;
+pub(crate) const RETURN: u8 = 0xb1;
+pub(crate) const INVOKESPECIAL: u8 = 0xb7;
+pub(crate) const INVOKESTATIC: u8 = 0xb8;
+pub(crate) const ATHROW: u8 = 0xbf;
+pub(crate) const WIDE: u8 = 0xc4;
