@@ -36,7 +36,7 @@ lint: wasm-target python-tools
 	target/python/bin/ruff check --no-cache
 	target/python/bin/ruff format --no-cache --check
 	target/python/bin/mypy --strict --cache-dir target/python/cache examples/python benches tools/conformance
-	javac -Xlint:all,-path -Werror -proc:none -cp "$$(scripts/jars flink)/*" -d target/java $$(find host/flink/java/src tests/jvm -name '*.java')
+	javac -Xlint:all,-path -Werror -proc:none -cp "$$(scripts/jars flink)/*" -d target/java $$(find host/*/java/src tests/jvm -name '*.java')
 	cargo fmt --all --check
 	rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs benches/arrow-udf/*/src/*.rs
 	$(DEBUG_CARGO) clippy --workspace --all-targets --locked -- -D warnings

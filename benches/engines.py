@@ -95,11 +95,12 @@ def flink_with_java() -> Engine:
     return flink("Flink, Java UDFs", dict.fromkeys(JAVA_PACKAGES, jar))
 
 
-def flink_with_artifacts() -> Engine:
-    jars = {name: WORK / f"{name}.jar" for name in JAVA_PACKAGES}
+def flink_with_artifacts(kind: str, *flags: str) -> Engine:
+    jars = {name: WORK / f"{name}-{kind}.jar" for name in JAVA_PACKAGES}
     for name, package in JAVA_PACKAGES.items():
-        output_of(UDFKIT, "package", artifact(name), "--java-package", package, "-o", jars[name])
-    return flink("Flink, udfkit's JARs", jars)
+        destination = ["--java-package", package, "-o", str(jars[name])]
+        output_of(UDFKIT, "package", artifact(name), *destination, *flags)
+    return flink(f"Flink, {kind} JARs", jars)
 
 
 def flink(name: str, jars: dict[str, Path]) -> Engine:

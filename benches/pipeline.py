@@ -51,11 +51,12 @@ def first_row_seconds(udfkit: Engine, script: str, file: Path) -> float:
 def measure(rows: int, rounds: int) -> list[Figure]:
     script, file = (ROOT / "benches/pipeline.sql").read_text(), customers.file(rows)
     udfkit, duck = engines.embedded(), duckdb()
-    java, packaged = engines.flink_with_java(), engines.flink_with_artifacts()
+    java, portable = engines.flink_with_java(), engines.flink_with_artifacts("portable")
+    native = engines.flink_with_artifacts("native", "--native")
     jobs = [
         (engine, sink, script + last)
         for sink, last in [("blackhole", BLACKHOLE), ("aggregate", AGGREGATE)]
-        for engine in [udfkit, java, packaged]
+        for engine in [udfkit, java, portable, native]
     ]
     jobs.append((duck, "aggregate", (ROOT / "benches/duckdb.sql").read_text()))
 
@@ -102,5 +103,6 @@ def measure(rows: int, rounds: int) -> list[Figure]:
     return [
         against("pipeline, against Flink with Java UDFs", udfkit, java, "blackhole"),
         against("pipeline, against DuckDB's built-ins", udfkit, duck, "aggregate"),
-        against("pipeline on Flink, against Java UDFs", packaged, java, "blackhole"),
+        against("pipeline on Flink, against Java UDFs", portable, java, "blackhole"),
+        against("pipeline on Flink, portable against native", portable, native, "blackhole"),
     ]

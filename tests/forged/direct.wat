@@ -8,9 +8,9 @@
     (memory (export "memory") 1)
     {more}
     ;; The list of a chunk at 0, that of the manifest at 8, and then the chunk, whose value is 7.
-    (data (i32.const 0) "\10\00\00\00\11\00\00\00" "\00\04\00\00\00\01\00\00")
+    (data (i32.const 0) "\10\00\00\00\11\00\00\00" "\00\20\00\00\00\80\00\00")
     (data (i32.const 16) "\01\00\00\00\01\00\00\00\00\07\00\00\00\00\00\00\00" "\ff")
-    (data (i32.const 1024) "{manifest}")
+    (data (i32.const 8192) "{manifest}")
 
     (func (export "cabi_realloc") (param i32 i32 i32 i32) (result i32) {realloc} (i32.const 4096))
     (func (export "udfkit_direct_1_reserve") (param i32) (result i32) {reserve} (i32.const 2048))

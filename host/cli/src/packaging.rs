@@ -1,9 +1,11 @@
-//! What `udfkit package` and `udfkit run --on-flink` share: the flag and the messages of a JAR.
+//! What the commands that make a JAR share: its flags and its messages.
 
 use std::path::PathBuf;
 
 use anyhow::Result;
-use udfkit_package::{BuildEvent, Builds, Jar};
+use udfkit_package::{
+    BuildEvent, Builds, Jar, Untranslatable, needs_type_inference, overload_sets,
+};
 use udfkit_runtime::Artifact;
 
 use crate::{bundle, process, report};
@@ -11,25 +13,53 @@ use crate::{bundle, process, report};
 #[derive(clap::Args, Clone)]
 #[group(id = "packaging")]
 pub struct Options {
-    /// A libudfkit_flink that was built for another platform; may be given several times
+    /// Run the artifact in a native library, and do not translate it to Java
+    #[arg(long)]
+    native: bool,
+    /// A libudfkit_flink that was built for another platform; implies --native, and may be repeated
     #[arg(long, value_name = "FILE")]
     native_lib: Vec<PathBuf>,
 }
 
 impl Options {
+    /// A portable JAR, unless the flags or the artifact need a native one.
     pub fn jar(&self, artifact: &Artifact, bytes: &[u8], java_package: &str) -> Result<Jar> {
-        let mut native_sources =
-            bundle::crates(&["udfkit-flink", "udfkit-runtime", "udfkit-files"])?;
-        // The library then has the same versions of wasmtime and the rest as this program.
-        native_sources.insert("Cargo.lock".into(), bundle::file("workspace.lock")?.into());
-        let builds = Builds {
-            cache: process::home()?.join("flink"),
-            java_sources: bundle::folder("udfkit-flink/java")?,
-            native_sources,
-            report: report_build,
-        };
-        Jar::new(artifact, bytes, java_package, &self.native_lib, &builds)
+        if !self.native && self.native_lib.is_empty() {
+            match portable_jar(artifact, bytes, java_package) {
+                Err(error) if error.is::<Untranslatable>() => report::warning(&error.context(
+                    "the artifact gets a JAR with native code, which Confluent Cloud refuses",
+                )),
+                outcome => return outcome,
+            }
+        }
+        Jar::native(artifact, bytes, java_package, &self.native_lib, &builds()?)
     }
+}
+
+pub fn portable_jar(artifact: &Artifact, bytes: &[u8], java_package: &str) -> Result<Jar> {
+    Jar::portable(artifact, bytes, java_package, &builds()?)
+}
+
+/// Why Confluent Cloud would refuse each function that hints cannot describe, by its name.
+pub fn without_hints(artifact: &Artifact) -> impl Iterator<Item = (&str, String)> {
+    overload_sets(artifact).filter(|overloads| needs_type_inference(overloads)).map(|overloads| {
+        let name = overloads[0].name();
+        let why = format!(
+            "the overloads of `{name}` need custom type inference, which Confluent Cloud refuses: \
+             give them one result type, or names of their own"
+        );
+        (name, why)
+    })
+}
+
+fn builds() -> Result<Builds> {
+    let mut java_sources = bundle::folder("udfkit-flink/java")?;
+    java_sources.extend(bundle::folder("udfkit-jvm/java")?);
+    let mut native_sources = bundle::crates(&["udfkit-flink", "udfkit-runtime", "udfkit-files"])?;
+    // The library then has the same versions of wasmtime and the rest as this program.
+    native_sources.insert("Cargo.lock".into(), bundle::file("workspace.lock")?.into());
+    let cache = process::home()?.join("flink");
+    Ok(Builds { cache, java_sources, native_sources, report: report_build })
 }
 
 fn report_build(event: BuildEvent<'_>) {

@@ -31,7 +31,25 @@
       <plugin>
         <artifactId>maven-compiler-plugin</artifactId>
         <version>3.13.0</version>
-        <configuration><proc>none</proc></configuration>
+        <!-- Each JDK's javac writes other bytes. One fixed compiler makes a JAR the same anywhere. -->
+        <configuration>
+          <compilerId>eclipse</compilerId>
+          <proc>none</proc>
+          <showWarnings>false</showWarnings>
+        </configuration>
+        <dependencies>
+          <dependency>
+            <groupId>org.codehaus.plexus</groupId>
+            <artifactId>plexus-compiler-eclipse</artifactId>
+            <version>2.13.0</version>
+          </dependency>
+          <dependency>
+            <groupId>org.eclipse.jdt</groupId>
+            <artifactId>ecj</artifactId>
+            <!-- The last that runs on Java 11. -->
+            <version>3.33.0</version>
+          </dependency>
+        </dependencies>
       </plugin>
     </plugins>
   </build>

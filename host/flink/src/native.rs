@@ -18,7 +18,7 @@ use crate::site::{Calls, Error, Request, Site};
 type Result<T> = std::result::Result<T, Error>;
 
 const _: NativeMethod = native_method! {
-    java_type = "udfkit.flink.Anchor",
+    java_type = "udfkit.jni.Anchor",
     static extern fn bind(methods: JClass),
 };
 
@@ -81,7 +81,7 @@ fn reserve<'l>(
     length: jint,
 ) -> Result<JByteBuffer<'l>> {
     let buffer = calls(&mut site).reserve(length as usize)?;
-    // SAFETY: the buffer moves only when it grows, and then Instance.java asks for a new view.
+    // SAFETY: the buffer moves only when it grows, and then NativeBackend.java asks for a new view.
     Ok(unsafe { env.new_direct_byte_buffer(buffer.as_mut_ptr(), buffer.len()) }?)
 }
 
@@ -113,20 +113,20 @@ fn answer(
 }
 
 fn stop(_: &mut Env<'_>, _: JClass<'_>, site: jlong) -> Result<()> {
-    // SAFETY: Instance.java stops only a site that is open. This borrows none of what calls change.
+    // SAFETY: NativeSite.java stops only a site that is open. This borrows none of what calls change.
     unsafe { &(*(site as *const Site)).environment }.stop();
     Ok(())
 }
 
 fn close(env: &mut Env<'_>, class: JClass<'_>, site: jlong) -> Result<()> {
-    // SAFETY: this is the pointer that `open` gave, and Instance.java forgets it first.
+    // SAFETY: this is the pointer that `open` gave, and NativeSite.java forgets it first.
     drop(unsafe { Box::from_raw(site as *mut Site) });
     pass_on_logs(env, &class)
 }
 
 fn calls(site: &mut jlong) -> &mut Calls {
-    // SAFETY: Instance.java passes only what `open` gave it, for one call at a time, and closes it
-    // only when none runs.
+    // SAFETY: NativeSite.java passes only what `open` gave it. CallSite.java holds its lock for
+    // each call, and for closing.
     unsafe { &mut (*(*site as *mut Site)).calls }
 }
 
@@ -154,7 +154,7 @@ fn pass_on_logs(env: &mut Env<'_>, class: &JClass<'_>) -> Result<()> {
     })
 }
 
-/// Throws with the error's message alone. Java adds the function's name.
+/// Throws with the error's message alone, in a class of the JDK, since ours move with each release.
 struct Throw;
 
 impl<T: Default> ErrorPolicy<T, Error> for Throw {
@@ -167,7 +167,7 @@ impl<T: Default> ErrorPolicy<T, Error> for Throw {
     ) -> jni::errors::Result<T> {
         if !env.exception_check() {
             let message = JNIString::new(error.to_string());
-            _ = env.throw_new(jni_str!("udfkit/flink/Native$Failure"), message);
+            _ = env.throw_new(jni_str!("java/io/IOException"), message);
         }
         Ok(T::default())
     }

@@ -81,7 +81,7 @@ impl Calls {
     }
 }
 
-/// Writes what Instance.java reads: how the call goes on, the number of values, their column and
+/// Writes what NativeBackend.java reads: how the call goes on, the number of values, their column and
 /// any message.
 #[inline]
 fn answer(Part { len, column, next }: &Part<'_>, buffer: &mut Buffer) -> io::Result<usize> {

@@ -81,8 +81,24 @@ struct Build {
 }
 
 impl Builds {
+    /// The Java package of our classes, such as `udfkit/r0123`. Each release has its own, so that
+    /// JARs of several can serve one job.
+    pub(crate) fn release(&self) -> String {
+        format!("udfkit/r{}", files::digest(&self.java_sources))
+    }
+
     pub(crate) fn java_classes(&self) -> Result<Files> {
-        let mut sources = self.java_sources.clone();
+        let release = self.release();
+        let relocated = |text: &str, separator: &str| {
+            ["flink", "wasm"].into_iter().fold(text.to_owned(), |text, package| {
+                let [from, to] = ["udfkit", &release].map(|root| format!("{root}/{package}"));
+                text.replace(&from.replace('/', separator), &to.replace('/', separator))
+            })
+        };
+        let source = |(path, text): (&String, &Vec<u8>)| {
+            (relocated(path, "/"), relocated(&String::from_utf8_lossy(text), ".").into())
+        };
+        let mut sources: Files = self.java_sources.iter().map(source).collect();
         // Otherwise Maven ends with an escape sequence, even where there is no terminal.
         sources.insert(".mvn/jvm.config".into(), "-Djansi.noreset=true\n".into());
         let folder = self.cached(&Build {
@@ -92,15 +108,9 @@ impl Builds {
             tools: &[("javac", "a JDK, 11 or later"), ("mvn", "Maven")],
             command: &["mvn", "--batch-mode", "--quiet", "-Dstyle.color=never", "compile"],
             sources,
-            product: "udfkit/flink".into(),
+            product: "udfkit".into(),
         })?;
-        let class = |entry: io::Result<fs::DirEntry>| {
-            let entry = entry?;
-            Ok((format!("udfkit/flink/{}", entry.file_name().display()), fs::read(entry.path())?))
-        };
-        let classes: io::Result<Files> =
-            fs::read_dir(&folder).and_then(|files| files.map(class).collect());
-        classes
+        files::read(&folder, "udfkit")
             .with_context(|| format!("cannot read {}: delete it, and try again", folder.display()))
     }
 

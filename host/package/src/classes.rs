@@ -1,90 +1,291 @@
-//! The Java class that stands for a function, and the file that describes the function to it.
+//! The Java classes that stand for a function. WasmFunction.java describes their methods.
+//!
+//! ```java
+//! public class PriceWithTax extends WasmScalarFunction implements PortableBackend.Code {
+//!     @FunctionHint(output = …)
+//!     public DecimalData eval(@ArgumentHint(…) DecimalData price, @ArgumentHint(…) DecimalData rate) {
+//!         return (DecimalData) call(0, new Object[] {price, rate});
+//!     }
+//!     public String[] definitionText() { … }
+//!     public Backend openBackend(Backend.Request request) { return new PortableBackend(request, this); }
+//!     public Instance instantiate(Host host) { return new Guest(host); }
+//!     public UserDefinedFunction forCall(Call call) { return new PriceWithTax$Call(call); }
+//! }
+//! ```
 
 use std::fmt::{Display, Write};
 
 use anyhow::{Result, bail, ensure};
-use udfkit_runtime::{Artifact, Function, FunctionKind};
+use udfkit_runtime::{Function, FunctionKind};
 
-/// Definition.java reads it.
-const FORMAT: u32 = 1;
-const JAVA_11: u16 = 55;
+use crate::class_file::Instruction::{self, *};
+use crate::class_file::{
+    Class, Element, Member, Method, OBJECT, STRING, method_descriptor, type_descriptor,
+};
+use crate::evals::{Eval, Evals, TimePrecision, annotation};
+use crate::files::Files;
+use crate::names::{class_name, is_word};
 
-/// The functions of an artifact, grouped by name.
-pub fn overload_sets(artifact: &Artifact) -> impl Iterator<Item = &[Function]> {
-    artifact.functions().chunk_by(|a, b| a.name() == b.name())
+/// A Java method has 255 parameters at most, with `this`.
+const MAX_PARAMETERS: usize = 254;
+/// A constant holds 65,535 bytes, and a character takes up to six.
+const CHARACTERS_IN_CONSTANT: usize = 10_000;
+const FUNCTION: &str = "org/apache/flink/table/functions/UserDefinedFunction";
+const TYPE_INFERENCE: &str = "org/apache/flink/table/types/inference/TypeInference";
+
+/// Where a function's code is.
+pub enum Code {
+    /// In this translated class.
+    Portable(String),
+    /// In the artifact at this path of the JAR.
+    Native(String),
 }
 
-/// `price_with_tax` as `PriceWithTax`.
-pub fn class_name(name: &str) -> String {
-    let capitalized = |word: &str| {
-        let mut letters = word.chars();
-        letters
-            .next()
-            .map(|first| first.to_ascii_uppercase())
-            .into_iter()
-            .chain(letters)
-            .collect::<String>()
-    };
-    name.split('_').map(capitalized).collect()
+/// Writes the classes of one artifact's functions.
+pub struct Classes {
+    package: String,
+    code: Code,
+    adapters: Adapters,
 }
 
-/// Checks the value of `--java-package`.
-pub fn java_package(name: &str) -> Result<String> {
-    let is_part = |part: &str| is_word(part) && !part.starts_with(char::is_numeric);
-    if let Some(part) = name.split('.').find(|part| !is_part(part)) {
-        bail!(
-            "`{part}` is no Java name, which has letters, digits and `_` and starts with no digit: \
-             write such names with dots between them, such as com.acme.udf"
-        );
+/// The classes that the written ones refer to, which each release has in a package of its own.
+struct Adapters {
+    scalar: String,
+    table: String,
+    call: String,
+    definition: String,
+    function: String,
+    backend: String,
+    request: String,
+    native: String,
+    portable: String,
+    portable_code: String,
+    instance: String,
+    host: String,
+}
+
+impl Classes {
+    pub fn new(package: &str, release: &str, code: Code) -> Self {
+        let adapter = |name| format!("{release}/flink/{name}");
+        let adapters = Adapters {
+            scalar: adapter("WasmScalarFunction"),
+            table: adapter("WasmTableFunction"),
+            call: adapter("Call"),
+            definition: adapter("Definition"),
+            function: adapter("WasmFunction"),
+            backend: adapter("Backend"),
+            request: adapter("Backend$Request"),
+            native: adapter("NativeBackend"),
+            portable: adapter("PortableBackend"),
+            portable_code: adapter("PortableBackend$Code"),
+            instance: format!("{release}/wasm/Instance"),
+            host: format!("{release}/wasm/Host"),
+        };
+        Self { package: package.replace('.', "/"), code, adapters }
     }
-    let is_within = |package| format!("{name}.").starts_with(package);
-    ensure!(
-        !["java.", "udfkit.flink."].into_iter().any(is_within),
-        "the packages `java` and `udfkit.flink` are taken: name your own, such as com.acme.udf"
-    );
-    Ok(name.into())
+
+    /// The class files of a function, by their paths in the JAR.
+    pub fn of(&self, overloads: &[Function]) -> Result<Files> {
+        let simple_name = class_name(overloads[0].name());
+        ensure!(is_word(&simple_name), "it cannot name a Java class: rename it");
+        ensure!(
+            overloads.iter().all(|function| function.parameters().len() <= MAX_PARAMETERS),
+            "a Java method takes at most {MAX_PARAMETERS} arguments: put some in a struct"
+        );
+        let name = format!("{}/{simple_name}", self.package);
+        let evals = Evals::of(overloads, TimePrecision::Kept);
+        let for_old_planners = Evals::of(overloads, TimePrecision::Dropped);
+        if for_old_planners == evals {
+            return self.with_subclass(&name, overloads, &evals, None);
+        }
+        let twin = format!("{name}$Time0");
+        let mut files = self.with_subclass(&name, overloads, &evals, Some(&twin))?;
+        files.extend(self.with_subclass(&twin, overloads, &for_old_planners, None)?);
+        Ok(files)
+    }
+
+    /// `twin` is the class whose hints say TIME(0).
+    fn with_subclass(
+        &self,
+        name: &str,
+        overloads: &[Function],
+        evals: &Evals,
+        twin: Option<&str>,
+    ) -> Result<Files> {
+        let adapters = &self.adapters;
+        let parent = match overloads[0].kind() {
+            FunctionKind::Scalar => &adapters.scalar,
+            FunctionKind::Table => &adapters.table,
+            _ => bail!("it is of a kind that cannot run on Flink"),
+        };
+        let (subclass, twin) = (format!("{name}$Call"), twin.map(|twin| format!("{twin}$Call")));
+        let definition = definition(overloads, evals);
+
+        let mut methods = vec![constructor(parent, Vec::new(), Vec::new())];
+        methods.extend(evals.methods.iter().map(|eval| eval_method(parent, eval)));
+        methods.push(definition_text(&definition));
+        methods.extend(self.backend_methods());
+        methods.push(factory("forCall", &adapters.call, FUNCTION, &subclass));
+        if let Some(twin) = &twin {
+            methods.push(factory("forCallWithoutTimePrecision", &adapters.call, FUNCTION, twin));
+        }
+        if evals.needs_type_inference {
+            methods.push(self.type_inference());
+        }
+        let is_portable = matches!(self.code, Code::Portable(_));
+        let interface = is_portable.then_some(&*adapters.portable_code);
+        let class = Class { name, parent, interface, field: None, methods };
+        [class, self.subclass(&subclass, name)]
+            .iter()
+            .map(|class| Ok((format!("{}.class", class.name), class.to_bytes()?)))
+            .collect()
+    }
+
+    fn subclass<'a>(&'a self, name: &'a str, parent: &'a str) -> Class<'a> {
+        let call = &*self.adapters.call;
+        let field = Member { class: name, name: "call", descriptor: type_descriptor(call) };
+        let methods = vec![
+            constructor(parent, vec![call], vec![Load(0), Load(1), PutField(field.clone())]),
+            Method {
+                name: "plannedCall",
+                result: Some(call),
+                code: vec![Load(0), GetField(field.clone()), ReturnValue],
+                ..Method::default()
+            },
+        ];
+        Class { name, parent, interface: None, field: Some(field), methods }
+    }
+
+    fn backend_methods(&self) -> Vec<Method<'_>> {
+        let Adapters { request, backend, host, instance, .. } = &self.adapters;
+        let open = |class, (code, code_class)| Method {
+            name: "openBackend",
+            parameters: vec![request],
+            result: Some(backend),
+            code: vec![
+                New(class),
+                Duplicate,
+                Load(1),
+                code,
+                InvokeSpecial(member(class, "<init>", &[request, code_class], None)),
+                ReturnValue,
+            ],
+            ..Method::default()
+        };
+        match &self.code {
+            Code::Native(path) => vec![open(&*self.adapters.native, (Text(path), STRING))],
+            Code::Portable(guest) => vec![
+                open(&*self.adapters.portable, (Load(0), &self.adapters.portable_code)),
+                factory("instantiate", host, instance, guest),
+            ],
+        }
+    }
+
+    fn type_inference(&self) -> Method<'_> {
+        let (Adapters { definition, function, .. }, result) =
+            (&self.adapters, Some(TYPE_INFERENCE));
+        let inference = member(definition, "inferenceOf", &[function], result);
+        Method {
+            name: "getTypeInference",
+            parameters: vec!["org/apache/flink/table/catalog/DataTypeFactory"],
+            result,
+            code: vec![Load(0), InvokeStatic(inference), ReturnValue],
+            ..Method::default()
+        }
+    }
 }
 
-/// A class file limits the length of a name, and encodes characters beyond U+FFFF differently.
-fn is_word(text: &str) -> bool {
-    let is_letter = |c: char| c.len_utf16() == 1 && c.is_alphanumeric() || c == '_';
-    (1..=200).contains(&text.len()) && text.chars().all(is_letter)
+fn constructor<'a>(
+    parent: &'a str,
+    parameters: Vec<&'a str>,
+    body: Vec<Instruction<'a>>,
+) -> Method<'a> {
+    let start = [Load(0), InvokeSpecial(member(parent, "<init>", &[], None))];
+    let code = start.into_iter().chain(body).chain([Return]).collect();
+    Method { name: "<init>", parameters, code, ..Method::default() }
 }
 
-/// The two files of a function, by their paths in the JAR.
-pub fn files(
-    package: &str,
-    function: &Function,
-    artifact: &Artifact,
-    artifact_path: &str,
-) -> Result<[(String, Vec<u8>); 2]> {
-    let (name, class) = (function.name(), class_name(function.name()));
-    ensure!(is_word(&class), "the function `{name}` cannot name a Java class: rename it");
-    let path = format!("{}/{class}", package.replace('.', "/"));
-    let adapter = match function.kind() {
-        FunctionKind::Scalar => "udfkit/flink/WasmScalarFunction",
-        FunctionKind::Table => "udfkit/flink/WasmTableFunction",
-        _ => bail!("the function `{name}` is of a kind that cannot run on Flink"),
+/// `Result name(Parameter parameter) { return new Class(parameter); }`
+fn factory<'a>(name: &'a str, parameter: &'a str, result: &'a str, class: &'a str) -> Method<'a> {
+    let constructor = member(class, "<init>", &[parameter], None);
+    Method {
+        name,
+        parameters: vec![parameter],
+        result: Some(result),
+        code: vec![New(class), Duplicate, Load(1), InvokeSpecial(constructor), ReturnValue],
+        ..Method::default()
+    }
+}
+
+fn eval_method<'a>(parent: &'a str, eval: &'a Eval) -> Method<'a> {
+    let returned = eval.result.map_or("V".into(), |_| type_descriptor(OBJECT));
+    let descriptor = format!("(I[{}){returned}", type_descriptor(OBJECT));
+    let mut code = vec![Load(0), Int(eval.overload.map_or(-1, |position| position as i16))];
+    code.extend(array(OBJECT, (1..=eval.parameters.len() as u8).map(Load)));
+    code.push(InvokeVirtual(Member { class: parent, name: "call", descriptor }));
+    code.extend(eval.result.map_or(vec![Return], |class| vec![Cast(class), ReturnValue]));
+    let annotation = match &eval.hints[..] {
+        [] | [_] => eval.hints.first().cloned(),
+        several => {
+            let hints = several.iter().cloned().map(Element::Annotation).collect();
+            Some(annotation("FunctionHints", [("value", Element::Array(hints))]))
+        }
     };
-    Ok([
-        (format!("{path}.class"), empty_subclass(&path, adapter)),
-        (format!("{path}.properties"), definition(name, artifact, artifact_path).into()),
-    ])
+    Method {
+        name: "eval",
+        parameters: eval.parameters.clone(),
+        result: eval.result,
+        is_final: eval.is_final,
+        code,
+        annotation,
+        parameter_annotations: &eval.parameter_hints,
+    }
 }
 
-/// In the format of `java.util.Properties`.
-fn definition(name: &str, artifact: &Artifact, artifact_path: &str) -> String {
+fn definition_text(pieces: &[String]) -> Method<'_> {
+    let code = array(STRING, pieces.iter().map(|piece| Text(piece))).chain([ReturnValue]).collect();
+    Method {
+        name: "definitionText",
+        result: Some("[Ljava/lang/String;"),
+        code,
+        ..Method::default()
+    }
+}
+
+fn array<'a>(
+    class: &'a str,
+    elements: impl ExactSizeIterator<Item = Instruction<'a>>,
+) -> impl Iterator<Item = Instruction<'a>> {
+    let start = [Int(elements.len() as i16), NewArray(class)];
+    let store = |(index, element)| [Duplicate, Int(index as i16), element, StoreElement];
+    start.into_iter().chain(elements.enumerate().flat_map(store))
+}
+
+fn member<'a>(
+    class: &'a str,
+    name: &'a str,
+    parameters: &[&str],
+    result: Option<&str>,
+) -> Member<'a> {
+    Member { class, name, descriptor: method_descriptor(parameters, result) }
+}
+
+/// What Definition.java reads, in the format of `java.util.Properties` and in pieces.
+fn definition(overloads: &[Function], evals: &Evals) -> Vec<String> {
     let mut text = String::new();
     let mut set = |key: &str, value: &dyn Display| {
         let value =
             value.to_string().replace('\\', r"\\").replace('\n', r"\n").replace('\r', r"\r");
         _ = writeln!(text, "{key}={value}");
     };
-    set("format", &FORMAT);
-    set("artifact", &artifact_path);
-    set("name", &name);
-    set("deterministic", &artifact.find(name).all(Function::is_deterministic));
-    for (overload, function) in artifact.find(name).enumerate() {
+    set("name", &overloads[0].name());
+    for arity in &evals.untyped_arities {
+        let is_only_hint = evals.wholly_untyped_arities.contains(arity);
+        set(&format!("any.{arity}"), &if is_only_hint { "only" } else { "also" });
+    }
+    for (overload, function) in overloads.iter().enumerate() {
+        set(&format!("{overload}.index"), &function.index());
+        set(&format!("{overload}.deterministic"), &function.is_deterministic());
         set(&format!("{overload}.result"), function.result());
         for (position, parameter) in function.parameters().iter().enumerate() {
             let key = |property| format!("{overload}.{position}.{property}");
@@ -94,34 +295,6 @@ fn definition(name: &str, artifact: &Artifact, artifact_path: &str) -> String {
             set(&key("constant"), &parameter.constant);
         }
     }
-    text
-}
-
-/// What javac makes of `public final class Name extends Parent {}`, by chapter 4 of the JVM's
-/// specification. Writing it here means that packaging needs no JDK.
-fn empty_subclass(name: &str, parent: &str) -> Vec<u8> {
-    let words =
-        |words: &[u16]| words.iter().flat_map(|word| word.to_be_bytes()).collect::<Vec<_>>();
-    let constant = |tag: u8, indices: &[u16]| [vec![tag], words(indices)].concat();
-    let text = |text: &str| [constant(1, &[text.len() as u16]), text.into()].concat();
-    [
-        words(&[0xcafe, 0xbabe, 0, JAVA_11, 10]),
-        text(name),                   // #1
-        constant(7, &[1]),            // #2: this class
-        text(parent),                 // #3
-        constant(7, &[3]),            // #4: its parent
-        text("<init>"),               // #5
-        text("()V"),                  // #6
-        constant(12, &[5, 6]),        // #7
-        constant(10, &[4, 7]),        // #8: the parent's constructor
-        text("Code"),                 // #9
-        words(&[0x31, 2, 4]),         // public final
-        words(&[0, 0, 1]),            // no interfaces, no fields, one method
-        words(&[0x1, 5, 6, 1]),       // a public constructor with one attribute,
-        words(&[9, 0, 17]),           // which is its code, in 17 bytes:
-        words(&[1, 1, 0, 5]),         // a stack of one, one local, and five bytes of
-        vec![0x2a, 0xb7, 0, 8, 0xb1], // aload_0, invokespecial #8, return
-        words(&[0, 0, 0]), // no handlers, and no further attributes of the code or the class
-    ]
-    .concat()
+    let characters: Vec<_> = text.chars().collect();
+    characters.chunks(CHARACTERS_IN_CONSTANT).map(String::from_iter).collect()
 }

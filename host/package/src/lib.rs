@@ -3,12 +3,16 @@
 //! This is for the `udfkit` command, and may change in any release.
 
 mod builds;
+mod class_file;
 mod classes;
+mod evals;
 mod files;
 mod jar;
 mod library;
+mod names;
+mod overloads;
 
 pub use builds::{BuildEvent, Builds};
-pub use classes::{class_name, java_package, overload_sets};
 pub use files::Files;
-pub use jar::Jar;
+pub use jar::{Jar, Untranslatable, needs_type_inference};
+pub use names::{class_name, java_package, overload_sets};

@@ -9,10 +9,10 @@ use goblin::mach::Mach;
 use goblin::{Object, elf, mach, pe};
 
 /// The one function that Java looks up by name.
-const ENTRY: &[u8] = b"Java_udfkit_flink_Anchor_bind";
+const ENTRY: &[u8] = b"Java_udfkit_jni_Anchor_bind";
 
 pub struct Library {
-    /// As Library.java names it.
+    /// As NativeLibrary.java names it.
     pub platform: String,
     pub file_name: &'static str,
     pub bytes: Vec<u8>,
@@ -32,7 +32,7 @@ impl Library {
     }
 
     fn new(bytes: Vec<u8>) -> Result<Self> {
-        const HELP: &str = "give the libudfkit_flink that `udfkit package` built on that platform";
+        const HELP: &str = "give the libudfkit_flink that this release of `udfkit package --native` built on that platform";
         let (system, file_name, [is_x86_64, is_aarch64]) = match Object::parse(&bytes) {
             Ok(Object::Elf(file)) if file.is_lib && file.interpreter.is_none() => {
                 let machines = [elf::header::EM_X86_64, elf::header::EM_AARCH64];

@@ -50,7 +50,11 @@ pub fn error(trace: &str) -> Error {
     let without_class = |message| str::strip_prefix(message, part("class")?)?.strip_prefix(": ");
     let message = part("message").map(|message| without_class(message).unwrap_or(message));
     let text = match (part("class"), message) {
-        (Some("udfkit.flink.FunctionException"), Some(message)) => message.to_owned(),
+        (Some(class), Some(message))
+            if class.starts_with("udfkit.") && class.ends_with(".flink.FunctionException") =>
+        {
+            message.to_owned()
+        }
         // Java's own exceptions, such as for a missing file, say little without their class.
         (Some(class), Some(message)) if class.starts_with("java.") => {
             format!("Flink says: {class}: {message}")

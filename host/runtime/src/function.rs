@@ -21,6 +21,12 @@ impl Function {
         &self.signature.name
     }
 
+    /// Its position in the manifest, by which the artifact knows it.
+    #[doc(hidden)]
+    pub fn index(&self) -> u32 {
+        self.index
+    }
+
     /// Its doc comment, which may be empty.
     pub fn doc(&self) -> &str {
         &self.signature.doc

@@ -47,6 +47,8 @@ mod trap;
 #[doc(hidden)]
 pub mod units;
 
+#[doc(hidden)]
+pub use abi::direct_module;
 pub use argument::Argument;
 pub use artifact::{Artifact, Runtime};
 pub use call::{Call, CallSite};

@@ -1,4 +1,4 @@
-//! Artifacts that break the contract, from tests/forged/artifact.wat.
+//! Artifacts that break the contract, from tests/forged.
 
 use serde_json::{Value, json};
 
@@ -33,6 +33,19 @@ pub fn chunk(words: &str) -> Vec<u8> {
     let digits: String = words.split(' ').map(padded).collect();
     let byte = |at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap();
     (0..digits.len()).step_by(2).map(byte).collect()
+}
+
+/// tests/forged/direct.wat with these functions, and with code in the gaps that `changes` names.
+pub fn direct(functions: &[Value], changes: &[(&str, &str)]) -> String {
+    let manifest = format!("{:32768}", json!({"version": 1, "functions": functions}).to_string());
+    let text = include_str!("../../forged/direct.wat");
+    let empty = ["more", "realloc", "reserve", "call"].map(|place| (place, ""));
+    let fill =
+        |text: String, (place, code): &(&str, &str)| text.replace(&format!("{{{place}}}"), code);
+    changes
+        .iter()
+        .chain(&empty)
+        .fold(text.replace("{manifest}", &manifest.replace('"', "\\\"")), fill)
 }
 
 impl Forgery {

@@ -17,7 +17,7 @@ use crate::output::{self, Stdout};
 use crate::{packaging, process, report};
 
 #[derive(clap::Args)]
-#[group(id = "flink", requires = "on_flink", args = ["jar_folder", "jar_url", "detach", "native_lib"])]
+#[group(id = "flink", requires = "on_flink", args = ["jar_folder", "jar_url", "detach", "native", "native_lib"])]
 #[command(next_help_heading = "On Flink")]
 pub struct Options {
     /// Run on the cluster whose SQL Gateway is at this host:port or URL

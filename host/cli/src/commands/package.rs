@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use udfkit_engine::ArtifactStore;
 use udfkit_package::{class_name, overload_sets};
 
@@ -36,8 +36,13 @@ pub fn package(options: &Options, store: &ArtifactStore) -> Result<String> {
 
     let jar = packaging.jar(&artifact, &bytes, java_package)?;
     udfkit_files::replace(&path, &jar.to_bytes()?).with_context(unwritable)?;
-    let (summary, platforms) = (inspect::summary(&artifact), jar.platforms.join(" and "));
+    let summary = inspect::summary(&artifact);
+    let platforms =
+        if jar.platforms.is_empty() { "any platform".into() } else { jar.platforms.join(" and ") };
     report::status("Packaged", format_args!("{summary} as {}, for {platforms}", output.display()));
+    if jar.platforms.is_empty() {
+        packaging::without_hints(&artifact).for_each(|(_, why)| report::warning(&anyhow!(why)));
+    }
 
     let statement = |name: &str| {
         let class = format!("{java_package}.{}", class_name(name));

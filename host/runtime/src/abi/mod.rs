@@ -37,6 +37,14 @@ pub(crate) enum Source<'a> {
     Direct { module: &'a [u8], with_checks: Vec<u8> },
 }
 
+/// The core module of an artifact, if it offers direct calls.
+pub fn direct_module(artifact: &[u8]) -> Option<&[u8]> {
+    match Source::of(artifact) {
+        Source::Direct { module, .. } => Some(module),
+        Source::Component(_) => None,
+    }
+}
+
 impl<'a> Source<'a> {
     pub fn of(artifact: &'a [u8]) -> Self {
         let direct =

@@ -7,6 +7,7 @@ use arrow_array::types::TimestampMicrosecondType;
 use insta::assert_snapshot;
 use serde_json::{Value, json};
 use test_support::artifacts::TEST_UDFS;
+use test_support::forgery;
 use test_support::logs::Logs;
 use udfkit_runtime::{Argument, Runtime};
 
@@ -57,14 +58,7 @@ fn the_component_gives_what_its_module_gives() {
 fn forged(changes: &[(&str, &str)]) -> Result<Vec<Value>, String> {
     let int = json!({"kind": "INT", "nullable": true});
     let function = json!({"name": "f", "kind": "scalar", "deterministic": false, "arguments": [], "result": int});
-    let manifest = format!("{:256}", json!({"version": 1, "functions": [function]}).to_string());
-    let mut text = include_str!("../../../../tests/forged/direct.wat")
-        .replace("{manifest}", &manifest.replace('"', "\\\""));
-    for (place, code) in
-        changes.iter().chain(&["more", "realloc", "reserve", "call"].map(|place| (place, "")))
-    {
-        text = text.replace(&format!("{{{place}}}"), code);
-    }
+    let text = forgery::direct(&[function], changes);
     let artifact = Runtime::new().unwrap().load(&wat::parse_str(text).unwrap());
     let artifact = artifact.map_err(|error| error.to_string())?;
     call_once(&artifact.functions()[0].call_site("f", &limited("time", "200 ms")), &[])

@@ -118,14 +118,18 @@ impl Cluster {
 
     /// `udfkit run - --on-flink`, for JSON Lines.
     pub fn runner(&self) -> Command {
-        self.runner_with(&LIBRARY)
+        runner(&["--format=json", &format!("--on-flink=127.0.0.1:{}", self.gateway)])
     }
 
     pub fn runner_with(&self, library: &Path) -> Command {
-        let mut command =
-            runner(&["--format=json", &format!("--on-flink=127.0.0.1:{}", self.gateway)]);
+        let mut command = self.runner();
         command.arg("--native-lib").arg(library);
         command
+    }
+
+    /// A runner for the portable back end, and one for the native.
+    pub fn both_runners(&self) -> [Command; 2] {
+        [self.runner(), self.runner_with(&LIBRARY)]
     }
 
     pub fn run(&self, script: &str) -> Outcome {
@@ -135,7 +139,12 @@ impl Cluster {
     /// The rows that the script gives both here and embedded, sorted.
     #[track_caller]
     pub fn agreed(&self, script: &str) -> String {
-        let rows = sorted_lines(&self.run(script).success());
+        self.agreed_by(self.runner(), script)
+    }
+
+    #[track_caller]
+    pub fn agreed_by(&self, mut runner: Command, script: &str) -> String {
+        let rows = sorted_lines(&Outcome::with_input(&mut runner, script.as_bytes()).success());
         assert_eq!(rows, sorted_lines(&json(script)), "Flink is on the left:\n{script}");
         rows
     }
@@ -143,7 +152,12 @@ impl Cluster {
     /// The words of a failure.
     #[track_caller]
     pub fn error_text(&self, script: &str) -> String {
-        let words = without_places(&self.run(script).failure());
-        words.split_inclusive('\n').filter(|line| !line.contains("the job is")).collect()
+        failure_text(self.run(script))
     }
+}
+
+#[track_caller]
+pub fn failure_text(outcome: Outcome) -> String {
+    let words = without_places(&outcome.failure());
+    words.split_inclusive('\n').filter(|line| !line.contains("the job is")).collect()
 }

@@ -2,9 +2,9 @@
 
 use test_support::scripts::create_functions;
 
-use super::cluster::Cluster;
+use super::cluster::{Cluster, LIBRARY, failure_text};
 use crate::servers::{wait_until, without_places};
-use crate::support::{Running, error};
+use crate::support::{Outcome, Running, error};
 
 #[test]
 fn a_function_that_misbehaves_fails_with_the_embedded_message_and_the_task_manager_lives() {
@@ -15,18 +15,22 @@ fn a_function_that_misbehaves_fails_with_the_embedded_message_and_the_task_manag
         ("recurse", "recurse(100000000)", "stack"),
         ("recurse_with_buffers", "recurse_with_buffers(100000)", "stack"),
         ("leak", "leak(1, 2000)", "udfkit.limit.memory"),
+        ("filler", "filler(2000)", "udfkit.limit.output"),
         ("panic_at", "panic_at(3, 3)", "found 3"),
     ] {
         let script = format!(
-            "{}SET 'udfkit.limit.time' = '1 s'; SELECT {call};",
+            "{}SET 'udfkit.limit.time' = '1 s'; SET 'udfkit.limit.output' = '1 kb'; SELECT {call};",
             create_functions(&[function])
         );
-        let (message, embedded) = (cluster.error_text(&script), without_places(&error(&script)));
-        assert_eq!(
-            message.lines().take(2).collect::<Vec<_>>(),
-            embedded.lines().take(2).collect::<Vec<_>>()
-        );
-        assert!(message.contains(reason), "{message}");
+        let embedded = without_places(&error(&script));
+        for mut runner in cluster.both_runners() {
+            let message = failure_text(Outcome::with_input(&mut runner, script.as_bytes()));
+            assert_eq!(
+                message.lines().take(2).collect::<Vec<_>>(),
+                embedded.lines().take(2).collect::<Vec<_>>()
+            );
+            assert!(message.contains(reason), "{message}");
+        }
     }
     assert_eq!(
         cluster.agreed(&(create_functions(&["recurse"]) + "SELECT recurse(1001) AS n;")),
@@ -35,17 +39,39 @@ fn a_function_that_misbehaves_fails_with_the_embedded_message_and_the_task_manag
 }
 
 #[test]
-fn cancelling_a_job_ends_a_call_that_would_go_on() {
+fn slow_failures_end_a_query_and_a_flood_of_logs_is_cut() {
     let cluster = cluster!();
     let script = create_functions(&["spin"])
-        + "SET 'pipeline.name' = 'spinning'; SET 'udfkit.limit.time' = '1 h'; SELECT spin(1);";
-    let running = Running::of(&mut cluster.runner(), &script);
-    let job = cluster.job("spinning", "RUNNING");
-    wait_until("the task runs", || {
-        cluster.get(&format!("jobs/{job}"))["vertices"][0]["status"] == "RUNNING"
-    });
-    running.interrupt().success();
-    cluster.job("spinning", "CANCELED");
+        + "SET 'udfkit.on-error' = 'null'; SET 'udfkit.limit.time' = '100 ms';
+           SET 'udfkit.limit.failure-time' = '150 ms'; SELECT spin(n) FROM (VALUES (1), (2), (3), (4)) t(n);";
+    let first_line =
+        |text: String| text.lines().find(|line| line.starts_with("error")).map(String::from);
+    assert_eq!(first_line(cluster.error_text(&script)), first_line(error(&script)));
+
+    let script = "CREATE FUNCTION flood AS 'chatty' USING JAR '${TEST_UDFS}'; SET 'udfkit.limit.log-rate' = '0';
+                  SELECT flood(1) AS n;";
+    assert_eq!(cluster.agreed(script), r#"{"n":1}"#);
+    let report =
+        "udfkit.function.flood - 1 more not shown, over the log rate limit of 0 records a second";
+    wait_until("the dropped record is counted", || cluster.logs().contains(report));
+    assert!(!cluster.logs().contains("flood - saw"));
+}
+
+#[test]
+fn cancelling_a_job_ends_a_call_that_would_go_on() {
+    let cluster = cluster!();
+    for (back_end, mut runner) in cluster.both_runners().into_iter().enumerate() {
+        let name = format!("spinning-{back_end}");
+        let script = format!(
+            "CREATE FUNCTION spin{back_end} AS 'spin' USING JAR '${{TEST_UDFS}}';
+             SET 'pipeline.name' = '{name}'; SET 'udfkit.limit.time' = '1 h'; SELECT spin{back_end}(1);"
+        );
+        let running = Running::of(&mut runner, &script);
+        let started = format!("udfkit.function.spin{back_end} - spinning");
+        wait_until("the call runs", || cluster.logs().contains(&started));
+        running.interrupt().success();
+        cluster.job(&name, "CANCELED");
+    }
     assert_eq!(cluster.get("overview")["taskmanagers"], 2);
 }
 
@@ -61,7 +87,8 @@ fn twenty_jobs_leave_native_memory_flat() {
     let mebibytes_after = |jobs: usize| {
         let script = create_functions(&["filler", "byte_count"])
             + &"SELECT byte_count(filler(12000000)) AS n;".repeat(jobs);
-        assert_eq!(cluster.run(&script).success(), "{\"n\":12000000}\n".repeat(jobs));
+        let outcome = Outcome::with_input(&mut cluster.runner_with(&LIBRARY), script.as_bytes());
+        assert_eq!(outcome.success(), "{\"n\":12000000}\n".repeat(jobs));
         let status = read("status");
         let resident = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).unwrap();
         resident.trim_end_matches("kB").trim().parse::<i64>().unwrap() / 1024
@@ -77,11 +104,14 @@ fn twenty_jobs_leave_native_memory_flat() {
 }
 
 #[test]
-fn a_task_manager_on_another_platform_names_both() {
+fn on_another_platform_the_portable_jar_runs_and_the_native_one_names_both() {
     let Some(cluster) = Cluster::own("flink-platform", "", 1, &["-Dos.arch=riscv64"]) else {
         return;
     };
-    let message = cluster.error_text(&(create_functions(&["answer"]) + "SELECT answer();"));
+    let script = create_functions(&["answer"]) + "SELECT answer() AS n;";
+    assert_eq!(cluster.agreed(&script), r#"{"n":42}"#);
+    let message =
+        Outcome::with_input(&mut cluster.runner_with(&LIBRARY), script.as_bytes()).failure();
     let (system, architecture) = (std::env::consts::OS, std::env::consts::ARCH);
     let both = format!(
         "packaged for {system}-{architecture}, and this TaskManager runs on {system}-riscv64"

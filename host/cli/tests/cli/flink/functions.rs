@@ -1,11 +1,13 @@
 //! A packaged function behaves as it does embedded.
 
 use std::fs;
+use std::process::Command;
 
 use insta::assert_snapshot;
 use test_support::scripts::create_functions;
 
 use super::cluster::Cluster;
+use super::overloads::agree_with_the_engine;
 use crate::servers::wait_until;
 use crate::support::{Outcome, Running, run, sorted_lines};
 
@@ -19,7 +21,7 @@ const VALUES: [&str; 4] = [
     "null",
 ];
 
-fn every_type(cluster: &Cluster) {
+fn every_type(cluster: &Cluster, runner: Command) {
     let path = cluster.folder.join("every-type.jsonl");
     let line = |value: &str| {
         let nested = format!(
@@ -32,7 +34,7 @@ fn every_type(cluster: &Cluster) {
         )
     };
     fs::write(&path, VALUES.map(line).concat()).unwrap();
-    let rows = cluster.agreed(&format!(
+    let rows = cluster.agreed_by(runner, &format!(
         "{}CREATE TABLE t (v {SCALARS}, n ROW<`rows` ARRAY<{SCALARS}>, grid ARRAY<ARRAY<BOOLEAN>>, by_name MAP<STRING, ARRAY<BYTES>>>)
          WITH ('connector' = 'filesystem', 'path' = '{}', 'format' = 'json');
          SELECT echo_scalars(v) AS v, echo_nested(n) AS n, small_primes() AS primes, invert(MAP[1, 'a']) AS m FROM t;",
@@ -80,7 +82,8 @@ fn two_jars(cluster: &Cluster) {
 
 #[test]
 fn every_type_goes_there_and_back() {
-    every_type(cluster!());
+    let cluster = cluster!();
+    cluster.both_runners().into_iter().for_each(|runner| every_type(cluster, runner));
 }
 
 #[test]
@@ -113,41 +116,41 @@ fn two_jars_work_in_one_job() {
     two_jars(cluster!());
 }
 
-/// Gives the outcome of a call that has named arguments, and leaves one to its default.
-fn on_release(version: &'static str) -> Option<Outcome> {
-    let cluster = Cluster::own(&format!("flink-{version}"), version, 1, &[])?;
-    for check in [every_type, overloads, set_up_and_job_parameters, two_jars] {
-        check(&cluster);
-    }
-    let pad = create_functions(&["pad"]);
-    let query = "SELECT pad('a') AS a, pad('a', 2) AS b, pad('a', CAST(NULL AS INT)) AS c;";
-    assert_eq!(cluster.agreed(&(pad.clone() + query)), r#"{"a":"a....","b":"a.","c":null}"#);
-    Some(cluster.run(&(pad + "SELECT pad(filler => '-', text => 'a') AS a;")))
-}
-
-#[test]
-fn the_same_jars_work_on_flink_1_20_and_2_0_but_for_names_beside_defaults() {
-    for named in ["1.20.3", "2.0.0"].into_iter().filter_map(on_release) {
-        let message = named.failure();
-        // In words that differ, both releases take it for a function with overloads.
-        assert!(message.contains("overload"), "{message}");
-    }
-}
-
-#[test]
-fn the_same_jars_work_on_flink_2_1_and_2_2() {
-    for named in ["2.1.1", "2.2.0"].into_iter().filter_map(on_release) {
-        assert_eq!(named.success(), "{\"a\":\"a----\"}\n");
-    }
+fn defaults(cluster: &Cluster) {
+    let script = create_functions(&["pad", "or_default"])
+        + "SELECT pad(s) AS a, pad(s, 3) AS b, pad(filler => '-', text => s) AS c, pad(s, CAST(NULL AS INT)) AS d,
+             pad(s, NULL, '-') AS e, pad(s, n) AS f, or_default(CAST(n AS STRING), 'none') AS g
+           FROM (VALUES ('a', CAST(NULL AS INT))) v(s, n);";
+    assert_eq!(
+        cluster.agreed(&script),
+        r#"{"a":"a....","b":"a..","c":"a----","d":null,"e":null,"f":null,"g":"none"}"#
+    );
 }
 
 #[test]
 fn a_default_is_for_an_argument_that_is_left_out_and_not_for_null() {
-    let script = create_functions(&["pad", "or_default"])
-        + "SELECT pad(s) AS a, pad(s, 3) AS b, pad(filler => '-', text => s) AS c, pad(s, CAST(NULL AS INT)) AS d,
-             pad(s, NULL) AS e, pad(s, n) AS f, or_default(CAST(n AS STRING), 'none') AS g
-           FROM (VALUES ('a', CAST(NULL AS INT))) v(s, n);";
-    assert_snapshot!(cluster!().agreed(&script), @r#"{"a":"a....","b":"a..","c":"a----","d":null,"e":null,"f":null,"g":"none"}"#);
+    let cluster = cluster!();
+    defaults(cluster);
+    let script = create_functions(&["pad"]) + "SELECT pad('a', NULL) AS a;";
+    assert_eq!(cluster.agreed(&script), r#"{"a":null}"#);
+}
+
+fn on_release(version: &'static str) {
+    let Some(cluster) = Cluster::own(&format!("flink-{version}"), version, 1, &[]) else { return };
+    cluster.both_runners().into_iter().for_each(|runner| every_type(&cluster, runner));
+    for check in [overloads, set_up_and_job_parameters, two_jars, defaults, agree_with_the_engine] {
+        check(&cluster);
+    }
+}
+
+#[test]
+fn the_same_jars_work_on_flink_1_20_and_2_0() {
+    ["1.20.3", "2.0.0"].into_iter().for_each(on_release);
+}
+
+#[test]
+fn the_same_jars_work_on_flink_2_1_and_2_2() {
+    ["2.1.1", "2.2.0"].into_iter().for_each(on_release);
 }
 
 #[test]

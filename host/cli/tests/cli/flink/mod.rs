@@ -10,11 +10,15 @@ macro_rules! cluster {
     };
 }
 
+mod callers;
 mod cluster;
 mod containment;
 mod functions;
+mod java;
+mod overloads;
 mod package;
 mod recovery;
+mod sandbox;
 mod scripts;
 #[cfg(target_os = "linux")]
 mod signals;

@@ -1,27 +1,15 @@
 //! On Linux, wasmtime and the JVM both handle SIGSEGV, SIGILL and SIGFPE. Each must get its own.
 
 use std::fs;
-use std::path::PathBuf;
-use std::process::Command;
 
-use test_support::ROOT;
 use test_support::scripts::create_functions;
 
 use super::cluster::{Cluster, LIBRARY};
-use crate::servers::jars;
+use super::java;
 use crate::support::Outcome;
 
 const ROWS: usize = 100;
 const IN_JAVA: &str = r#""java":"NullPointerException ArithmeticException StackOverflowError""#;
-
-fn java_function(cluster: &Cluster) -> PathBuf {
-    let (classes, jar) = (cluster.folder.join("classes"), cluster.folder.join("faults.jar"));
-    let mut javac = Command::new("javac");
-    javac.args(["-proc:none", "-cp", &(jars("flink") + "/*"), "-d"]).arg(&classes);
-    Outcome::of(javac.arg(ROOT.join("tests/jvm/signals/JvmFaults.java"))).success();
-    Outcome::of(Command::new("jar").arg("cf").arg(&jar).arg("-C").arg(&classes).arg(".")).success();
-    jar
-}
 
 #[test]
 fn faults_in_java_and_in_guests_take_turns_on_one_thread() {
@@ -30,7 +18,7 @@ fn faults_in_java_and_in_guests_take_turns_on_one_thread() {
         "CREATE FUNCTION jvm_faults AS 'JvmFaults' USING JAR '{}';
          CREATE TABLE t (n BIGINT) WITH ('connector' = 'datagen',
            'fields.n.kind' = 'sequence', 'fields.n.start' = '1', 'fields.n.end' = '{ROWS}');",
-        java_function(&cluster).display()
+        java::jar_of(&java::compile("signals/JvmFaults.java", &cluster.folder)).display()
     );
     let both = format!(
         "{set_up}{}SET 'udfkit.on-error' = 'null';

@@ -17,12 +17,12 @@ final class Arguments {
 
     Arguments(List<Parameter> parameters, boolean[] omitted) {
         this.parameters = parameters.toArray(new Parameter[0]);
-        this.shapes = parameters.stream().map(p -> new Shape(p.type)).toArray(Shape[]::new);
+        this.shapes = parameters.stream().map(Parameter::shape).toArray(Shape[]::new);
         this.omitted = omitted;
         this.constants = new byte[omitted.length][];
     }
 
-    void encode(Object[] values, Encoder encoder) throws Native.Failure, Encoder.UnencodableValue {
+    void encode(Object[] values, Encoder encoder) throws Failure, Encoder.UnencodableValue {
         for (int position = 0; position < parameters.length; position++) {
             int start = encoder.length();
             if (omitted[position]) {
@@ -37,11 +37,11 @@ final class Arguments {
     }
 
     /** Flink's planner treats only literals as constants, so each row is checked here. */
-    private void requireConstant(int position, byte[] value) throws Native.Failure {
+    private void requireConstant(int position, byte[] value) throws Failure {
         if (constants[position] == null) {
             constants[position] = value;
         } else if (!Arrays.equals(constants[position], value)) {
-            throw new Native.Failure(
+            throw new Failure(
                     "it sets itself up with `"
                             + parameters[position].name
                             + "`, so that must be a constant");

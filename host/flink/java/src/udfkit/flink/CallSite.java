@@ -1,115 +1,160 @@
 package udfkit.flink;
 
-import org.apache.flink.table.functions.FunctionContext;
-import org.apache.flink.table.functions.SpecializedFunction.SpecializedContext;
-import org.apache.flink.table.types.inference.CallContext;
+import org.apache.flink.table.data.GenericRowData;
+import org.apache.flink.table.data.RowData;
+import org.apache.flink.table.types.logical.RowType;
 
 import java.io.IOException;
-import java.io.Serializable;
-import java.util.UUID;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.Consumer;
 
-/** One place in a query that calls a function. The planner makes it, and each task gets a copy. */
-final class CallSite implements Serializable {
-    private static final long serialVersionUID = 1;
+/**
+ * One call of a query, open in a task. Its rows take turns, since Flink calls from several threads
+ * after an asynchronous lookup.
+ */
+final class CallSite {
+    /** A call may never end, so above either limit its rows are emitted before it has succeeded. */
+    private static final int MAX_HELD_ROWS = 8192;
 
-    /** Flink shares one instance between equal functions, but each call needs its own set-up. */
-    private final UUID identity = UUID.randomUUID();
+    private static final int MAX_HELD_BYTES = 8 << 20;
 
-    final Definition definition;
-    final Signature signature;
-    final Settings settings;
+    private final Call call;
+    private final Arguments arguments;
+    private final Metrics metrics;
+    private final DeadLetters deadLetters;
+    private final Backend backend;
 
-    /** The function's name in SQL. */
-    private final String name;
+    /** The number of fields of the result, or 0 if it is not a ROW. */
+    private final int fieldCount;
 
-    private final boolean[] omitted;
-
-    private transient Arguments arguments;
-    private transient Metrics metrics;
-    private transient DeadLetters deadLetters;
-    private transient Instance instance;
-
-    CallSite(Definition definition, SpecializedContext context) {
-        CallContext call = context.getCallContext();
-        this.definition = definition;
-        this.signature = new Overloads(definition.signatures).resolve(call);
-        this.settings = new Settings(context.getConfiguration());
-        this.name = Planner.nameIn(call);
-        this.omitted = new boolean[signature.parameters.size()];
-        for (int position = 0; position < omitted.length; position++) {
-            omitted[position] =
-                    signature.parameters.get(position).hasDefault()
-                            && Planner.omits(call, position);
+    CallSite(WasmFunction function, Backend.Request request) {
+        call = request.call;
+        arguments = new Arguments(call.signature.parameters, call.omitted);
+        metrics = Metrics.of(request.context.getMetricGroup(), call.name);
+        fieldCount =
+                call.signature.result instanceof RowType
+                        ? call.signature.result.getChildren().size()
+                        : 0;
+        if (call.casts != null) {
+            call.casts.open(request.context);
         }
-    }
-
-    void open(FunctionContext context) {
-        close();
-        arguments = new Arguments(signature.parameters, omitted);
-        metrics = Metrics.of(context.getMetricGroup(), name);
         try {
-            deadLetters = new DeadLetters(settings.deadLetterPath);
-            Library.bind();
-            long site =
-                    Native.open(
-                            definition.readArtifact(),
-                            definition.name,
-                            signature.position,
-                            name,
-                            Native.flatten(settings.limits),
-                            Native.flatten(settings.jobParameters(context)));
-            instance = new Instance(site, new Shape(signature.result));
-        } catch (IOException | Native.Failure error) {
-            close();
-            throw new FunctionException(name, error.getMessage());
+            String path = call.settings.deadLetterPath;
+            deadLetters = path.isEmpty() ? null : new DeadLetters(path);
+            backend = function.openBackend(request);
+        } catch (IOException | Failure error) {
+            throw new FunctionException(call.name, error.getMessage());
         }
     }
 
     void close() {
-        if (instance != null) {
-            instance.close();
-            instance = null;
-        }
-        if (deadLetters != null) {
-            deadLetters.close();
-            deadLetters = null;
+        backend.stop();
+        synchronized (this) {
+            backend.close();
+            if (deadLetters != null) {
+                deadLetters.close();
+            }
         }
     }
 
-    Part call(Object[] values) {
+    /** Calls a scalar function. */
+    synchronized Object value(Object[] values) {
+        Part part = start(values);
+        if (part.failure == null) {
+            return part.values[0];
+        }
+        fail(part, values);
+        return null;
+    }
+
+    /** Calls a table function. */
+    synchronized void rows(Object[] values, Consumer<RowData> out) {
+        Part part = start(values);
+        if (part.hasMore) {
+            part = collectAllButLast(part, out);
+        }
+        if (part.failure == null || !call.settings.toleratesFailures) {
+            collect(part, out);
+        }
+        if (part.failure != null) {
+            fail(part, values);
+        }
+    }
+
+    private Part start(Object[] values) {
         metrics.calls.inc();
         try {
-            return instance.call(arguments, values);
-        } catch (Native.Failure error) {
+            if (call.casts != null) {
+                call.casts.apply(values);
+            }
+            return backend.call(arguments, values);
+        } catch (Failure error) {
             throw fatal(error);
         }
     }
 
-    Part resume() {
+    private Part resume() {
         try {
-            return instance.resume();
-        } catch (Native.Failure error) {
+            return backend.resume();
+        } catch (Failure error) {
             throw fatal(error);
+        }
+    }
+
+    /** Where failures are tolerated, a failed call gives no rows. So they wait until it ends. */
+    private Part collectAllButLast(Part first, Consumer<RowData> out) {
+        List<Part> held = new ArrayList<>();
+        Part part = first;
+        for (; part.hasMore; part = resume()) {
+            held.add(part);
+            if (!call.settings.toleratesFailures || exceedsHoldLimit(held)) {
+                held.forEach(earlier -> collect(earlier, out));
+                held.clear();
+            }
+        }
+        if (part.failure == null) {
+            held.forEach(earlier -> collect(earlier, out));
+        }
+        return part;
+    }
+
+    private static boolean exceedsHoldLimit(List<Part> held) {
+        return held.stream().mapToLong(part -> part.values.length).sum() > MAX_HELD_ROWS
+                || held.stream().mapToLong(part -> part.bytes).sum() > MAX_HELD_BYTES;
+    }
+
+    private void collect(Part part, Consumer<RowData> out) {
+        for (Object value : part.values) {
+            if (fieldCount == 0) {
+                out.accept(GenericRowData.of(value));
+            } else {
+                // Flink would skip a NULL row, where the embedded engine gives a row of NULLs.
+                out.accept(value == null ? new GenericRowData(fieldCount) : (RowData) value);
+            }
         }
     }
 
     /** Records a failed call, and throws unless the query is to go on. */
-    void fail(String why, Object[] values) {
+    private void fail(Part part, Object[] values) {
+        String name = call.name;
         metrics.errors.inc();
         try {
-            deadLetters.write(name, () -> arguments.toJson(values), why);
+            if (deadLetters != null) {
+                deadLetters.write(name, arguments.toJson(values), part.failure);
+            }
         } catch (IOException error) {
-            throw new FunctionException(name, why + "\n" + error.getMessage());
+            throw new FunctionException(name, part.failure + "\n" + error.getMessage());
         }
-        if (!settings.toleratesFailures) {
-            throw new FunctionException(
-                    name, why + "\nthe call was " + name + arguments.toText(values));
+        if (!call.settings.toleratesFailures) {
+            String theCall = "\nthe call was " + name + arguments.toText(values);
+            throw new FunctionException(name, part.failure + theCall + part.advice);
         }
-        metrics.warnOfFirstError(name, why);
+        metrics.warnOfFirstError(name, part.failure + part.advice);
     }
 
-    private FunctionException fatal(Native.Failure error) {
+    private FunctionException fatal(Failure error) {
         metrics.errors.inc();
-        return new FunctionException(name, error.getMessage());
+        return new FunctionException(call.name, error.getMessage());
     }
 }

@@ -14,8 +14,8 @@ import java.util.List;
 import java.util.stream.IntStream;
 
 /**
- * How much an implicit cast changes. The planner has no native library, so this repeats the
- * embedded engine's {@code cast_distance}, and a test holds the two together.
+ * How much an implicit cast changes. This repeats the embedded engine's {@code cast_distance}, and
+ * a test holds the two together.
  */
 final class CastDistance {
     private static final int LOSSY = 1000;

@@ -5,32 +5,28 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import java.io.FileOutputStream;
 import java.io.IOException;
 import java.io.UncheckedIOException;
-import java.util.function.Supplier;
 
 /** The file on a TaskManager's machine that failed calls are added to. */
 final class DeadLetters {
     private final String path;
     private final FileOutputStream file;
 
-    /** With an empty path it writes nothing. A wrong one shows here, before the first row runs. */
+    /** A wrong path shows here, before the first row runs. */
     DeadLetters(String path) throws IOException {
         this.path = path.replaceFirst("^file:(//)?", "");
         try {
-            this.file = path.isEmpty() ? null : new FileOutputStream(this.path, true);
+            this.file = new FileOutputStream(this.path, true);
         } catch (IOException error) {
             throw unwritable(error);
         }
     }
 
-    void write(String function, Supplier<String> arguments, String why) throws IOException {
-        if (file == null) {
-            return;
-        }
+    void write(String function, String arguments, String why) throws IOException {
         String line =
                 "{\"function\":"
                         + Values.quoted(function)
                         + ",\"arguments\":"
-                        + arguments.get()
+                        + arguments
                         + ",\"error\":"
                         + Values.quoted(why)
                         + "}\n";
@@ -44,9 +40,7 @@ final class DeadLetters {
 
     void close() {
         try {
-            if (file != null) {
-                file.close();
-            }
+            file.close();
         } catch (IOException error) {
             throw new UncheckedIOException(unwritable(error));
         }

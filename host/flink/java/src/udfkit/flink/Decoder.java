@@ -17,14 +17,12 @@ import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.TreeMap;
 
-/** Reads columns that the native library has checked, as Flink's internal data structures. */
+/** Reads columns that have been checked, as Flink's internal data structures. */
 final class Decoder {
     private static final int NONE = -1;
 
     private final Shape shape;
     private final Decoder[] children;
-    private final int bitsPerValue;
-    private final boolean hasOffsets;
 
     /** Where the parts of the last column start. */
     private int validity;
@@ -35,22 +33,27 @@ final class Decoder {
     Decoder(Shape shape) {
         this.shape = shape;
         this.children = Arrays.stream(shape.children).map(Decoder::new).toArray(Decoder[]::new);
-        this.bitsPerValue = bitsPerValue(shape.root);
-        this.hasOffsets =
-                shape.type.isAnyOf(
-                        LogicalTypeRoot.VARCHAR,
-                        LogicalTypeRoot.VARBINARY,
-                        LogicalTypeRoot.ARRAY,
-                        LogicalTypeRoot.MAP);
+    }
+
+    /** The values of the column that starts here. It may be absent if there are none. */
+    Object[] read(ByteBuffer in, int start, int count) {
+        Object[] column = new Object[count];
+        if (count > 0) {
+            locate(in, start, count);
+        }
+        for (int row = 0; row < count; row++) {
+            column[row] = get(in, row);
+        }
+        return column;
     }
 
     /** Finds the parts of the column that starts here, and gives its end. */
     int locate(ByteBuffer in, int start, int count) {
         validity = in.get(start) == Encoder.HAS_NULLS ? start + 1 : NONE;
         offsets = start + 1 + (validity == NONE ? 0 : bytesFor(count));
-        values = offsets + (hasOffsets ? (count + 1) * Integer.BYTES : 0);
-        int entries = hasOffsets ? offset(in, count) : count;
-        int end = values + bytesFor((long) entries * bitsPerValue);
+        values = offsets + (shape.hasOffsets ? (count + 1) * Integer.BYTES : 0);
+        int entries = shape.hasOffsets ? offset(in, count) : count;
+        int end = values + bytesFor((long) entries * shape.bitsPerValue);
         for (Decoder child : children) {
             end = child.locate(in, end, entries);
         }
@@ -58,11 +61,11 @@ final class Decoder {
     }
 
     /** A value of the last column. It is a copy, since the next call overwrites the buffer. */
-    Object get(ByteBuffer in, int row) {
+    private Object get(ByteBuffer in, int row) {
         if (validity != NONE && !bit(in, validity, row)) {
             return null;
         }
-        int at = values + row * (bitsPerValue / Byte.SIZE);
+        int at = values + row * (shape.bitsPerValue / Byte.SIZE);
         switch (shape.root) {
             case BOOLEAN:
                 return bit(in, values, row);
@@ -102,12 +105,15 @@ final class Decoder {
         return bytes;
     }
 
+    static BigInteger unscaled(long low, long high) {
+        return new BigInteger(ByteBuffer.allocate(2 * Long.BYTES).putLong(high).putLong(low).array());
+    }
+
     private DecimalData decimal(long low, long high) {
         if (DecimalData.isCompact(shape.precision)) {
             return DecimalData.fromUnscaledLong(low, shape.precision, shape.scale);
         }
-        byte[] bigEndian = ByteBuffer.allocate(2 * Long.BYTES).putLong(high).putLong(low).array();
-        BigDecimal number = new BigDecimal(new BigInteger(bigEndian), shape.scale);
+        BigDecimal number = new BigDecimal(unscaled(low, high), shape.scale);
         return DecimalData.fromBigDecimal(number, shape.precision, shape.scale);
     }
 
@@ -153,33 +159,6 @@ final class Decoder {
 
     private int offset(ByteBuffer in, int row) {
         return in.getInt(offsets + row * Integer.BYTES);
-    }
-
-    /** Text and bytes count as a value for each byte. */
-    private static int bitsPerValue(LogicalTypeRoot root) {
-        switch (root) {
-            case ARRAY:
-            case MAP:
-            case ROW:
-                return 0;
-            case BOOLEAN:
-                return 1;
-            case TINYINT:
-            case VARCHAR:
-            case VARBINARY:
-                return Byte.SIZE;
-            case SMALLINT:
-                return Short.SIZE;
-            case BIGINT:
-            case DOUBLE:
-            case TIMESTAMP_WITHOUT_TIME_ZONE:
-            case TIMESTAMP_WITH_LOCAL_TIME_ZONE:
-                return Long.SIZE;
-            case DECIMAL:
-                return 2 * Long.SIZE;
-            default:
-                return Integer.SIZE;
-        }
     }
 
     private static int bytesFor(long bits) {

@@ -27,7 +27,7 @@ final class Encoder {
 
     /** Gives a buffer of at least a length, with the same content. */
     interface Growth {
-        ByteBuffer to(int length) throws Native.Failure;
+        ByteBuffer to(int length) throws Failure;
     }
 
     /** A value that the format cannot hold. It fails its row alone. */
@@ -58,13 +58,13 @@ final class Encoder {
         return Decoder.bytes(out, start, out.position());
     }
 
-    void omitted() throws Native.Failure, UnencodableValue {
+    void omitted() throws Failure, UnencodableValue {
         makeRoom(1);
         out.put(OMITTED);
     }
 
     /** Writes a column of one value. The most common types have a fast path. */
-    void value(Shape shape, Object value) throws Native.Failure, UnencodableValue {
+    void value(Shape shape, Object value) throws Failure, UnencodableValue {
         if (value == null || shape.children.length > 0) {
             column(shape, new Object[] {value});
         } else if (shape.root == VARCHAR || shape.root == VARBINARY) {
@@ -82,7 +82,7 @@ final class Encoder {
         }
     }
 
-    private void column(Shape shape, Object[] values) throws Native.Failure, UnencodableValue {
+    private void column(Shape shape, Object[] values) throws Failure, UnencodableValue {
         makeRoom((values.length + 1L) * (WIDEST_VALUE + 1));
         boolean hasNulls = false;
         for (int row = 0; row < values.length; row++) {
@@ -187,7 +187,7 @@ final class Encoder {
         }
     }
 
-    private void byteStrings(Object[] values) throws Native.Failure, UnencodableValue {
+    private void byteStrings(Object[] values) throws Failure, UnencodableValue {
         int offsets = out.position();
         int start = offsets + (values.length + 1) * Integer.BYTES;
         out.putInt(0).position(start);
@@ -231,7 +231,7 @@ final class Encoder {
     }
 
     private void elements(Shape element, Object[] values, Function<Object, ArrayData> asArray)
-            throws Native.Failure, UnencodableValue {
+            throws Failure, UnencodableValue {
         List<Object> all = new ArrayList<>();
         for (int row = 0; row < values.length; row++) {
             ArrayData array = values[row] == null ? null : asArray.apply(values[row]);
@@ -242,7 +242,7 @@ final class Encoder {
         column(element, all.toArray());
     }
 
-    private void fields(Shape shape, Object[] values) throws Native.Failure, UnencodableValue {
+    private void fields(Shape shape, Object[] values) throws Failure, UnencodableValue {
         Object[] ofField = new Object[values.length];
         for (int field = 0; field < shape.children.length; field++) {
             for (int row = 0; row < values.length; row++) {
@@ -252,7 +252,7 @@ final class Encoder {
         }
     }
 
-    private void makeRoom(long bytes) throws Native.Failure, UnencodableValue {
+    private void makeRoom(long bytes) throws Failure, UnencodableValue {
         if (bytes > out.remaining()) {
             int position = out.position();
             if (position + bytes > Integer.MAX_VALUE) {

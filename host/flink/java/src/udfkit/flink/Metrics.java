@@ -27,9 +27,9 @@ final class Metrics {
     /** A job may never end, so the first tolerated failure is logged at once. */
     void warnOfFirstError(String function, String why) {
         if (errors.getCount() == 1) {
-            Native.log(
+            Log.write(
                     function,
-                    Native.WARN,
+                    Log.WARN,
                     "a call failed, and the metric `errors` counts any more: " + why);
         }
     }

@@ -1,27 +1,16 @@
 package udfkit.flink;
 
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
-
+import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.Map;
 import java.util.stream.Stream;
 
-/** The methods of native.rs, which work once {@link Library#bind} has run. */
+/**
+ * The methods of native.rs, which work once {@link NativeLibrary#bind} has run. The library cannot
+ * name a class of ours, so it throws an IOException with the message of a {@link Failure}.
+ */
 final class Native {
-    static final int ERROR = 1;
-    static final int WARN = 2;
-
     private Native() {}
-
-    /** Something that ends the job whatever the settings say, such as an invalid result. */
-    static final class Failure extends Exception {
-        private static final long serialVersionUID = 1;
-
-        Failure(String message) {
-            super(message);
-        }
-    }
 
     static native long open(
             byte[] artifact,
@@ -30,15 +19,15 @@ final class Native {
             String sqlName,
             String[] limits,
             String[] jobParameters)
-            throws Failure;
+            throws IOException;
 
     /** A view of the site's buffer, grown to at least this length. Earlier views become invalid. */
-    static native ByteBuffer reserve(long site, int length) throws Failure;
+    static native ByteBuffer reserve(long site, int length) throws IOException;
 
     /** Takes a batch from the buffer, puts the answer there, and gives its length. */
-    static native int call(long site, int length) throws Failure;
+    static native int call(long site, int length) throws IOException;
 
-    static native int resume(long site) throws Failure;
+    static native int resume(long site) throws IOException;
 
     static native void stop(long site);
 
@@ -54,14 +43,6 @@ final class Native {
 
     /** The library calls this for each of a function's log records. */
     static void log(String function, int level, String message) {
-        Logger logger = LoggerFactory.getLogger("udfkit.function." + function);
-        String line = Values.printable(message);
-        if (level == ERROR) {
-            logger.error(line);
-        } else if (level == WARN) {
-            logger.warn(line);
-        } else {
-            logger.info(line);
-        }
+        Log.write(function, level, message);
     }
 }

@@ -29,8 +29,7 @@ final class Overloads implements InputTypeStrategy {
     }
 
     Signature resolve(CallContext call) {
-        if (signatures.size() == 1
-                && takes(signatures.get(0), call.getArgumentDataTypes().size())) {
+        if (signatures.size() == 1 && signatures.get(0).takes(call.getArgumentDataTypes().size())) {
             // Flink checks the casts, with a message that names the argument.
             return signatures.get(0);
         }
@@ -62,14 +61,9 @@ final class Overloads implements InputTypeStrategy {
         return best.getValue().get(0);
     }
 
-    private static boolean takes(Signature signature, int count) {
-        return count <= signature.parameters.size()
-                && signature.parameters.stream().skip(count).allMatch(Parameter::hasDefault);
-    }
-
     /** How far the arguments are from the parameters, and then how many defaults the call needs. */
     private static Optional<Long> cost(Signature signature, List<DataType> given) {
-        if (!takes(signature, given.size())) {
+        if (!signature.takes(given.size())) {
             return Optional.empty();
         }
         long distance = 0;
@@ -103,7 +97,7 @@ final class Overloads implements InputTypeStrategy {
         int most = signatures.stream().mapToInt(s -> s.parameters.size()).max().orElse(0);
         IntStream counts = IntStream.rangeClosed(0, most);
         int least =
-                counts.filter(n -> signatures.stream().anyMatch(s -> takes(s, n))).min().orElse(0);
+                counts.filter(n -> signatures.stream().anyMatch(s -> s.takes(n))).min().orElse(0);
         return ConstantArgumentCount.between(least, most);
     }
 

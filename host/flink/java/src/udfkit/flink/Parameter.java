@@ -18,6 +18,7 @@ final class Parameter implements Serializable {
     final boolean isConstant;
 
     private final boolean hasDefault;
+    private transient volatile Shape shape;
 
     Parameter(Properties file, String prefix) {
         this.name = file.getProperty(prefix + "name");
@@ -28,5 +29,12 @@ final class Parameter implements Serializable {
 
     boolean hasDefault() {
         return hasDefault;
+    }
+
+    Shape shape() {
+        if (shape == null) {
+            shape = new Shape(type);
+        }
+        return shape;
     }
 }

@@ -1,13 +1,12 @@
 package udfkit.flink;
 
-import org.apache.flink.api.common.functions.RuntimeContext;
 import org.apache.flink.configuration.PipelineOptions;
 import org.apache.flink.configuration.ReadableConfig;
+import org.apache.flink.table.api.TableException;
 import org.apache.flink.table.api.ValidationException;
 import org.apache.flink.table.functions.FunctionContext;
 
 import java.io.Serializable;
-import java.lang.reflect.Field;
 import java.util.Locale;
 import java.util.Map;
 import java.util.TreeMap;
@@ -15,11 +14,11 @@ import java.util.TreeMap;
 /** What {@code SET} had said when a query was planned. */
 final class Settings implements Serializable {
     private static final long serialVersionUID = 1;
-    private static final String LIMIT = "udfkit.limit.";
+    static final String LIMIT = "udfkit.limit.";
     private static final String ON_ERROR = "udfkit.on-error";
     static final String DEAD_LETTER_PATH = "udfkit.dead-letter-path";
 
-    /** The native library checks them. */
+    /** The back end checks them. */
     final TreeMap<String, String> limits = new TreeMap<>();
 
     final boolean toleratesFailures;
@@ -27,7 +26,8 @@ final class Settings implements Serializable {
     /** Empty if there is none. */
     final String deadLetterPath;
 
-    private final TreeMap<String, String> plannedParameters = new TreeMap<>();
+    /** They lack only those that a program sets after creating its table environment. */
+    final TreeMap<String, String> plannedParameters = new TreeMap<>();
 
     Settings(ReadableConfig configuration) {
         Map<String, String> all = configuration.toMap();
@@ -45,21 +45,12 @@ final class Settings implements Serializable {
                 .ifPresent(plannedParameters::putAll);
     }
 
-    /**
-     * A guest cannot call Java, so it needs all job parameters up front. FunctionContext gives them
-     * only by key, hence the reflection. The fallback is the planner's copy, which lacks only those
-     * that a program sets after creating its table environment.
-     */
-    Map<String, String> jobParameters(FunctionContext context) {
+    /** Null if there is none. */
+    String jobParameter(FunctionContext context, String key) {
         try {
-            Field field = FunctionContext.class.getDeclaredField("context");
-            field.setAccessible(true);
-            Object task = field.get(context);
-            return task instanceof RuntimeContext
-                    ? ((RuntimeContext) task).getGlobalJobParameters()
-                    : plannedParameters;
-        } catch (ReflectiveOperationException changedInFlink) {
-            return plannedParameters;
+            return context.getJobParameter(key, plannedParameters.get(key));
+        } catch (TableException outsideATask) {
+            return plannedParameters.get(key);
         }
     }
 }

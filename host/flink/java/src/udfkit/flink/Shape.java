@@ -16,6 +16,14 @@ final class Shape {
     final int precision;
     final int scale;
 
+    /** How its column is laid out. */
+    final int bitsPerValue;
+
+    final boolean hasOffsets;
+
+    /** Whether some patterns of its bits are no value. */
+    final boolean hasRange;
+
     /** An array's element, a map's key and value, or a row's fields. */
     final Shape[] children;
 
@@ -32,6 +40,14 @@ final class Shape {
         this.root = type.getTypeRoot();
         this.precision = isDecimal || hasFraction ? LogicalTypeChecks.getPrecision(type) : 0;
         this.scale = isDecimal ? LogicalTypeChecks.getScale(type) : 0;
+        this.bitsPerValue = bitsPerValue(root);
+        this.hasOffsets =
+                type.isAnyOf(
+                        LogicalTypeRoot.VARCHAR,
+                        LogicalTypeRoot.VARBINARY,
+                        LogicalTypeRoot.ARRAY,
+                        LogicalTypeRoot.MAP);
+        this.hasRange = isDecimal || hasFraction || root == LogicalTypeRoot.DATE;
         this.children = type.getChildren().stream().map(Shape::new).toArray(Shape[]::new);
         this.internalClass = Types.internal(type.copy(true)).getConversionClass();
         this.asElement = ArrayData.createElementGetter(type);
@@ -39,6 +55,33 @@ final class Shape {
                 IntStream.range(0, children.length)
                         .mapToObj(field -> RowData.createFieldGetter(children[field].type, field))
                         .toArray(RowData.FieldGetter[]::new);
+    }
+
+    /** Text and bytes count as a value for each byte. */
+    private static int bitsPerValue(LogicalTypeRoot root) {
+        switch (root) {
+            case ARRAY:
+            case MAP:
+            case ROW:
+                return 0;
+            case BOOLEAN:
+                return 1;
+            case TINYINT:
+            case VARCHAR:
+            case VARBINARY:
+                return Byte.SIZE;
+            case SMALLINT:
+                return Short.SIZE;
+            case BIGINT:
+            case DOUBLE:
+            case TIMESTAMP_WITHOUT_TIME_ZONE:
+            case TIMESTAMP_WITH_LOCAL_TIME_ZONE:
+                return Long.SIZE;
+            case DECIMAL:
+                return 2 * Long.SIZE;
+            default:
+                return Integer.SIZE;
+        }
     }
 
     /** Timestamps cross in microseconds, unless their type needs more digits. */

@@ -1,23 +1,41 @@
 package udfkit.flink;
 
-import org.apache.flink.table.functions.FunctionKind;
 import org.apache.flink.table.functions.SpecializedFunction;
 import org.apache.flink.table.functions.UserDefinedFunction;
 
 /**
- * A function of an artifact, as the planner sees it. Flink requires a different base class for each
- * kind of function, so what the kinds share is an interface.
+ * A function of an artifact. Flink requires a different base class for each kind of function, so
+ * what the kinds share is an interface.
  *
- * <p>{@code udfkit package} adds an empty class for each function. The classes have no fields, so
- * that a compiled plan can refer to them by name.
+ * <p>{@code udfkit package} writes a class for each function, with its {@code eval} methods and the
+ * abstract methods of this interface. That class has no fields, so that a compiled plan can refer
+ * to it by name. A subclass of it holds a {@link Call}.
  */
 public interface WasmFunction extends SpecializedFunction {
-    @Override
-    default boolean isDeterministic() {
-        return Definition.of(getClass()).isDeterministic;
+    /** What {@link Definition} reads, in pieces that each fit a class file's constant. */
+    String[] definitionText();
+
+    Backend openBackend(Backend.Request request) throws Failure;
+
+    /** An instance of the subclass. */
+    UserDefinedFunction forCall(Call call);
+
+    /** The same with hints that say TIME(0), for a planner that has no other TIME. */
+    default UserDefinedFunction forCallWithoutTimePrecision(Call call) {
+        return forCall(call);
     }
 
-    /** Only TaskManagers then run an artifact, so only they need the native library. */
+    /** Null unless this came from {@link #forCall}. */
+    default Call plannedCall() {
+        return null;
+    }
+
+    @Override
+    default boolean isDeterministic() {
+        return Definition.of(this).isDeterministic;
+    }
+
+    /** A call then has its limits, logs and metrics on a TaskManager, like any other. */
     @Override
     default boolean supportsConstantFolding() {
         return false;
@@ -25,7 +43,17 @@ public interface WasmFunction extends SpecializedFunction {
 
     @Override
     default UserDefinedFunction specialize(SpecializedContext context) {
-        CallSite site = new CallSite(Definition.of(getClass()), context);
-        return getKind() == FunctionKind.TABLE ? new TableCall(site) : new ScalarCall(site);
+        // The SQL Gateway keeps a watermark's function after it has closed its class loader.
+        try {
+            Class<?> current = context.getBuiltInClassLoader().loadClass(getClass().getName());
+            if (current != getClass()) {
+                Object function = current.getConstructor().newInstance();
+                return ((SpecializedFunction) function).specialize(context);
+            }
+        } catch (ReflectiveOperationException notInThatLoader) {
+            // A program has given Flink the class itself, so its loader is open.
+        }
+        Call call = Call.planned(Definition.of(this), context);
+        return Planner.KEEPS_TIME_PRECISION ? forCall(call) : forCallWithoutTimePrecision(call);
     }
 }

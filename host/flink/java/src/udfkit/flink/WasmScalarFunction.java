@@ -1,22 +1,28 @@
 package udfkit.flink;
 
-import org.apache.flink.table.catalog.DataTypeFactory;
+import org.apache.flink.table.functions.FunctionContext;
 import org.apache.flink.table.functions.ScalarFunction;
-import org.apache.flink.table.types.inference.TypeInference;
 
 /** The base class of a packaged scalar function. */
 public abstract class WasmScalarFunction extends ScalarFunction implements WasmFunction {
     private static final long serialVersionUID = 1;
 
+    private transient volatile CallSites sites;
+
     protected WasmScalarFunction() {}
 
     @Override
-    public TypeInference getTypeInference(DataTypeFactory types) {
-        return Definition.of(getClass()).typeInference();
+    public synchronized void open(FunctionContext context) {
+        sites = CallSites.open(sites, this, context);
     }
 
-    /** Flink requires this method, but calls the one of {@link ScalarCall}. */
-    public Object eval(Object... arguments) {
-        throw new UnsupportedOperationException(this + " runs only in a Flink SQL or Table query");
+    @Override
+    public void close() {
+        CallSites.close(sites);
+    }
+
+    /** `overload` is the position of the one that the {@code eval} stands for, or else -1. */
+    protected final Object call(int overload, Object[] arguments) {
+        return CallSites.find(sites, this, overload, arguments).value(arguments);
     }
 }

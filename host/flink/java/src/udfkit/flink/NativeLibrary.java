@@ -3,10 +3,13 @@ package udfkit.flink;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import java.io.File;
+import java.io.FileNotFoundException;
 import java.io.IOException;
+import java.io.InputStream;
 import java.lang.management.ManagementFactory;
 import java.net.URL;
 import java.net.URLClassLoader;
+import java.net.URLConnection;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Collections;
@@ -26,19 +29,20 @@ import javax.management.ObjectName;
  *
  * <p>Java ties a library to one class loader and unloads it with that, and Flink makes a loader for
  * each job and restart. A copy for each would pile up, and would be unloaded under its own threads.
- * So the library belongs to an {@link Anchor}, which later jobs find among the JVM's MBeans.
+ * So the library belongs to an anchor, which later jobs find among the JVM's MBeans.
  */
-final class Library {
+final class NativeLibrary {
     /**
      * A line for each library of a JAR: its platform, a space, and its path, which has its digest.
      */
-    private static final String INDEX = "udfkit/flink/libraries.txt";
+    private static final String INDEX =
+            NativeLibrary.class.getPackageName().replace('.', '/') + "/libraries.txt";
 
-    private static final String ANCHOR = "udfkit/flink/Anchor.class";
+    private static final String ANCHOR = "udfkit.jni.Anchor";
 
     private static boolean isBound;
 
-    private Library() {}
+    private NativeLibrary() {}
 
     static synchronized void bind() throws IOException {
         if (isBound) {
@@ -79,8 +83,9 @@ final class Library {
      */
     private static String forThisPlatform() throws IOException {
         Map<String, String> libraries = new TreeMap<>();
-        for (URL index : Collections.list(Library.class.getClassLoader().getResources(INDEX))) {
-            new String(Resources.read(index), UTF_8)
+        ClassLoader loader = NativeLibrary.class.getClassLoader();
+        for (URL index : Collections.list(loader.getResources(INDEX))) {
+            new String(read(index), UTF_8)
                     .lines()
                     .map(line -> line.split(" ", 2))
                     .forEach(words -> libraries.putIfAbsent(words[0], words[1]));
@@ -112,11 +117,9 @@ final class Library {
         URL[] classes = {folder.toUri().toURL()};
         try (URLClassLoader loader =
                 new URLClassLoader(classes, ClassLoader.getPlatformClassLoader())) {
-            extract(ANCHOR, folder);
+            extract(ANCHOR.replace('.', '/') + ".class", folder);
             String path = extract(library, folder).toAbsolutePath().toString();
-            return loader.loadClass(Anchor.class.getName())
-                    .getConstructor(String.class)
-                    .newInstance(path);
+            return loader.loadClass(ANCHOR).getConstructor(String.class).newInstance(path);
         } finally {
             try (Stream<Path> files = Files.walk(folder)) {
                 files.sorted(Comparator.reverseOrder()).map(Path::toFile).forEach(File::delete);
@@ -127,6 +130,25 @@ final class Library {
     private static Path extract(String resource, Path folder) throws IOException {
         Path file = folder.resolve(resource);
         Files.createDirectories(file.getParent());
-        return Files.write(file, Resources.read(Library.class, "/" + resource));
+        return Files.write(file, read("/" + resource));
+    }
+
+    /** A file of the JAR. */
+    static byte[] read(String name) throws IOException {
+        URL url = NativeLibrary.class.getResource(name);
+        if (url == null) {
+            throw new FileNotFoundException(
+                    "its JAR lacks " + name + ": make it again with `udfkit package`");
+        }
+        return read(url);
+    }
+
+    private static byte[] read(URL url) throws IOException {
+        URLConnection connection = url.openConnection();
+        // Java's cache shares an open JAR between class loaders, and the first to close closes it.
+        connection.setUseCaches(false);
+        try (InputStream input = connection.getInputStream()) {
+            return input.readAllBytes();
+        }
     }
 }

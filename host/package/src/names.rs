@@ -1,0 +1,46 @@
+//! The Java names of an artifact's functions.
+
+use anyhow::{Result, bail, ensure};
+use udfkit_runtime::{Artifact, Function};
+
+/// The functions of an artifact, grouped by name.
+pub fn overload_sets(artifact: &Artifact) -> impl Iterator<Item = &[Function]> {
+    artifact.functions().chunk_by(|a, b| a.name() == b.name())
+}
+
+/// `price_with_tax` as `PriceWithTax`.
+pub fn class_name(name: &str) -> String {
+    let capitalized = |word: &str| {
+        let mut letters = word.chars();
+        letters
+            .next()
+            .map(|first| first.to_ascii_uppercase())
+            .into_iter()
+            .chain(letters)
+            .collect::<String>()
+    };
+    name.split('_').map(capitalized).collect()
+}
+
+/// Checks the value of `--java-package`.
+pub fn java_package(name: &str) -> Result<String> {
+    let is_part = |part: &str| is_word(part) && !part.starts_with(char::is_numeric);
+    if let Some(part) = name.split('.').find(|part| !is_part(part)) {
+        bail!(
+            "`{part}` is no Java name, which has letters, digits and `_` and starts with no digit: \
+             write such names with dots between them, such as com.acme.udf"
+        );
+    }
+    let is_within = |package| format!("{name}.").starts_with(package);
+    ensure!(
+        !["java.", "udfkit.flink."].into_iter().any(is_within),
+        "the packages `java` and `udfkit.flink` are taken: name your own, such as com.acme.udf"
+    );
+    Ok(name.into())
+}
+
+/// A class file limits the length of a name, and encodes characters beyond U+FFFF differently.
+pub(crate) fn is_word(text: &str) -> bool {
+    let is_letter = |c: char| c.len_utf16() == 1 && c.is_alphanumeric() || c == '_';
+    (1..=200).contains(&text.len()) && text.chars().all(is_letter)
+}
