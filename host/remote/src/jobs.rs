@@ -125,13 +125,12 @@ impl Jobs {
         }
         let listed = self.list().await?;
         for job in jobs {
-            let row = listed.iter().find(|row| row.first() == Some(&job.id));
-            let status = row.and_then(|row| row.get(2)).map_or("GONE", String::as_str);
-            if self.may_return(&job.id, row.is_none()) {
+            let status = status_of(&job.id, &listed);
+            if self.may_return(&job.id, status == "GONE") {
                 continue;
             }
             if !matches!(status, "FINISHED" | "FAILED" | "CANCELED" | "GONE") {
-                self.tell_of_restart(&job, status).await;
+                self.tell_of_restart(&job).await;
                 continue;
             }
             self.running.lock().retain(|other| other.id != job.id);
@@ -179,12 +178,17 @@ impl Jobs {
     }
 
     /// A restart may begin and end between two polls of the status, so this reads the exceptions.
-    async fn tell_of_restart(&self, job: &Job, status: &str) {
-        if status == "FAILING" {
-            return;
-        }
+    async fn tell_of_restart(&self, job: &Job) {
         let Some(error) = self.latest_failure(&job.id).await else { return };
         let trouble = Some(error.to_string());
+        if trouble == job.trouble {
+            return;
+        }
+        // The job may have failed for good since it was listed.
+        let listed = self.list().await.unwrap_or_default();
+        if matches!(status_of(&job.id, &listed), "FAILING" | "FAILED") {
+            return;
+        }
         let mut running = self.running.lock();
         if let Some(job) = running.iter_mut().find(|j| j.id == job.id && j.trouble != trouble) {
             job.trouble = trouble;
@@ -238,4 +242,10 @@ impl Job {
             missing_since: None,
         }
     }
+}
+
+/// From the rows of `SHOW JOBS`.
+fn status_of<'a>(id: &str, listed: &'a [Vec<String>]) -> &'a str {
+    let row = listed.iter().find(|row| row.first().is_some_and(|first| first == id));
+    row.and_then(|row| row.get(2)).map_or("GONE", String::as_str)
 }

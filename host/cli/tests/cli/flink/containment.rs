@@ -15,11 +15,11 @@ fn a_function_that_misbehaves_fails_with_the_embedded_message_and_the_task_manag
         ("recurse", "recurse(100000000)", "stack"),
         ("recurse_with_buffers", "recurse_with_buffers(100000)", "stack"),
         ("leak", "leak(1, 2000)", "udfkit.limit.memory"),
-        ("filler", "filler(2000)", "udfkit.limit.output"),
+        ("filler", "filler(100000)", "udfkit.limit.output"),
         ("panic_at", "panic_at(3, 3)", "found 3"),
     ] {
         let script = format!(
-            "{}SET 'udfkit.limit.time' = '1 s'; SET 'udfkit.limit.output' = '1 kb'; SELECT {call};",
+            "{}SET 'udfkit.limit.time' = '1 s'; SET 'udfkit.limit.output' = '64 kb'; SELECT {call};",
             create_functions(&[function])
         );
         let embedded = without_places(&error(&script));
@@ -62,13 +62,13 @@ fn cancelling_a_job_ends_a_call_that_would_go_on() {
     let cluster = cluster!();
     for (back_end, mut runner) in cluster.both_runners().into_iter().enumerate() {
         let name = format!("spinning-{back_end}");
-        let script = format!(
-            "CREATE FUNCTION spin{back_end} AS 'spin' USING JAR '${{TEST_UDFS}}';
-             SET 'pipeline.name' = '{name}'; SET 'udfkit.limit.time' = '1 h'; SELECT spin{back_end}(1);"
-        );
+        let script = create_functions(&["spin"])
+            + &format!("SET 'pipeline.name' = '{name}'; SET 'udfkit.limit.time' = '1 h'; SELECT spin(1);");
         let running = Running::of(&mut runner, &script);
-        let started = format!("udfkit.function.spin{back_end} - spinning");
-        wait_until("the call runs", || cluster.logs().contains(&started));
+        let job = cluster.job(&name, "RUNNING");
+        wait_until("the task runs", || {
+            cluster.get(&format!("jobs/{job}"))["vertices"][0]["status"] == "RUNNING"
+        });
         running.interrupt().success();
         cluster.job(&name, "CANCELED");
     }

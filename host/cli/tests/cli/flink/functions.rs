@@ -4,6 +4,7 @@ use std::fs;
 use std::process::Command;
 
 use insta::assert_snapshot;
+use test_support::artifacts::CRATE_UDFS;
 use test_support::scripts::create_functions;
 
 use super::cluster::Cluster;
@@ -109,6 +110,18 @@ fn each_call_sets_itself_up_with_its_constants_and_the_jobs_parameters() {
     let script = create_functions(&["is_allowed"])
         + "SELECT is_allowed(1, s) FROM (VALUES ('1'), ('2')) v(s);";
     assert_snapshot!(cluster.error_text(&script));
+}
+
+#[test]
+fn large_crates_give_the_same_answers() {
+    let create = |name| format!("CREATE FUNCTION {name} AS '{name}' USING JAR '{}';", *CRATE_UDFS);
+    let script = ["mark_matches", "digests", "local_time"].map(create).concat()
+        + r"SELECT mark_matches('née 1815', '\pL+') AS marked, SUBSTRING(digests('abc'), 1, 8) AS digest,
+              local_time('2024-07-01T12:00:00Z', 'Asia/Kathmandu') AS there;";
+    assert_eq!(
+        cluster!().agreed(&script),
+        r#"{"marked":"<née> 1815","digest":"ba7816bf","there":"Mon  1 Jul 2024 17:45:00 +0545"}"#
+    );
 }
 
 #[test]

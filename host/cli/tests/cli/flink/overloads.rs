@@ -88,7 +88,15 @@ fn data_type(text: &str) -> Value {
     }
 }
 
-/// An artifact in which each overload returns its place in the manifest, as an INT or a DATE.
+/// Adds up the bytes of the arguments, without the bit that marks a constant.
+const CALL: &str = "(i32.store (i32.const 25) (local.get 0))
+    (loop $next
+      (local.set 1 (i32.sub (local.get 1) (i32.const 1)))
+      (i32.store (i32.const 25) (i32.add (i32.load (i32.const 25))
+        (i32.mul (i32.const 100) (i32.and (i32.const 0xfd) (i32.load8_u offset=2048 (local.get 1))))))
+      (br_if $next (local.get 1)))";
+
+/// An artifact whose results, an INT or a DATE, tell the overload and what it was given.
 fn artifact(folder: &Path) -> PathBuf {
     let argument = |(position, text): (usize, &str)| {
         let (name, data_type) = (format!("a{position}"), data_type(text.trim_end_matches('?')));
@@ -102,8 +110,7 @@ fn artifact(folder: &Path) -> PathBuf {
             functions.push(json!({"name": name, "kind": "scalar", "deterministic": true, "arguments": arguments, "result": plain(result)}));
         }
     }
-    let call = "(i32.store (i32.const 25) (local.get 0))";
-    java::forge(folder.join("overloads.wasm"), &functions, &[("call", call)])
+    java::forge(folder.join("overloads.wasm"), &functions, &[("call", CALL)])
 }
 
 #[test]

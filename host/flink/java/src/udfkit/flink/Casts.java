@@ -1,6 +1,7 @@
 package udfkit.flink;
 
 import org.apache.flink.table.api.DataTypes;
+import org.apache.flink.table.data.StringData;
 import org.apache.flink.table.functions.FunctionContext;
 import org.apache.flink.table.functions.SpecializedFunction.ExpressionEvaluator;
 import org.apache.flink.table.functions.SpecializedFunction.SpecializedContext;
@@ -47,7 +48,9 @@ final class Casts implements Serializable {
                 LogicalTypeCasts.supportsAvoidingCast(from.getLogicalType(), target)
                         ? "argument"
                         : "CAST(argument AS " + target.asSerializableString() + ")";
-        return context.createEvaluator(sql, to, DataTypes.FIELD("argument", from));
+        // An evaluator cannot give Flink's internal strings.
+        DataType result = target.is(LogicalTypeRoot.VARCHAR) ? to.bridgedTo(String.class) : to;
+        return context.createEvaluator(sql, result, DataTypes.FIELD("argument", from));
     }
 
     void open(FunctionContext context) {
@@ -63,7 +66,9 @@ final class Casts implements Serializable {
         for (int position = 0; position < values.length; position++) {
             try {
                 if (values[position] != null) {
-                    values[position] = handles[position].invoke(values[position]);
+                    Object cast = handles[position].invoke(values[position]);
+                    values[position] =
+                            cast instanceof String ? StringData.fromString((String) cast) : cast;
                 }
             } catch (Error error) {
                 throw error;
