@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use udfkit_package::{
-    BuildEvent, Builds, Jar, Untranslatable, needs_type_inference, overload_sets,
+    BuildEvent, Builds, Jar, Untranslatable, needs_type_inference,
 };
 use udfkit_runtime::Artifact;
 
@@ -40,16 +40,14 @@ pub fn portable_jar(artifact: &Artifact, bytes: &[u8], java_package: &str) -> Re
     Jar::portable(artifact, bytes, java_package, &builds()?)
 }
 
-/// Why Confluent Cloud would refuse each function that hints cannot describe, by its name.
-pub fn without_hints(artifact: &Artifact) -> impl Iterator<Item = (&str, String)> {
-    overload_sets(artifact).filter(|overloads| needs_type_inference(overloads)).map(|overloads| {
-        let name = overloads[0].name();
-        let why = format!(
-            "the overloads of `{name}` need custom type inference, which Confluent Cloud refuses: \
-             give them one result type, or names of their own"
-        );
-        (name, why)
-    })
+/// Fails for a function that type hints cannot describe.
+pub fn check_for_confluent(artifact: &Artifact, function: &str) -> Result<()> {
+    ensure!(
+        !needs_type_inference(artifact, function),
+        "the overloads of `{function}` need custom type inference, which Confluent Cloud refuses: \
+         give them one result type, or names of their own"
+    );
+    Ok(())
 }
 
 fn builds() -> Result<Builds> {

@@ -16,7 +16,7 @@
 use std::fmt::{Display, Write};
 
 use anyhow::{Result, bail, ensure};
-use udfkit_runtime::{Function, FunctionKind};
+use udfkit_runtime::{Artifact, Function, FunctionKind};
 
 use crate::class_file::Instruction::{self, *};
 use crate::class_file::{
@@ -85,8 +85,9 @@ impl Classes {
     }
 
     /// The class files of a function, by their paths in the JAR.
-    pub fn of(&self, overloads: &[Function]) -> Result<Files> {
-        let simple_name = class_name(overloads[0].name());
+    pub fn of(&self, artifact: &Artifact, function: &str) -> Result<Files> {
+        let overloads = &Vec::from_iter(artifact.find(function).cloned());
+        let simple_name = class_name(function);
         ensure!(is_word(&simple_name), "it cannot name a Java class: rename it");
         ensure!(
             overloads.iter().all(|function| function.parameters().len() <= MAX_PARAMETERS),

@@ -5,7 +5,7 @@ use std::io::{Cursor, Write};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
-use udfkit_runtime::{Artifact, Digest, Function};
+use udfkit_runtime::{Artifact, Digest};
 use zip::write::SimpleFileOptions;
 use zip::{System, ZipWriter};
 
@@ -32,8 +32,9 @@ pub struct Jar {
 pub struct Untranslatable(String);
 
 /// Whether a function's overloads need `getTypeInference`, which Confluent Cloud refuses.
-pub fn needs_type_inference(overloads: &[Function]) -> bool {
-    Evals::of(overloads, TimePrecision::Kept).needs_type_inference
+pub fn needs_type_inference(artifact: &Artifact, function: &str) -> bool {
+    let overloads = Vec::from_iter(artifact.find(function).cloned());
+    Evals::of(&overloads, TimePrecision::Kept).needs_type_inference
 }
 
 impl Jar {
@@ -89,9 +90,9 @@ impl Jar {
     }
 
     fn new(artifact: &Artifact, classes: &Classes, mut files: Files) -> Result<Self> {
-        for overloads in overload_sets(artifact) {
-            let failure = || format!("cannot package the function `{}`", overloads[0].name());
-            files.extend(classes.of(overloads).with_context(failure)?);
+        for name in overload_sets(artifact).map(|overloads| overloads[0].name()) {
+            let failure = || format!("cannot package the function `{name}`");
+            files.extend(classes.of(artifact, name).with_context(failure)?);
         }
         let version = env!("CARGO_PKG_VERSION");
         let manifest = format!(

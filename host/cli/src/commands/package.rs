@@ -3,9 +3,10 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, ensure};
 use udfkit_engine::ArtifactStore;
 use udfkit_package::{class_name, overload_sets};
+use udfkit_runtime::Function;
 
 use super::inspect;
 use crate::{packaging, report};
@@ -41,7 +42,8 @@ pub fn package(options: &Options, store: &ArtifactStore) -> Result<String> {
         if jar.platforms.is_empty() { "any platform".into() } else { jar.platforms.join(" and ") };
     report::status("Packaged", format_args!("{summary} as {}, for {platforms}", output.display()));
     if jar.platforms.is_empty() {
-        packaging::without_hints(&artifact).for_each(|(_, why)| report::warning(&anyhow!(why)));
+        let check = |set: &[Function]| packaging::check_for_confluent(&artifact, set[0].name());
+        overload_sets(&artifact).filter_map(|set| check(set).err()).for_each(|why| report::warning(&why));
     }
 
     let statement = |name: &str| {

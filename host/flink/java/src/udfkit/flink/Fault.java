@@ -39,8 +39,8 @@ final class Fault extends RuntimeException {
                 return over(
                         limits,
                         Limits.Resource.STACK,
-                        "\nthe stack of Flink's thread ran out first: start the TaskManagers with"
-                                + " an -Xss of twice the limit");
+                        "\nhelp: the stack of Flink's thread ran out first. Start the TaskManagers"
+                                + " with an -Xss of twice the limit");
             case MEMORY_OUT_OF_BOUNDS:
                 return new Fault(
                         "it crashed outside its memory. In safe Rust that means over the stack"
@@ -54,7 +54,7 @@ final class Fault extends RuntimeException {
                 return new Fault(
                         "Java's heap has no more memory for it",
                         Limits.Resource.MEMORY,
-                        "\nraise taskmanager.memory.task.heap.size. An instance holds under 2 GiB");
+                        "\nhelp: raise taskmanager.memory.task.heap.size, or package with --native");
             default:
                 return crash(trap.getMessage());
         }
