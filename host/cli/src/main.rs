@@ -49,7 +49,7 @@ enum Command {
     },
     /// Build a crate, run its tests/*.sql, and compare them with their snapshots
     Test(test::Options),
-    /// Run a SQL script in the embedded engine, or on Flink
+    /// Run a SQL script in the embedded engine, on Flink or on Confluent Cloud
     Run(run::Options),
     /// Type SQL at a prompt
     Shell(shell::Options),

@@ -17,22 +17,22 @@ pub const ON_ERROR: &str = "udfkit.on-error";
 pub const MEMORY_TABLE_SIZE: &str = "udfkit.memory-table.max-size";
 pub const STATE_SIZE: &str = "udfkit.state.max-size";
 pub const NOT_NULL_ENFORCER: &str = "table.exec.sink.not-null-enforcer";
-const JOB_PARAMETERS: &str = "pipeline.global-job-parameters";
+pub const JOB_PARAMETERS: &str = "pipeline.global-job-parameters";
 pub const TIME_ZONE: &str = "table.local-time-zone";
 pub const CHECKPOINT_INTERVAL: &str = "execution.checkpointing.interval";
 /// Flink's name, then its older one.
 pub const CHECKPOINT_FOLDER: [&str; 2] = ["execution.checkpointing.dir", "state.checkpoints.dir"];
 pub const UPSERT_MATERIALIZE: &str = "table.exec.sink.upsert-materialize";
-const RUNTIME_MODE: &str = "execution.runtime-mode";
+pub const RUNTIME_MODE: &str = "execution.runtime-mode";
 const RESULT_MODE: &str = "sql-client.execution.result-mode";
 const STATE_TTL: &str = "table.exec.state.ttl";
 const IDLE_TIMEOUT: &str = "table.exec.source.idle-timeout";
 pub const CURRENT_CATALOG: &str = "sql.current-catalog";
 pub const CURRENT_DATABASE: &str = "sql.current-database";
-const DRY_RUN: &str = "sql.dry-run";
-const SNAPSHOT_MODE: &str = "sql.snapshot.mode";
+pub const DRY_RUN: &str = "sql.dry-run";
+pub const SNAPSHOT_MODE: &str = "sql.snapshot.mode";
 const SCAN_START: &str = "sql.tables.scan.startup.mode";
-const SCAN_END: &str = "sql.tables.scan.bounded.mode";
+pub const SCAN_END: &str = "sql.tables.scan.bounded.mode";
 
 /// What Confluent Cloud calls some of Flink's settings.
 const CONFLUENT_NAMES: [(&str, &str); 3] = [
@@ -273,6 +273,11 @@ impl Settings {
 /// The key itself, unless it is Confluent's name for one of Flink's.
 pub fn flink_name(key: &str) -> &str {
     CONFLUENT_NAMES.iter().find(|(name, _)| *name == key).map_or(key, |(_, name)| name)
+}
+
+/// The key itself, unless Confluent Cloud has another name for it.
+pub fn confluent_name(key: &str) -> &str {
+    CONFLUENT_NAMES.iter().find(|(_, name)| *name == key).map_or(key, |(name, _)| name)
 }
 
 /// Whether the setting changes answers on Confluent Cloud, and Flink has nothing like it.

@@ -1,17 +1,16 @@
-//! Runs a script on a Flink cluster, through its SQL Gateway.
+//! Runs a script on a Flink cluster through its SQL Gateway, or on Confluent Cloud.
 //!
 //! This is for the `udfkit` command, and may change in any release.
 
-mod client;
-mod gateway;
-mod jobs;
+pub mod confluent;
+pub mod flink;
+mod http;
+mod message;
 mod order;
-mod plan;
-mod results;
+mod remote;
 mod rewrite;
-mod stack_trace;
+mod rows;
+mod schema;
+mod step;
 
-pub use gateway::Gateway;
-pub use jobs::JobEvent;
-pub use plan::{Packager, Step, plan};
-pub use rewrite::Packaged;
+pub use remote::{Packaged, Packager, Remote};

@@ -32,13 +32,14 @@ impl Order {
         columns: &[Field],
         rewrite: &mut Rewrite<'_>,
         place: &Place,
+        flag: &str,
     ) -> Result<Self> {
         let Some(OrderByKind::Expressions(keys)) = query.order_by.as_ref().map(|by| &by.kind)
         else {
             return Ok(Self::default());
         };
         let unsortable = |at: usize| {
-            Error::new("with --on-flink, a query can be sorted by this only if it selects it")
+            Error::new(format!("with {flag}, a query can be sorted by this only if it selects it"))
                 .with_help("add it to the select list, and sort by its name")
                 .at(&place.with_span(keys[at].expr.span()))
                 .at(place)

@@ -11,13 +11,7 @@ use udfkit_sql::diagnostics::Place;
 use udfkit_sql::syntax::{self, FunctionDefinition, Name, Property, Text, is_word, literal};
 use udfkit_sql::{Error, Result};
 
-/// A function in a JAR.
-pub struct Packaged {
-    /// The full name of its class.
-    pub class: String,
-    /// The JAR, as the gateway finds it.
-    pub uri: String,
-}
+use crate::remote::Packaged;
 
 pub struct Rewrite<'a> {
     tokens: &'a [TokenWithSpan],
@@ -27,12 +21,16 @@ pub struct Rewrite<'a> {
 }
 
 impl<'a> Rewrite<'a> {
+    /// Starts with the changes that Flink's parser needs.
     pub fn new(tokens: &'a [TokenWithSpan], place: &'a Place) -> Self {
-        Self { tokens, place, edits: Vec::new() }
+        let mut rewrite = Self { tokens, place, edits: Vec::new() };
+        rewrite.statement_set();
+        rewrite.inequalities();
+        rewrite
     }
 
-    /// The gateway takes a statement set only in its form of one statement.
-    pub fn statement_set(&mut self) {
+    /// A cluster takes a statement set only in its form of one statement.
+    fn statement_set(&mut self) {
         if let [begin, statement, _set, semicolon, ..] = self.tokens
             && is_word(begin, "BEGIN")
             && is_word(statement, "STATEMENT")
@@ -42,9 +40,9 @@ impl<'a> Rewrite<'a> {
         }
     }
 
-    pub fn function(&mut self, definition: &FunctionDefinition, packaged: &Packaged) {
+    pub fn function(&mut self, definition: &FunctionDefinition, packaged: &Packaged<String>) {
         let uris = definition.uris.iter().map(|uri| uri.span);
-        let text = format!("{} USING JAR {}", literal(&packaged.class), literal(&packaged.uri));
+        let text = format!("{} USING JAR {}", literal(&packaged.class), literal(&packaged.jar));
         self.replace(Span::union_iter(uris.chain([definition.class.span])), text);
     }
 
@@ -82,7 +80,7 @@ impl<'a> Rewrite<'a> {
     }
 
     /// Flink's parser has only `<>`.
-    pub fn inequalities(&mut self) {
+    fn inequalities(&mut self) {
         for token in self.tokens.iter().filter(|token| token.token == Token::Neq) {
             self.replace(token.span, "<>".into());
         }

@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::Result;
 use udfkit_engine::ArtifactStore;
 use udfkit_package::{class_name, overload_sets};
-use udfkit_runtime::{Artifact, FunctionKind};
+use udfkit_runtime::{Artifact, Function, FunctionKind};
 use udfkit_sql::diagnostics::escape_line;
 
 pub fn summary(artifact: &Artifact) -> String {
@@ -30,14 +30,8 @@ pub fn describe(uri: &str, store: &ArtifactStore) -> Result<String> {
     for overloads in overload_sets(&artifact) {
         text += "\n";
         for function in overloads {
-            let gives = if function.kind() == FunctionKind::Table { "a table of " } else { "" };
             let remark = if function.is_deterministic() { "" } else { ", not deterministic" };
-            let signature = format!(
-                "{} returns {gives}{}{remark}",
-                function.signature(function.name()),
-                function.result().kind
-            );
-            write!(text, "\n-- {}", escape_line(&signature))?;
+            write!(text, "\n-- {}{remark}", escape_line(&signature(function)))?;
             function
                 .doc()
                 .lines()
@@ -47,6 +41,11 @@ pub fn describe(uri: &str, store: &ArtifactStore) -> Result<String> {
         write!(text, "\n{}", create_function(name, &class_name(name), &absolute))?;
     }
     Ok(text)
+}
+
+pub fn signature(function: &Function) -> String {
+    let gives = if function.kind() == FunctionKind::Table { "a table of " } else { "" };
+    format!("{} returns {gives}{}", function.signature(function.name()), function.result().kind)
 }
 
 pub fn create_function(name: &str, class: &str, uri: &str) -> String {

@@ -1,27 +1,22 @@
 //! `udfkit run --on-flink`
 
-use std::collections::HashMap;
-use std::collections::hash_map::Entry;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use udfkit_engine::ArtifactStore;
-use udfkit_package::{Jar, class_name};
-use udfkit_remote::{Gateway, JobEvent, Packaged, Step};
-use udfkit_runtime::Artifact;
+use udfkit_package::Jar;
+use udfkit_remote::flink::{self, Gateway, JobEvent};
 
-use super::script;
-use super::variables::Variables;
-use crate::interrupt::{Interrupt, SHUTDOWN_TIMEOUT};
-use crate::output::{self, Stdout};
+use super::remote::{self, Run};
+use crate::output::Stdout;
 use crate::{packaging, process, report};
 
 #[derive(clap::Args)]
-#[group(id = "flink", requires = "on_flink", args = ["jar_folder", "jar_url", "detach", "native_lib"])]
+#[group(id = "flink", requires = "on_flink", args = ["jar_folder", "jar_url", "native_lib"])]
 #[command(next_help_heading = "On Flink")]
 pub struct Options {
     /// Run on the cluster whose SQL Gateway is at this host:port or URL
-    #[arg(long, value_name = "ADDRESS")]
+    #[arg(long, value_name = "ADDRESS", group = "cluster")]
     pub on_flink: Option<String>,
     /// Where to put the JARs, for the gateway to read [default: $UDFKIT_HOME/jars]
     #[arg(long, value_name = "DIR")]
@@ -29,55 +24,21 @@ pub struct Options {
     /// The path or URL that the gateway knows that folder by, if it is another
     #[arg(long, value_name = "URL")]
     jar_url: Option<String>,
-    /// End once the unbounded inserts are submitted, and do not watch them
-    #[arg(long)]
-    detach: bool,
     #[command(flatten)]
-    packaging: packaging::Options,
+    pub packaging: packaging::Options,
 }
 
-pub struct Script {
-    pub name: String,
-    pub text: String,
-    pub variables: Variables,
-}
-
-pub fn run(
-    address: &str,
-    Script { name, text, variables }: &Script,
-    options: &Options,
-    output: &output::Options,
-    store: ArtifactStore,
-) -> Result<()> {
+pub fn run(run: &Run<'_>, address: &str, options: &Options, store: ArtifactStore) -> Result<()> {
     let gateway = Gateway::find(address, report_job)?;
     let (runtime, stdout) = (process::tokio_runtime()?, Stdout::default());
-    let session = variables.session(store, &stdout)?.dry_run();
-    let mut jars = Jars { options, uris: HashMap::new() };
-    let mut package = |artifact: &_, bytes: &_, function: &_| {
-        jars.package(artifact, bytes, function).map_err(|error| format!("{error:#}"))
-    };
-    let steps = udfkit_remote::plan(session, name, text, |name| variables.get(name), &mut package);
+    let session = run.variables.session(store, &stdout)?.dry_run();
+    let mut package = remote::packager(|artifact, bytes, java_package| {
+        publish(&options.packaging.jar(artifact, bytes, java_package)?, options)
+    });
+    let steps =
+        flink::plan(session, &run.name, &run.text, |name| run.variables.get(name), &mut package);
     let steps = runtime.block_on(steps)?;
-
-    let closing = gateway.clone();
-    let interrupt = Interrupt::ending_the_process(move || {
-        closing.close();
-        true
-    })?;
-    let script = async {
-        let execute = async |step: &Step| gateway.execute(step).await;
-        let ends_in_query =
-            script::run(&steps, Step::place, execute, (output, &stdout), &interrupt).await?;
-        if !ends_in_query && !options.detach {
-            gateway.wait_for_inserts().await?;
-        }
-        Ok(())
-    };
-    let result: Option<Result<()>> = runtime.block_on(interrupt.or(&stdout, script));
-    gateway.close();
-    runtime.shutdown_timeout(SHUTDOWN_TIMEOUT / 2);
-    stdout.status()?;
-    result.unwrap_or_else(|| interrupt.conclude())
+    run.on(&gateway, &steps, runtime, &stdout)
 }
 
 fn report_job(event: JobEvent<'_>) {
@@ -90,29 +51,6 @@ fn report_job(event: JobEvent<'_>) {
         JobEvent::LeftRunning(id) => {
             report::status("Running", format_args!("job {id}, until STOP JOB '{id}' ends it"));
         }
-    }
-}
-
-/// The JARs of one script.
-struct Jars<'a> {
-    options: &'a Options,
-    /// By their Java packages.
-    uris: HashMap<String, String>,
-}
-
-impl Jars<'_> {
-    fn package(&mut self, artifact: &Artifact, bytes: &[u8], function: &str) -> Result<Packaged> {
-        // Two artifacts may each have a function of one name.
-        let package = format!("udfkit.a{:.16}", artifact.digest());
-        let class = format!("{package}.{}", class_name(function));
-        let uri = match self.uris.entry(package) {
-            Entry::Occupied(known) => known.get().clone(),
-            Entry::Vacant(new) => {
-                let jar = self.options.packaging.jar(artifact, bytes, new.key())?;
-                new.insert(publish(&jar, self.options)?).clone()
-            }
-        };
-        Ok(Packaged { class, uri })
     }
 }
 

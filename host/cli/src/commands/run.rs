@@ -8,7 +8,8 @@ use std::sync::Arc;
 use anyhow::Result;
 use udfkit_engine::{ArtifactStore, Session, Statement, read_text};
 
-use super::{on_flink, script, variables};
+use super::remote::Run;
+use super::{on_confluent, on_flink, script, variables};
 use crate::interrupt::{Interrupt, SHUTDOWN_TIMEOUT};
 use crate::output::{self, Stdout};
 use crate::{process, progress, report};
@@ -21,22 +22,42 @@ pub struct Options {
     /// Check every statement, without reading or writing a table
     #[arg(long, conflicts_with = "on_flink")]
     dry_run: bool,
-    #[command(flatten)]
-    flink: on_flink::Options,
+    /// On a cluster, end once the unbounded inserts are submitted, and do not watch them
+    #[arg(long, requires = "cluster")]
+    detach: bool,
     #[command(flatten)]
     output: output::Options,
     #[command(flatten)]
     variables: variables::Options,
+    #[command(flatten)]
+    flink: on_flink::Options,
+    #[command(flatten)]
+    confluent: on_confluent::Options,
 }
 
 pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
     let variables = options.variables.read()?;
     let (name, text) = read_script(&options.file)?;
-    if let Some(address) = &options.flink.on_flink {
-        let script = on_flink::Script { name, text, variables };
-        return on_flink::run(address, &script, &options.flink, &options.output, store);
+    let run = Run { name, text, variables, output: &options.output, detaches: options.detach };
+    match &options.flink.on_flink {
+        Some(address) => on_flink::run(&run, address, &options.flink, store),
+        None if options.confluent.on_confluent => on_confluent::run(
+            &run,
+            &options.confluent,
+            &options.flink.packaging,
+            options.dry_run,
+            &store,
+        ),
+        None => run_embedded(&run, options, store),
     }
-    let statements = udfkit_engine::parse(&name, &text, |name| variables.get(name))?;
+}
+
+fn run_embedded(
+    Run { name, text, variables, .. }: &Run<'_>,
+    options: &Options,
+    store: ArtifactStore,
+) -> Result<()> {
+    let statements = udfkit_engine::parse(name, text, |name| variables.get(name))?;
     let (runtime, stdout) = (process::tokio_runtime()?, Stdout::default());
     let mut session = variables.session(store, &stdout)?;
     if options.dry_run {

@@ -22,11 +22,11 @@ use udfkit_connectors::stream::parallel::on_thread;
 use udfkit_sql::{Error, Result};
 use ureq::Agent;
 use ureq::http::{Method, Request, StatusCode};
-use ureq::tls::{RootCerts, TlsConfig, TlsProvider};
 use url::Url;
 
-use crate::results::{self, Page, parsed};
-use crate::stack_trace;
+use super::results::{self, Page, parsed};
+use super::stack_trace;
+use crate::http;
 
 /// Settings that make Flink behave as the embedded engine does by default.
 pub const DEFAULTS: [(&str, &str); 2] =
@@ -93,12 +93,8 @@ struct ErrorReply {
 
 impl Client {
     pub fn find(address: &str) -> Result<Self> {
-        let tls = TlsConfig::builder().provider(TlsProvider::NativeTls);
-        let config = Agent::config_builder()
-            .tls_config(tls.root_certs(RootCerts::PlatformVerifier).build())
-            .http_status_as_error(false)
-            // Flink's own client does not look at HTTP_PROXY either.
-            .proxy(None);
+        // Flink's own client does not look at HTTP_PROXY either.
+        let config = http::config().proxy(None);
         let mut root = root(address)?;
         let authorization = take_user(&mut root).map(basic_login);
         let client =
@@ -125,10 +121,10 @@ impl Client {
     pub async fn execute(
         self: &Arc<Self>,
         sql: &str,
-        zone: Option<&str>,
+        settings: &BTreeMap<String, String>,
         may_repeat: bool,
     ) -> Result<(Operation, Page)> {
-        let operation = self.submit(sql, zone, may_repeat).await?;
+        let operation = self.submit(sql, settings, may_repeat).await?;
         self.state.lock().results = Some(operation.path.clone());
         let first = operation.page(0).await?;
         Ok((operation, first))
@@ -136,7 +132,7 @@ impl Client {
 
     /// The rows of a statement whose result is short.
     pub async fn texts(self: &Arc<Self>, sql: &str) -> Result<Vec<Vec<String>>> {
-        let operation = self.submit(sql, None, true).await?;
+        let operation = self.submit(sql, &BTreeMap::new(), true).await?;
         let (path, first) = (operation.path.clone(), operation.page(0).await?);
         let pages = operation.pages(first).map(|page| results::texts(&page?));
         let rows = pages.try_concat().await;
@@ -177,10 +173,9 @@ impl Client {
     async fn submit(
         self: &Arc<Self>,
         sql: &str,
-        zone: Option<&str>,
+        settings: &BTreeMap<String, String>,
         may_repeat: bool,
     ) -> Result<Operation> {
-        let settings = BTreeMap::from_iter(zone.map(|zone| (TIME_ZONE, zone)));
         let body = json!({ "statement": sql, "executionConfig": settings });
         let session = self.session().await?;
         let reply = self

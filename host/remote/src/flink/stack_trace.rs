@@ -6,8 +6,7 @@ use regex::{Captures, Regex};
 use udfkit_sql::Error;
 use udfkit_sql::diagnostics::shortened;
 
-/// Room for the signatures of a function, or the options of a connector.
-const MAX_NOTE_CHARS: usize = 1000;
+use crate::message::{self, MAX_NOTE_CHARS};
 
 /// An exception's class, and its message up to its first frame.
 static EXCEPTION: LazyLock<Regex> = LazyLock::new(|| {
@@ -57,15 +56,10 @@ pub fn error(trace: &str) -> Error {
         }
         (class, message) => format!("Flink says: {}", message.or(class).unwrap_or(trace)),
     };
-    let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
-    let error = Error::new(lines.next().unwrap_or_default());
-    let rest = lines.map(|line| line.trim_end_matches(" ...")).collect::<Vec<_>>().join(" ");
-    let error =
-        if rest.is_empty() { error } else { error.with_note(shortened(&rest, MAX_NOTE_CHARS)) };
-    let error = activity(&causes).into_iter().fold(error, Error::with_note);
+    let error = activity(&causes).into_iter().fold(message::error(&text), Error::with_note);
     let advice = ADVICE.iter().find(|(words, _)| trace.contains(words));
     let error = advice.into_iter().fold(error, |error, (_, help)| error.with_help(*help));
-    position(trace).into_iter().fold(error, |error, (line, column)| error.at_position(line, column))
+    message::with_position(error, trace)
 }
 
 /// What Flink was doing, where the innermost cause is a fault as general as a bad index.
@@ -77,13 +71,4 @@ fn activity(causes: &[Captures<'_>]) -> Option<String> {
     let message = messages.find(|message| !message.starts_with("java.lang."))?;
     let is_general = innermost["class"].starts_with("java.lang.");
     is_general.then(|| format!("it led to: {}", shortened(message, MAX_NOTE_CHARS)))
-}
-
-/// The line and the column in the statement that Flink's parser or validator blames.
-fn position(trace: &str) -> Option<(u64, u64)> {
-    static POSITION: LazyLock<Regex> = LazyLock::new(|| {
-        Regex::new(r"(?:From|At|at) line (\d+), column (\d+)").expect("a valid pattern")
-    });
-    let found = POSITION.captures(trace)?;
-    Some((found[1].parse().ok()?, found[2].parse().ok()?))
 }

@@ -1,57 +1,40 @@
 //! Prepares a whole script for Flink, before any of it is sent.
-//!
-//! A dry run of the embedded engine follows the script, to tell which queries end. Flink has no way
-//! to ask that. What the engine cannot follow is sent all the same, and may have no end.
 
-use sqlparser::ast::{self, LimitClause};
-use sqlparser::tokenizer::{Location, Span};
 use udfkit_connectors::settings::{self, CURRENT_CATALOG, CURRENT_DATABASE, TIME_ZONE};
-use udfkit_engine::{Extent, Session};
-use udfkit_runtime::Artifact;
-use udfkit_sql::diagnostics::{Excerpt, Place, secrets};
+use udfkit_engine::Session;
+use udfkit_sql::diagnostics::{Place, secrets};
 use udfkit_sql::syntax::{
-    self, Command, Feature, FunctionDefinition, Insert, Merging, Name, Piece, is_word,
+    self, Command, Feature, FunctionDefinition, Merging, Name, Piece, is_word,
 };
 use udfkit_sql::types::quoted;
-use udfkit_sql::types::zone::Zone;
 use udfkit_sql::{Error, Result};
 
-use crate::order::Order;
-use crate::rewrite::{Packaged, Rewrite};
-
-/// Puts an artifact, given with its bytes, in a JAR, and tells how to register a function of it.
-pub type Packager<'a> = &'a mut dyn FnMut(&Artifact, &[u8], &str) -> Result<Packaged, String>;
-
-/// One statement, ready for [`Gateway::execute`](crate::Gateway::execute).
-pub struct Step {
-    pub(crate) sql: String,
-    pub(crate) place: Place,
-    pub(crate) is_unbounded: bool,
-    pub(crate) order: Order,
-    pub(crate) limit: Option<i64>,
-    pub(crate) zone: Zone,
-    /// Sent with each statement. If the session had it, the gateway would shift some instants by it.
-    pub(crate) zone_name: Option<String>,
-    command: Option<Command>,
-}
+use crate::remote::Packager;
+use crate::rewrite::Rewrite;
+use crate::step::{Step, is_jar};
 
 /// As [`parse`](udfkit_engine::parse), with statements that only Flink has. `session` must be a dry run.
+///
+/// `package` gives the path or URL by which the gateway finds a JAR.
 pub async fn plan(
     mut session: Session,
     name: &str,
     text: &str,
     variable: impl Fn(&str) -> Option<String>,
-    package: Packager<'_>,
+    package: Packager<'_, String>,
 ) -> Result<Vec<Step>> {
     let (mut steps, mut passwords) = (Vec::new(), Vec::new());
     for Piece { tokens, place, statement } in syntax::split(name, text, variable)? {
-        let command = statement.as_ref().ok().map(|statement| statement.command.clone());
-        let mut step = Step::new(&session, command, &place);
+        let mut step = Step::new(&statement, &place);
+        // If the session had the zone, the gateway would shift some instants by it.
+        step.settings
+            .extend(session.settings().get(TIME_ZONE).map(|zone| (TIME_ZONE.into(), zone.into())));
         let mut rewrite = Rewrite::new(&tokens, &place);
-        rewrite.statement_set();
-        rewrite.inequalities();
         rewrite.options(&session, step.command.as_ref().and_then(base_table))?;
-        step.analyze(&session, &mut rewrite, package)?;
+        if let Some(Command::CreateFunction(_, definition)) = &step.command {
+            register(&session, definition, &place, &mut rewrite, package)?;
+        }
+        step.analyze(&session, &mut rewrite, "--on-flink")?;
         step.sql = step.for_confluent_setting()?.unwrap_or_else(|| rewrite.finish());
 
         let is_setting = tokens.len() > 1 && is_word(&tokens[0], "SET");
@@ -62,7 +45,7 @@ pub async fn plan(
                 _ => {}
             },
             Err(error) if is_setting => return Err(error.redact_possible_secrets()),
-            Err(_) => step.place = step.place.redact_possible_secrets(),
+            Err(_) => {}
         }
         // Flink may quote an earlier statement, which now has the passwords of variables in it.
         passwords.extend(secrets::find(&step.sql).map(|secret| step.sql[secret].to_owned()));
@@ -88,22 +71,13 @@ fn base_table(command: &Command) -> Option<&Name> {
     }
 }
 
-fn warn_of_limit(place: &Place) {
-    let Excerpt { file, line, .. } = place.excerpt();
-    log::warn!(
-        target: "udfkit",
-        "{file}:{line}: Flink may go on reading after this LIMIT, and then the statement never ends: bound its table",
-    );
-}
-
 fn register(
     session: &Session,
     definition: &FunctionDefinition,
     place: &Place,
     rewrite: &mut Rewrite<'_>,
-    package: Packager<'_>,
+    package: Packager<'_, String>,
 ) -> Result<()> {
-    let is_jar = |uri: &syntax::Text| uri.value.to_lowercase().ends_with(".jar");
     if definition.uris.iter().all(is_jar) {
         return definition.uris.iter().try_for_each(|uri| rewrite.absolute(uri));
     }
@@ -113,22 +87,7 @@ fn register(
     Ok(())
 }
 
-fn limit_of(query: &ast::Query) -> Option<i64> {
-    let count = match (&query.fetch, &query.limit_clause) {
-        (Some(ast::Fetch { quantity: None, .. }), _) => return Some(1),
-        (Some(ast::Fetch { quantity, .. }), _) => quantity,
-        (None, Some(LimitClause::LimitOffset { limit, .. })) => limit,
-        (None, _) => &None,
-    };
-    count.as_ref()?.to_string().parse().ok()
-}
-
 impl Step {
-    /// Where it is in the script.
-    pub fn place(&self) -> &Place {
-        &self.place
-    }
-
     /// Whether no harm is done if the gateway gets it twice. A second insert would be a second job.
     pub(crate) fn may_repeat(&self) -> bool {
         match &self.command {
@@ -136,64 +95,6 @@ impl Step {
             Some(Command::CreateTable(_, table)) => table.query.is_none(),
             Some(_) => true,
         }
-    }
-
-    fn new(session: &Session, command: Option<Command>, place: &Place) -> Self {
-        Self {
-            sql: String::new(),
-            place: place.clone(),
-            is_unbounded: true,
-            order: Order::default(),
-            limit: None,
-            zone: session.settings().time_zone(),
-            zone_name: session.settings().get(TIME_ZONE).map(Into::into),
-            command,
-        }
-    }
-
-    fn analyze(
-        &mut self,
-        session: &Session,
-        rewrite: &mut Rewrite<'_>,
-        package: Packager<'_>,
-    ) -> Result<()> {
-        let place = &self.place;
-        let is_unbounded = |query: &ast::Query| {
-            let extent = session.extent(query, place);
-            matches!(extent, Extent::Limited).then(|| warn_of_limit(place));
-            matches!(extent, Extent::Unbounded)
-        };
-        match &self.command {
-            Some(Command::CreateFunction(_, definition)) => {
-                register(session, definition, place, rewrite, package)?;
-            }
-            Some(Command::Query(query)) => {
-                self.limit = limit_of(query);
-                match session.extent(query, place) {
-                    Extent::Bounded(columns) => {
-                        self.is_unbounded = false;
-                        self.order = Order::take(query, &columns, rewrite, place)?;
-                    }
-                    Extent::Limited if self.limit.is_none() => warn_of_limit(place),
-                    _ => {}
-                }
-            }
-            Some(Command::Inserts(inserts)) => {
-                if let Some(Insert { table, .. }) = session.feeding_insert(inserts, place) {
-                    return Err(Error::new(format!(
-                        "on Flink, this statement set would read `{table}` before it is filled"
-                    ))
-                    .with_help("move this INSERT in front of the set")
-                    .at(&place.with_span(table.span())));
-                }
-                self.is_unbounded = inserts.iter().any(|insert| is_unbounded(&insert.query));
-            }
-            Some(Command::CreateTable(_, table)) => {
-                self.is_unbounded = table.query.as_deref().is_none_or(is_unbounded);
-            }
-            _ => {}
-        }
-        Ok(())
     }
 
     /// Flink's statement for a `SET` or `RESET` of one of Confluent's keys, which it would ignore.
@@ -225,23 +126,6 @@ impl Step {
 
     pub(crate) fn resets(&self, key: &str) -> bool {
         matches!(&self.command, Some(Command::Reset(given)) if given.as_ref().is_none_or(|given| settings::flink_name(&given.value) == key))
-    }
-
-    /// Points at a line and column of what was sent, if the statement is unchanged up to there.
-    pub(crate) fn locate(&self, error: Error) -> Error {
-        let Some((line, column)) = error.position() else { return error };
-        let (start, original) = (self.place.span.start, self.place.expanded());
-        let prefix = |text: &str| {
-            let mut lines: Vec<String> = text.lines().take(line as usize).map(Into::into).collect();
-            let last = lines.pop()?.chars().take(column as usize).collect::<String>();
-            (lines.len() as u64 + 1 == line).then_some((lines, last))
-        };
-        if prefix(original).is_none() || prefix(original) != prefix(&self.sql) {
-            return error;
-        }
-        let column = if line == 1 { start.column + column - 1 } else { column };
-        let at = |column| Location::new(start.line + line - 1, column);
-        error.at(&self.place.with_span(Span::new(at(column), at(column + 1))))
     }
 }
 
@@ -286,7 +170,7 @@ mod tests {
                 "SET 'sql.dry-run' = 'false'"
             ]
         );
-        assert_eq!(sent[0].zone_name.as_deref(), Some("Asia/Tokyo"));
+        assert_eq!(sent[0].settings[TIME_ZONE], "Asia/Tokyo");
         let refused = steps("SET 'sql.dry-run' = 'true'").await.err().unwrap();
         assert!(refused.to_string().contains("Apache Flink would ignore"));
     }

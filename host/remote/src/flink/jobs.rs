@@ -10,8 +10,8 @@ use udfkit_connectors::http::BETWEEN_WARNINGS;
 use udfkit_sql::diagnostics::Place;
 use udfkit_sql::{Error, Result};
 
-use crate::client::Client;
-use crate::stack_trace;
+use super::client::Client;
+use super::stack_trace;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(2);

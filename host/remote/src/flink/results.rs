@@ -1,19 +1,18 @@
 //! Reads the columns and rows of a gateway's results.
 
-use std::sync::Arc;
-
 use arrow::array::RecordBatch;
 use chrono::NaiveDateTime;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use udfkit_connectors::formats::scalar;
-use udfkit_connectors::stream::Change;
-use udfkit_sql::diagnostics::{abbreviated, secrets};
+use udfkit_sql::diagnostics::abbreviated;
 use udfkit_sql::json::Json;
-use udfkit_sql::types::{BatchBuilder, Field, Kind, Type, Value, arrow_schema};
+use udfkit_sql::types::{Field, Kind, Value};
 use udfkit_sql::{Error, Result};
 
-/// In the order of [`Change`].
+use crate::schema::{self, Schema};
+
+/// In the order of [`Change`](udfkit_engine::Change).
 const CHANGES: [&str; 4] = ["INSERT", "UPDATE_BEFORE", "UPDATE_AFTER", "DELETE"];
 
 /// Some rows of a result.
@@ -32,30 +31,6 @@ struct Reply {
     results: Schema,
 }
 
-#[derive(Deserialize)]
-struct Schema {
-    columns: Vec<Column>,
-}
-
-#[derive(Deserialize)]
-struct Column {
-    name: String,
-    #[serde(alias = "logicalType", alias = "fieldType")]
-    ty: LogicalType,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-struct LogicalType {
-    r#type: String,
-    precision: u8,
-    scale: u8,
-    key_type: Option<Box<Self>>,
-    value_type: Option<Box<Self>>,
-    element_type: Option<Box<Self>>,
-    fields: Vec<Column>,
-}
-
 pub fn parsed<T: DeserializeOwned>(text: &str) -> Result<T> {
     serde_json::from_str(text).map_err(|_| unexpected(text))
 }
@@ -66,50 +41,7 @@ fn unexpected(text: &str) -> Error {
 }
 
 pub fn columns(page: &Page) -> Result<Vec<Field>> {
-    let read = |column: &Column| {
-        column.field().ok_or_else(|| {
-            Error::new(format!("udfkit cannot show the type of the column `{}`", column.name))
-                .with_help("CAST it to STRING")
-        })
-    };
-    parsed::<Reply>(&page.body)?.results.columns.iter().map(read).collect()
-}
-
-impl Column {
-    fn field(&self) -> Option<Field> {
-        Some(Field::new(&self.name, self.ty.kind()?.nullable()))
-    }
-}
-
-impl LogicalType {
-    fn kind(&self) -> Option<Kind> {
-        let part = |part: &Option<Box<Self>>| -> Option<Arc<Type>> {
-            Some(part.as_ref()?.kind()?.nullable().into())
-        };
-        Some(match self.r#type.as_str() {
-            "BOOLEAN" => Kind::Boolean,
-            "TINYINT" => Kind::TinyInt,
-            "SMALLINT" => Kind::SmallInt,
-            "INTEGER" => Kind::Int,
-            "BIGINT" => Kind::BigInt,
-            "FLOAT" => Kind::Float,
-            "DOUBLE" => Kind::Double,
-            "DECIMAL" => Kind::Decimal(self.precision, self.scale),
-            "CHAR" | "VARCHAR" => Kind::STRING,
-            "BINARY" | "VARBINARY" => Kind::BYTES,
-            "DATE" => Kind::Date,
-            "TIME_WITHOUT_TIME_ZONE" => Kind::Time(self.precision),
-            "TIMESTAMP_WITHOUT_TIME_ZONE" => Kind::Timestamp(self.precision),
-            "TIMESTAMP_WITH_LOCAL_TIME_ZONE" => Kind::TimestampLtz(self.precision),
-            "INTERVAL_YEAR_MONTH" => Kind::MonthInterval,
-            "INTERVAL_DAY_TIME" => Kind::MilliInterval,
-            "ARRAY" => Kind::Array(part(&self.element_type)?),
-            "MULTISET" => Kind::Multiset(part(&self.element_type)?),
-            "MAP" => Kind::Map(part(&self.key_type)?, part(&self.value_type)?),
-            "ROW" => Kind::Row(self.fields.iter().map(Column::field).collect::<Option<_>>()?),
-            _ => return None,
-        })
-    }
+    parsed::<Reply>(&page.body)?.results.fields()
 }
 
 /// The page's rows, with the change column last. Given `secrets`, it hides those and any others.
@@ -117,24 +49,10 @@ pub fn batch(page: &Page, columns: &[Field], secrets: Option<&[String]>) -> Resu
     let mut rows = rows(page)?;
     for field in rows.iter_mut().flat_map(|(_, fields)| fields) {
         if let (Json::String(text), Some(known)) = (field, secrets) {
-            *text = secrets::masked(std::mem::take(text));
-            secrets::scrub(text, known);
+            schema::hide_secrets(text, known);
         }
     }
-    let schema = arrow_schema(&[columns, &[Change::column()]].concat());
-    let mut batch = BatchBuilder::new(&schema, rows.len());
-    for (change, fields) in &rows {
-        let read = |(json, column): (_, &Field)| {
-            value(json, &column.ty.kind).ok_or_else(|| {
-                let shown = abbreviated(&Json::to_text(json));
-                Error::new(format!("udfkit cannot show {shown} in the column `{}`", column.name))
-                    .with_help("CAST it to STRING")
-            })
-        };
-        let values = fields.iter().zip(columns).map(read).chain([Ok(Value::Int(*change as i64))]);
-        batch.push(&values.collect::<Result<Vec<_>>>()?);
-    }
-    batch.finish()
+    schema::batch(&rows, columns, value, Json::to_text)
 }
 
 pub fn texts(page: &Page) -> Result<Vec<Vec<String>>> {
