@@ -14,7 +14,7 @@ use crate::output::Stdout;
 #[derive(clap::Args)]
 #[group(id = "variables")]
 pub struct Options {
-    /// A file of NAME=value lines for ${NAME} and KAFKA_*; the environment comes first
+    /// A file of NAME=value lines for ${NAME}, KAFKA_* and Confluent's variables; the environment comes first
     #[arg(long, value_name = "FILE")]
     env_file: Option<PathBuf>,
 }

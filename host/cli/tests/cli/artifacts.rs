@@ -5,7 +5,9 @@ use std::path::Path;
 
 use insta::assert_snapshot;
 use test_support::artifacts::{JSON_UDFS, PRICING_UDFS, TEST_UDFS};
+use test_support::forgery::{self, Forgery, plain};
 
+use crate::servers::without_places;
 use crate::support::{Outcome, json, runner, udfkit};
 
 fn load(uri: &str, home: &Path) -> Outcome {
@@ -66,6 +68,47 @@ fn the_store_keeps_every_version() {
             .contains("there is no artifact `..`")
     );
     assert!(store("notes", "README.md", home).failure().contains("but a text file"));
+}
+
+#[test]
+fn a_new_version_warns_of_each_function_that_is_gone_or_has_changed() {
+    let home = tempfile::tempdir().unwrap();
+    let version = |functions: &[[&str; 3]]| {
+        let function = |&[name, takes, gives]: &[&str; 3]| {
+            forgery::function(name, "scalar", &plain(takes), &plain(gives))
+        };
+        let wat = Forgery::of(&Vec::from_iter(functions.iter().map(function))).to_wat();
+        let path = home.path().join("udfs.wasm");
+        fs::write(&path, wat::parse_str(wat).unwrap()).unwrap();
+        let outcome = store("udfs", path.to_str().unwrap(), home.path());
+        assert_eq!(outcome.status, Some(0), "{}", outcome.stderr);
+        without_places(&outcome.stderr)
+    };
+    let first = [
+        ["gone", "INT", "INT"],
+        ["gives", "INT", "INT"],
+        ["grows", "INT", "INT"],
+        ["takes", "INT", "INT"],
+    ];
+    assert_eq!(version(&first), "");
+    let second = [
+        ["added", "INT", "INT"],
+        ["gives", "INT", "BIGINT"],
+        ["grows", "INT", "INT"],
+        ["grows", "DATE", "INT"],
+        ["takes", "DATE", "INT"],
+    ];
+    assert_snapshot!(version(&second), @r"
+    warning: the function gives has another signature
+    = note: version 1 had gives(value => INT) returns INT
+    = note: version 2 has gives(value => INT) returns BIGINT
+    warning: the function gone is gone
+    = note: version 1 had gone(value => INT) returns INT
+    warning: the function takes has another signature
+    = note: version 1 had takes(value => INT) returns INT
+    = note: version 2 has takes(value => DATE) returns INT
+    ");
+    assert_eq!(version(&second), "");
 }
 
 #[test]

@@ -5,6 +5,7 @@
 mod artifacts;
 mod checkpoints;
 mod command_line;
+mod confluent;
 mod errors;
 mod examples;
 mod faults;

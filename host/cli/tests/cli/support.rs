@@ -11,6 +11,19 @@ use test_support::{ROOT, scripts};
 /// This limit on a wait only keeps a broken build from hanging.
 pub const PATIENCE: Duration = Duration::from_secs(180);
 
+/// With the keys, these are the variables of `--on-confluent`.
+const CONFLUENT: [&str; 9] = [
+    "AUTH_MODE",
+    "CLOUD_PROVIDER",
+    "CLOUD_REGION",
+    "COMPUTE_POOL_ID",
+    "ENV_ID",
+    "FLINK_PROPERTIES",
+    "ORG_ID",
+    "PRINCIPAL_ID",
+    "REST_ENDPOINT",
+];
+
 pub fn udfkit() -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_udfkit"));
     command
@@ -18,8 +31,12 @@ pub fn udfkit() -> Command {
         .env("UDFKIT_HOME", env!("CARGO_TARGET_TMPDIR"))
         .env("NO_COLOR", "1");
     // No test may reach the developer's own cluster.
-    let is_default =
-        |name: &str| name.starts_with("KAFKA_") || name.starts_with("SCHEMA_REGISTRY_");
+    let is_default = |name: &str| {
+        name.starts_with("KAFKA_")
+            || name.starts_with("SCHEMA_REGISTRY_")
+            || name.contains("_API_")
+            || CONFLUENT.contains(&name)
+    };
     for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_str().is_some_and(is_default)) {
         command.env_remove(name);
     }

@@ -78,7 +78,7 @@ impl Artifacts {
             let ours =
                 others.iter().filter(|artifact| artifact.display_name.starts_with(PREFIX)).count();
             return Err(Error::new(format!(
-                "the script needs {missing} more, and the environment has {} of the {MAX_ARTIFACTS} artifacts that it may have in a region",
+                "the script has {missing} to upload, and the environment already has {} of the {MAX_ARTIFACTS} artifacts that it may have in a region",
                 listed.len()
             ))
             .with_note(format!("{ours} of them are from other runs of udfkit, and have names that start with {PREFIX}"))

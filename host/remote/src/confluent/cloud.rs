@@ -115,9 +115,14 @@ impl Cloud {
                         "an earlier run has started this as {name}, which goes on with the functions that it had then"
                     ),
                 );
-                self.follow(&name, step, false).await?;
+                self.follow(&name, task, false).await?;
             }
-            (_, Earlier::Nothing) => self.start(&name, &spec, step).await?,
+            (Action::Create(object, path), Earlier::Nothing) => {
+                self.start(&name, &spec, task)
+                    .await
+                    .map_err(|error| rerun::advise(error, *object, path))?;
+            }
+            (_, Earlier::Nothing) => self.start(&name, &spec, task).await?,
         }
         Ok(None)
     }
@@ -147,21 +152,21 @@ impl Cloud {
         Ok(changelog.into_rows(step, async move { watch.failure().await }))
     }
 
-    async fn start(&self, name: &str, spec: &Spec, step: &Step) -> Result<()> {
+    async fn start(&self, name: &str, spec: &Spec, task: &Task) -> Result<()> {
         // Noted first, so that the user hears of it even if Ctrl-C comes before the reply.
-        if is_insert(step) {
-            self.watch.add_insert(name, &step.place);
+        if is_insert(task) {
+            self.watch.add_insert(name, &task.step.place);
         }
         self.watch
             .statements
             .create(name, spec)
             .await
             .map_err(|error| self.watch.give_up(name, error))?;
-        self.follow(name, step, true).await
+        self.follow(name, task, true).await
     }
 
     /// Waits for a statement that has no rows, unless it is an insert without end.
-    async fn follow(&self, name: &str, step: &Step, is_new: bool) -> Result<()> {
+    async fn follow(&self, name: &str, task: &Task, is_new: bool) -> Result<()> {
         let Watch { statements, report, .. } = &*self.watch;
         let status =
             statements.started(name).await.map_err(|error| self.watch.give_up(name, error))?;
@@ -170,21 +175,26 @@ impl Cloud {
             Some("INSERT_INTO" | "EXECUTE_STATEMENT_SET") => traits.is_bounded == Some(true),
             // Confluent Cloud calls each of these bounded.
             Some("CREATE_TABLE_AS") => false,
-            _ if is_insert(step) => false,
+            _ if is_insert(task) => false,
             _ => return statements.completed(name).await,
         };
-        self.watch.add_insert(name, &step.place);
+        self.watch.add_insert(name, &task.step.place);
         if is_new {
             report(Event::Submitted(name));
         }
-        if is_bounded || !step.is_unbounded { self.watch.wait(Some(name)).await } else { Ok(()) }
+        if is_bounded || !task.step.is_unbounded {
+            self.watch.wait(Some(name)).await
+        } else {
+            Ok(())
+        }
     }
 }
 
-fn is_insert(step: &Step) -> bool {
+fn is_insert(Task { step, action, .. }: &Task) -> bool {
     match &step.command {
         Some(Command::CreateTable(_, table)) => table.query.is_some(),
-        command => matches!(command, Some(Command::Inserts(_))),
+        Some(Command::Inserts(_)) => true,
+        _ => matches!(action, Action::Insert { .. }),
     }
 }
 

@@ -160,7 +160,7 @@ impl Breaches<'_> {
         let note =
             format!("it calls {}", Vec::from_iter(functions.iter().map(String::as_str)).join(", "));
         let mut refuse = |span, message: String| {
-            let help = "let another statement call some of them, and write its rows to a table";
+            let help = "move calls into another statement, which writes its rows to a table";
             self.add(span, Error::new(message).with_note(&note).with_help(help));
         };
         if let Some(first) = tokens.first().filter(|_| functions.len() > MAX_FUNCTIONS) {

@@ -174,16 +174,16 @@ impl Planner<'_, '_> {
     /// there for rows from outside.
     fn bound(&self, step: &mut Step, rewrite: &mut Rewrite<'_>, reach: &Reach) -> Result<()> {
         let setting = |key| step.settings.get(key).map(|value: &String| value.to_lowercase());
-        let (ends, adds_end) =
-            match (setting(SNAPSHOT_MODE).as_deref(), setting(SCAN_END).as_deref()) {
-                _ if reach.topics.is_empty() => (true, false),
-                (Some("now"), _) => (true, false),
-                (_, Some(end)) => (end != "unbounded", false),
-                (_, None) => (self.catalog.has_filled(reach), true),
-            };
+        let is_snapshot = setting(SNAPSHOT_MODE).is_some_and(|mode| mode == "now");
+        let (ends, adds_end) = match setting(SCAN_END) {
+            _ if is_snapshot || reach.topics.is_empty() => (true, false),
+            Some(end) => (end != "unbounded", false),
+            None => (self.catalog.has_filled(reach), true),
+        };
         if ends {
             step.analyze(&self.session, rewrite, "--on-confluent")?;
         }
+        step.is_unbounded &= !is_snapshot;
         if adds_end && !step.is_unbounded {
             step.settings.insert(SCAN_END.into(), "latest-offset".into());
             if !matches!(step.command, Some(Command::Query(_))) {

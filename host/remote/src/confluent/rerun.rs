@@ -44,14 +44,11 @@ pub async fn of_creation(
     (object, path): (Object, &Name),
 ) -> Result<Earlier> {
     let Some(earlier) = watch.statements.find(name).await? else { return Ok(Earlier::Nothing) };
-    let path = written(path);
-    let description = Spec { sql: format!("DESCRIBE {path}"), ..spec.clone() };
+    let description = Spec { sql: format!("DESCRIBE {}", written(path)), ..spec.clone() };
     let exists =
         earlier.status.phase == Phase::Pending || watch.describe(&description).await?.is_some();
     let refusal = |why: &str| {
-        let drop = format!("DROP {} IF EXISTS {path}", object.to_string().to_uppercase());
-        Error::new(format!("the {object} {path} exists, and {why}"))
-            .with_help(format!("to make it anew, put {drop} in front"))
+        advise(Error::new(format!("the {object} `{path}` already exists, and {why}")), object, path)
     };
     match earlier.status.phase {
         Phase::Completed | Phase::Failed | Phase::Stopped if !exists => free(watch, name).await,
@@ -85,6 +82,15 @@ pub async fn of_statement(watch: &Watch, name: &str, spec: &Spec) -> Result<Earl
         phase if phase.is_alive() => Ok(Earlier::Running),
         _ => free(watch, name).await,
     }
+}
+
+/// Says what to do if the error is that a table or a view exists.
+pub fn advise(error: Error, object: Object, path: &Name) -> Error {
+    if !error.to_string().contains("already exists") {
+        return error;
+    }
+    let drop = format!("DROP {} IF EXISTS {}", object.to_string().to_uppercase(), written(path));
+    error.with_help(format!("add IF NOT EXISTS to keep it, or put {drop} in front to make it anew"))
 }
 
 fn taken(watch: &Watch, name: &str, why: &str) -> Error {

@@ -144,6 +144,8 @@ impl Service {
     }
 
     /// A request may arrive more than once, so it must do no harm the second time.
+    ///
+    /// After an error that [is of the service](Error::is_of_service), it may or may not have arrived.
     pub async fn send(self: &Arc<Self>, request: Request) -> Result<Reply> {
         let service = self.clone();
         let reply = on_thread(move || {
@@ -184,7 +186,7 @@ impl Service {
         // The text is not shown, since it may hold a signed URL.
         serde_json::from_str(&reply.text).map_err(|error| {
             let place = format!("line {}, column {}", error.line(), error.column());
-            Error::new(format!(
+            Error::of_service(format!(
                 "udfkit cannot read the answer of {}, at {place}",
                 origin(&self.endpoint.root)
             ))
@@ -204,10 +206,8 @@ impl Service {
         words
     }
 
-    fn refusal(&self, Reply { status, text, .. }: &Reply) -> Error {
-        let complaints = serde_json::from_str(text).map_or(Vec::new(), |Failure { errors }| errors);
-        let words =
-            Vec::from_iter(complaints.into_iter().filter_map(|one| one.detail.or(one.title)));
+    fn refusal(&self, reply: &Reply) -> Error {
+        let (status, words) = (reply.status, reply.complaints());
         let error = match words[..] {
             [] => Error::new(format!("{} answers {status}", origin(&self.endpoint.root))),
             _ => self.says(&words.join("\n")),
@@ -243,11 +243,27 @@ impl Service {
                     redirects += 1;
                     continue;
                 }
-                Ok(reply) if !may_pass(reply.status) => return Ok(reply),
-                Ok(reply) => (format!("it answers {}", reply.status), reply.retry_after()),
+                Ok(reply) if !may_pass(reply.status) && !reply.status.is_server_error() => {
+                    return Ok(reply);
+                }
+                Ok(reply) => {
+                    let words = String::from_iter(
+                        reply.complaints().iter().map(|words| format!(": {words}")),
+                    );
+                    (
+                        format!(
+                            "it answers {}{}",
+                            reply.status,
+                            abbreviated(&self.scrubbed(&words))
+                        ),
+                        reply.retry_after(),
+                    )
+                }
                 // An address that has never answered is more likely wrong than in trouble.
                 Err(error) if !self.has_answered.load(SeqCst) && !has_connected(&error) => {
-                    return Err(gave_up(&error).with_help(self.address_help()));
+                    return Err(
+                        Error::new(gave_up(&error).to_string()).with_help(self.address_help())
+                    );
                 }
                 // Its words would have the URL, which may be signed.
                 Err(ureq::Error::BadUri(_)) => return Err(gave_up(&"the URL is not valid")),
@@ -311,6 +327,12 @@ impl Service {
 impl Reply {
     fn header(&self, name: &str) -> Option<&str> {
         self.headers.get(name)?.to_str().ok()
+    }
+
+    fn complaints(&self) -> Vec<String> {
+        let errors =
+            serde_json::from_str(&self.text).map_or(Vec::new(), |Failure { errors }| errors);
+        errors.into_iter().filter_map(|error| error.detail.or(error.title)).collect()
     }
 
     /// The header has seconds, or a date.

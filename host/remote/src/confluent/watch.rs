@@ -35,7 +35,11 @@ impl Watch {
     /// Its name is noted first, so that it is deleted even if Ctrl-C comes before the reply.
     pub async fn start_query(&self, name: &str, spec: &Spec) -> Result<()> {
         *self.query.lock() = Some(name.to_owned());
-        self.statements.create(name, spec).await
+        let created = self.statements.create(name, spec).await;
+        if created.as_ref().is_err_and(|refusal| !refusal.is_of_service()) {
+            *self.query.lock() = None;
+        }
+        created
     }
 
     pub async fn end_query(&self) -> Result<()> {

@@ -5,4 +5,4 @@ mod gateway;
 mod kafka;
 mod random;
 mod registry;
-mod web_server;
+pub mod web_server;

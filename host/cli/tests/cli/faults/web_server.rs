@@ -17,6 +17,26 @@ pub struct Request {
     pub target: String,
     /// The headers, and then the body.
     pub text: String,
+    pub body: Vec<u8>,
+}
+
+pub struct Reply {
+    pub status: u16,
+    pub headers: Vec<(&'static str, String)>,
+    /// Null is no body.
+    pub body: Value,
+}
+
+impl From<(u16, Value)> for Reply {
+    fn from((status, body): (u16, Value)) -> Self {
+        Self { status, headers: Vec::new(), body }
+    }
+}
+
+impl Request {
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(": "))
+    }
 }
 
 pub struct WebServer {
@@ -26,7 +46,9 @@ pub struct WebServer {
 
 impl WebServer {
     /// `reply` also gets how often that target was asked for before.
-    pub fn start(reply: impl Fn(&Request, usize) -> (u16, Value) + Send + Sync + 'static) -> Self {
+    pub fn start<R: Into<Reply>>(
+        reply: impl Fn(&Request, usize) -> R + Send + Sync + 'static,
+    ) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let server =
             Self { address: listener.local_addr().unwrap().to_string(), requests: Arc::default() };
@@ -38,12 +60,15 @@ impl WebServer {
                 requests.lock().push(request.clone());
                 let reply = reply.clone();
                 thread::spawn(move || {
-                    let (status, body) = reply(&request, earlier);
-                    let body = body.to_string();
+                    let Reply { status, headers, body } = reply(&request, earlier).into();
+                    let body = if body.is_null() { String::new() } else { body.to_string() };
+                    let headers = String::from_iter(
+                        headers.iter().map(|(name, value)| format!("{name}: {value}\r\n")),
+                    );
                     if status != CUT {
                         _ = write!(
                             client,
-                            "HTTP/1.1 {status} X\r\nconnection: close\r\ncontent-length: {}\r\n\r\n{body}",
+                            "HTTP/1.1 {status} X\r\n{headers}connection: close\r\ncontent-length: {}\r\n\r\n{body}",
                             body.len()
                         );
                     }
@@ -65,7 +90,10 @@ fn read(client: &TcpStream) -> Option<Request> {
     let lines = reader.by_ref().lines().map_while(Result::ok);
     let head = Vec::from_iter(lines.take_while(|line| !line.is_empty()));
     let length = head.iter().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
-    let mut text = head.get(1..)?.join("\n");
-    reader.take(length.unwrap_or(0)).read_to_string(&mut text).ok()?;
-    Some(Request { target: head[0].rsplit_once(' ')?.0.into(), text })
+    let mut body = Vec::new();
+    reader.take(length.unwrap_or(0)).read_to_end(&mut body).ok()?;
+    // An upload is no text.
+    let text =
+        format!("{}\n{}", head.get(1..)?.join("\n"), str::from_utf8(&body).unwrap_or_default());
+    Some(Request { target: head[0].rsplit_once(' ')?.0.into(), text, body })
 }

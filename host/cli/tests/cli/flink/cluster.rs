@@ -23,7 +23,7 @@ pub struct Cluster {
     /// Empty for the release of tests/jvm/pom.xml.
     version: &'static str,
     dashboard: u16,
-    gateway: u16,
+    pub gateway: u16,
     _servers: Vec<Server>,
 }
 

@@ -10,7 +10,7 @@ macro_rules! cluster {
     };
 }
 
-mod cluster;
+pub mod cluster;
 mod containment;
 mod functions;
 mod package;
