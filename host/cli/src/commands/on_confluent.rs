@@ -2,18 +2,20 @@
 
 use anyhow::{Result, anyhow};
 use udfkit_engine::{ArtifactStore, Error};
+use udfkit_package::Untranslatable;
 use udfkit_remote::confluent::{self, Cloud, Event, Jar};
+use udfkit_runtime::Artifact;
 
 use super::remote::{self, Run};
 use crate::output::Stdout;
 use crate::{packaging, process, report};
 
 #[derive(clap::Args)]
-#[group(id = "confluent", requires = "on_confluent", conflicts_with = "on_flink", args = ["database", "replace"])]
+#[group(id = "confluent", requires = "on_confluent", conflicts_with = "on_flink",  args = ["database", "replace"])]
 #[command(next_help_heading = "On Confluent Cloud")]
 pub struct Options {
     /// Run in the environment that ORG_ID, ENV_ID and the other variables of Confluent's Table API name
-    #[arg(long, group = "cluster")]
+    #[arg(long, group = "cluster", conflicts_with = "flink")]
     pub on_confluent: bool,
     /// The Kafka cluster that the script starts in, by name or id
     #[arg(long, value_name = "CLUSTER")]
@@ -26,17 +28,31 @@ pub struct Options {
 pub fn run(
     run: &Run<'_>,
     options: &Options,
-    packaging: &packaging::Options,
+
     is_dry_run: bool,
     store: &ArtifactStore,
 ) -> Result<()> {
     let (runtime, stdout) = (process::tokio_runtime()?, Stdout::default());
     let session = run.variables.session(store.clone(), &stdout)?.dry_run();
     let variable = |name: &str| run.variables.get(name);
-    let mut package = remote::packager(|artifact, bytes, java_package| {
-        let jar = packaging.jar(artifact, bytes, java_package)?;
+    let mut packager = remote::packager(|artifact, bytes, java_package| {
+        let jar = packaging::portable_jar(artifact, bytes, java_package).map_err(|error| {
+            match error.is::<Untranslatable>() {
+                true => {
+                    error.context("the artifact needs native code, which Confluent Cloud refuses")
+                }
+                false => error,
+            }
+        })?;
         Ok(Jar { digest: jar.digest(), bytes: jar.to_bytes()?.into() })
     });
+    let mut package =
+        |artifact: &Artifact, bytes: &_, function: &str| match packaging::without_hints(artifact)
+            .find(|(name, _)| *name == function)
+        {
+            Some((_, why)) => Err(why),
+            None => packager(artifact, bytes, function),
+        };
     let plan = confluent::plan(session, store, &run.name, &run.text, variable, &mut package);
     let plan = runtime.block_on(plan).map_err(report_breaches)?;
     if is_dry_run {

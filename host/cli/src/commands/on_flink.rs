@@ -12,7 +12,7 @@ use crate::output::Stdout;
 use crate::{packaging, process, report};
 
 #[derive(clap::Args)]
-#[group(id = "flink", requires = "on_flink", args = ["jar_folder", "jar_url", "native_lib"])]
+#[group(id = "flink", requires = "on_flink", args = ["jar_folder", "jar_url", "native", "native_lib"])]
 #[command(next_help_heading = "On Flink")]
 pub struct Options {
     /// Run on the cluster whose SQL Gateway is at this host:port or URL
@@ -25,7 +25,7 @@ pub struct Options {
     #[arg(long, value_name = "URL")]
     jar_url: Option<String>,
     #[command(flatten)]
-    pub packaging: packaging::Options,
+    packaging: packaging::Options,
 }
 
 pub fn run(run: &Run<'_>, address: &str, options: &Options, store: ArtifactStore) -> Result<()> {

@@ -41,13 +41,9 @@ pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
     let run = Run { name, text, variables, output: &options.output, detaches: options.detach };
     match &options.flink.on_flink {
         Some(address) => on_flink::run(&run, address, &options.flink, store),
-        None if options.confluent.on_confluent => on_confluent::run(
-            &run,
-            &options.confluent,
-            &options.flink.packaging,
-            options.dry_run,
-            &store,
-        ),
+        None if options.confluent.on_confluent => {
+            on_confluent::run(&run, &options.confluent, options.dry_run, &store)
+        }
         None => run_embedded(&run, options, store),
     }
 }

@@ -81,7 +81,9 @@ fn a_wrong_key_or_address_shows_at_once() {
 #[test]
 fn the_flags_of_flink_are_wrong_usage() {
     let mock = Mock::new();
-    assert_eq!(mock.run("SELECT 1", &["--on-flink=127.0.0.1:1"]).status, Some(2));
+    for flag in ["--on-flink=127.0.0.1:1", "--jar-folder=x", "--native", "--native-lib=x"] {
+        assert_eq!(mock.run("SELECT 1", &[flag]).status, Some(2), "{flag}");
+    }
     for flag in ["--replace", "--database=x"] {
         assert_eq!(crate::support::run("SELECT 1", &[flag]).status, Some(2), "{flag}");
     }

@@ -1,8 +1,10 @@
 //! The checks that come before any upload.
 
-use std::fs::File;
+use std::fs::{self, File};
 
 use insta::assert_snapshot;
+use serde_json::{Value, json};
+use test_support::forgery::{self, Forgery, plain};
 use test_support::scripts::create_functions;
 
 use super::create_function;
@@ -93,6 +95,27 @@ fn a_function_with_overloads_takes_no_named_arguments() {
         = help: give the arguments in their order
         ");
     }
+}
+
+#[test]
+fn a_function_that_needs_native_code_or_custom_type_inference_is_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("forged.wasm");
+    let overload = |name, ty: Value| forgery::function(name, "scalar", &ty, &ty);
+    let cents = json!({ "kind": "DECIMAL", "precision": 10, "scale": 2, "nullable": true });
+    let functions = [
+        overload("mixed", cents),
+        overload("mixed", plain("DOUBLE")),
+        overload("single", plain("INT")),
+    ];
+    fs::write(&path, wat::parse_str(Forgery::of(&functions).to_wat()).unwrap()).unwrap();
+    let create =
+        |name| format!("CREATE FUNCTION {name} AS '{name}' USING JAR '{}';", path.display());
+    assert_snapshot!(without_places(&dry_run(&(create("mixed") + &create("single"))).failure()), @r"
+    error: the overloads of `mixed` need custom type inference, which Confluent Cloud refuses: give them one result type, or names of their own
+    error: the artifact needs native code, which Confluent Cloud refuses: it cannot be translated to Java: it is a component that the Rust SDK did not make
+    error: the script has 2 errors, and nothing was sent
+    ");
 }
 
 #[test]

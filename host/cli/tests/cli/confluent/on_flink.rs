@@ -52,7 +52,7 @@ fn a_script_that_fills_its_tables_ends_with_the_rows_that_it_has_embedded() {
     let script = create_functions(&["pad", "parse_int"])
         + "CREATE TABLE t (k STRING, n INT);
            INSERT INTO t VALUES ('a', 1), (CAST(NULL AS STRING), 5), ('b', 2), ('a', 3);
-           SELECT pad(k, 3, '.') AS k, SUM(n) AS total FROM t WHERE n != 0 GROUP BY k ORDER BY COUNT(*), total DESC;
+           SELECT pad(text => k, filler => '-', width => 3) AS k, SUM(n) AS total FROM t WHERE n != 0 GROUP BY k ORDER BY COUNT(*), total DESC;
            SET 'table.local-time-zone' = 'Asia/Kolkata';
            SELECT TRUE AS b, CAST(-1 AS TINYINT) AS i, CAST(1.1 AS FLOAT) AS f, 1e-7 AS d, -12.50 AS n, x'00ff' AS x, '<NULL>' AS s,
              DATE '2024-02-29' AS `day`, TIME '01:02:03' AS t, TIMESTAMP '1969-12-31 23:59:59.123456' AS ts, TO_TIMESTAMP_LTZ(1, 3) AS ltz,

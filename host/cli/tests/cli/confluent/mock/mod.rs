@@ -20,7 +20,7 @@ use serde_json::{Value, json};
 use udfkit_connectors::http::basic_login;
 
 use crate::faults::web_server::{Reply, Request, WebServer};
-use crate::flink::cluster::{Cluster, LIBRARY};
+use crate::flink::cluster::Cluster;
 use crate::kafka::servers::Broker;
 use crate::servers::empty_folder;
 use crate::support::{Outcome, runner};
@@ -86,7 +86,7 @@ impl Mock {
     /// A command that has both endpoints here, and no other variable of an account.
     pub fn without_account(&self) -> Command {
         let mut command = runner(&["--on-confluent", "--format=json"]);
-        command.arg("--native-lib").arg(&*LIBRARY);
+
         for name in ["ENDPOINT_TEMPLATE", "ARTIFACT_ENDPOINT_TEMPLATE"] {
             command.env(name, format!("http://{}", self.api.address));
         }
