@@ -63,7 +63,9 @@ fn cancelling_a_job_ends_a_call_that_would_go_on() {
     for (back_end, mut runner) in cluster.both_runners().into_iter().enumerate() {
         let name = format!("spinning-{back_end}");
         let script = create_functions(&["spin"])
-            + &format!("SET 'pipeline.name' = '{name}'; SET 'udfkit.limit.time' = '1 h'; SELECT spin(1);");
+            + &format!(
+                "SET 'pipeline.name' = '{name}'; SET 'udfkit.limit.time' = '1 h'; SELECT spin(1);"
+            );
         let running = Running::of(&mut runner, &script);
         let job = cluster.job(&name, "RUNNING");
         wait_until("the task runs", || {

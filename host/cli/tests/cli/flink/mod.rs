@@ -11,7 +11,7 @@ macro_rules! cluster {
 }
 
 mod callers;
-mod cluster;
+pub mod cluster;
 mod containment;
 mod functions;
 mod java;
