@@ -1,7 +1,7 @@
 # The examples name their artifacts by a path under this folder.
 export CARGO_TARGET_DIR := $(CURDIR)/target
 
-GUESTS := -p udfkit -p json-udfs -p pricing-udfs -p test-udfs -p bench-udfs
+GUESTS := -p udfkit -p json-udfs -p pricing-udfs -p test-udfs -p bench-udfs -p crate-udfs
 UDFKIT := target/debug/udfkit
 
 # librdkafka's own build ignores Cargo's profile, and optimizing it takes a minute and a half.

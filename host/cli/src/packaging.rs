@@ -3,9 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use udfkit_package::{
-    BuildEvent, Builds, Jar, Untranslatable, needs_type_inference,
-};
+use udfkit_package::{BuildEvent, Builds, Jar, Untranslatable, needs_type_inference};
 use udfkit_runtime::Artifact;
 
 use crate::{bundle, process, report};

@@ -24,7 +24,7 @@ use crate::class_file::{
 };
 use crate::evals::{Eval, Evals, TimePrecision, annotation};
 use crate::files::Files;
-use crate::names::{class_name, is_word};
+use crate::names::{class_name, is_word, positional_class_name};
 
 /// A Java method has 255 parameters at most, with `this`.
 const MAX_PARAMETERS: usize = 254;
@@ -93,9 +93,22 @@ impl Classes {
             overloads.iter().all(|function| function.parameters().len() <= MAX_PARAMETERS),
             "a Java method takes at most {MAX_PARAMETERS} arguments: put some in a struct"
         );
-        let name = format!("{}/{simple_name}", self.package);
-        let evals = Evals::of(overloads, TimePrecision::Kept);
-        let for_old_planners = Evals::of(overloads, TimePrecision::Dropped);
+        let mut files = self.with_twin(&simple_name, overloads, Evals::of)?;
+        if let Some(name) = positional_class_name(artifact, function) {
+            files.extend(self.with_twin(&name, overloads, Evals::positional)?);
+        }
+        Ok(files)
+    }
+
+    fn with_twin(
+        &self,
+        name: &str,
+        overloads: &[Function],
+        evals: fn(&[Function], TimePrecision) -> Evals,
+    ) -> Result<Files> {
+        let name = format!("{}/{}", self.package, name.replace('.', "/"));
+        let [evals, for_old_planners] =
+            [TimePrecision::Kept, TimePrecision::Dropped].map(|time| evals(overloads, time));
         if for_old_planners == evals {
             return self.with_subclass(&name, overloads, &evals, None);
         }
@@ -280,6 +293,7 @@ fn definition(overloads: &[Function], evals: &Evals) -> Vec<String> {
         _ = writeln!(text, "{key}={value}");
     };
     set("name", &overloads[0].name());
+    set("named", &evals.takes_names);
     for arity in &evals.untyped_arities {
         let is_only_hint = evals.wholly_untyped_arities.contains(arity);
         set(&format!("any.{arity}"), &if is_only_hint { "only" } else { "also" });

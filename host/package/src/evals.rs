@@ -39,16 +39,23 @@ pub struct Evals {
     pub wholly_untyped_arities: Vec<usize>,
     /// Whether no hints can describe it.
     pub needs_type_inference: bool,
+    pub takes_names: bool,
 }
 
 impl Evals {
+    /// They take named arguments, if Flink allows that.
     pub fn of(overloads: &[Function], time: TimePrecision) -> Self {
-        let hints = Hints(time);
-        if let [function] = overloads
-            && !function.parameters().iter().any(|it| has_time_beside_map(&it.data_type))
-        {
-            return Self { methods: vec![hints.with_names(function)], ..Self::default() };
+        match overloads {
+            [only] if !only.parameters().iter().any(|it| has_time_beside_map(&it.data_type)) => {
+                let methods = vec![Hints(time).with_names(only)];
+                Self { methods, takes_names: true, ..Self::default() }
+            }
+            _ => Self::positional(overloads, time),
         }
+    }
+
+    pub fn positional(overloads: &[Function], time: TimePrecision) -> Self {
+        let hints = Hints(time);
         let longest = overloads.iter().map(|function| function.parameters().len()).max();
         let by_arity = (0..=longest.unwrap_or(0)).map(|arity| candidates(overloads, arity));
         let by_arity: Vec<_> = by_arity.filter(|candidates| !candidates.is_empty()).collect();

@@ -15,4 +15,4 @@ mod overloads;
 pub use builds::{BuildEvent, Builds};
 pub use files::Files;
 pub use jar::{Jar, Untranslatable, needs_type_inference};
-pub use names::{class_name, java_package, overload_sets};
+pub use names::{class_name, java_package, overload_sets, positional_class_name};

@@ -22,6 +22,16 @@ pub fn class_name(name: &str) -> String {
     name.split('_').map(capitalized).collect()
 }
 
+/// For a function that has one signature and defaults, the second class that it gets.
+///
+/// Flink takes named arguments only from a class with one signature, and then passes an argument
+/// that is left out as NULL. This class has a signature for each number of arguments.
+pub fn positional_class_name(artifact: &Artifact, function: &str) -> Option<String> {
+    let [only] = Vec::from_iter(artifact.find(function))[..] else { return None };
+    let has_defaults = only.parameters().iter().any(|parameter| parameter.default.is_some());
+    has_defaults.then(|| format!("positional.{}", class_name(function)))
+}
+
 /// Checks the value of `--java-package`.
 pub fn java_package(name: &str) -> Result<String> {
     let is_part = |part: &str| is_word(part) && !part.starts_with(char::is_numeric);

@@ -5,6 +5,7 @@
 pub mod confluent;
 pub mod flink;
 mod http;
+mod mentions;
 mod message;
 mod order;
 mod remote;

@@ -9,8 +9,15 @@ use udfkit_sql::diagnostics::shortened;
 /// Room for the signatures of a function, or the options of a connector.
 pub const MAX_NOTE_CHARS: usize = 1000;
 
-/// The first line is the message, and further lines are a note.
+/// The first line is the message, and further lines are a note. A function's failure may end in help.
 pub fn error(text: &str) -> Error {
+    if let Some((words, help)) = text.rsplit_once("\nhelp: ") {
+        return with_note(words).with_help(shortened(help.trim(), MAX_NOTE_CHARS));
+    }
+    with_note(text)
+}
+
+fn with_note(text: &str) -> Error {
     let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
     let error = Error::new(lines.next().unwrap_or_default());
     let rest = lines.map(|line| line.trim_end_matches(" ...")).collect::<Vec<_>>().join(" ");

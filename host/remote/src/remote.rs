@@ -4,6 +4,10 @@ use udfkit_engine::Rows;
 use udfkit_runtime::Artifact;
 use udfkit_sql::Result;
 use udfkit_sql::diagnostics::Place;
+use udfkit_sql::syntax::Name;
+
+use crate::mentions::Uses;
+use crate::step::warn_at;
 
 /// Runs the steps of one script. Clones share its state.
 pub trait Remote: Clone + Send + 'static {
@@ -27,8 +31,29 @@ pub trait Remote: Clone + Send + 'static {
 pub struct Packaged<Jar> {
     /// The full name of its class.
     pub class: String,
+    /// For a function with defaults, the class that takes no named arguments, and so never takes
+    /// a NULL for an argument that is left out.
+    pub positional_class: Option<String>,
     /// The JAR, in the form in which the cluster gets it.
     pub jar: Jar,
+}
+
+impl<Jar> Packaged<Jar> {
+    /// Takes the positional class, unless the script needs the other.
+    pub(crate) fn for_script(mut self, function: &Name, uses: &Uses, place: &Place) -> Self {
+        match self.positional_class.take() {
+            Some(_) if uses.names_an_argument_of(function) => warn_at(
+                place,
+                format_args!(
+                    "the script names arguments of `{function}`, so the cluster may give its \
+                     default in place of a NULL: pass them by position to avoid that"
+                ),
+            ),
+            Some(class) => self.class = class,
+            None => {}
+        }
+        self
+    }
 }
 
 /// Puts an artifact, given with its bytes, in a JAR, and tells how to register a function of it.

@@ -11,7 +11,7 @@ use crate::output::Stdout;
 use crate::{packaging, process, report};
 
 #[derive(clap::Args)]
-#[group(id = "confluent", requires = "on_confluent", conflicts_with = "on_flink",  args = ["database", "replace"])]
+#[group(id = "confluent", requires = "on_confluent", conflicts_with = "on_flink", args = ["database", "replace"])]
 #[command(next_help_heading = "On Confluent Cloud")]
 pub struct Options {
     /// Run in the environment that ORG_ID, ENV_ID and the other variables of Confluent's Table API name
@@ -28,7 +28,6 @@ pub struct Options {
 pub fn run(
     run: &Run<'_>,
     options: &Options,
-
     is_dry_run: bool,
     store: &ArtifactStore,
 ) -> Result<()> {
@@ -46,13 +45,10 @@ pub fn run(
         })?;
         Ok(Jar { digest: jar.digest(), bytes: jar.to_bytes()?.into() })
     });
-    let mut package =
-        |artifact: &Artifact, bytes: &_, function: &str| match packaging::without_hints(artifact)
-            .find(|(name, _)| *name == function)
-        {
-            Some((_, why)) => Err(why),
-            None => packager(artifact, bytes, function),
-        };
+    let mut package = |artifact: &Artifact, bytes: &_, function: &str| {
+        packaging::check_for_confluent(artifact, function).map_err(|why| why.to_string())?;
+        packager(artifact, bytes, function)
+    };
     let plan = confluent::plan(session, store, &run.name, &run.text, variable, &mut package);
     let plan = runtime.block_on(plan).map_err(report_breaches)?;
     if is_dry_run {

@@ -3,10 +3,9 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use udfkit_engine::ArtifactStore;
-use udfkit_package::{class_name, overload_sets};
-use udfkit_runtime::Function;
+use udfkit_package::{class_name, overload_sets, positional_class_name};
 
 use super::inspect;
 use crate::{packaging, report};
@@ -41,9 +40,18 @@ pub fn package(options: &Options, store: &ArtifactStore) -> Result<String> {
     let platforms =
         if jar.platforms.is_empty() { "any platform".into() } else { jar.platforms.join(" and ") };
     report::status("Packaged", format_args!("{summary} as {}, for {platforms}", output.display()));
-    if jar.platforms.is_empty() {
-        let check = |set: &[Function]| packaging::check_for_confluent(&artifact, set[0].name());
-        overload_sets(&artifact).filter_map(|set| check(set).err()).for_each(|why| report::warning(&why));
+    for name in overload_sets(&artifact).map(|overloads| overloads[0].name()) {
+        if jar.platforms.is_empty()
+            && let Err(why) = packaging::check_for_confluent(&artifact, name)
+        {
+            report::warning(&why);
+        }
+        if let Some(class) = positional_class_name(&artifact, name) {
+            report::warning(&anyhow!(
+                "Flink may give `{name}` its default in place of a NULL. The class \
+                 {java_package}.{class} tells the two apart, but takes no named arguments"
+            ));
+        }
     }
 
     let statement = |name: &str| {

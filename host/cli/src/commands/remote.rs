@@ -5,7 +5,7 @@ use std::collections::hash_map::Entry;
 
 use anyhow::Result;
 use tokio::runtime::Runtime;
-use udfkit_package::class_name;
+use udfkit_package::{class_name, positional_class_name};
 use udfkit_remote::{Packaged, Remote};
 use udfkit_runtime::Artifact;
 
@@ -62,6 +62,8 @@ pub fn packager<Jar: Clone>(
         // Two artifacts may each have a function of one name.
         let package = format!("udfkit.a{:.16}", artifact.digest());
         let class = format!("{package}.{}", class_name(function));
+        let positional_class =
+            positional_class_name(artifact, function).map(|name| format!("{package}.{name}"));
         let jar = match jars.entry(package) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(new) => {
@@ -69,6 +71,6 @@ pub fn packager<Jar: Clone>(
                 new.insert(jar)
             }
         };
-        Ok(Packaged { class, jar: jar.clone()? })
+        Ok(Packaged { class, positional_class, jar: jar.clone()? })
     }
 }

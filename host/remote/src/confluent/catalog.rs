@@ -8,7 +8,7 @@ use sqlparser::tokenizer::TokenWithSpan;
 use udfkit_connectors::CONFLUENT;
 use udfkit_sql::syntax::{Command, Drop, Name, Object, Property};
 
-use super::mentions::{calls, relations};
+use crate::mentions::{calls, relations};
 
 #[derive(Default)]
 pub struct Catalog {

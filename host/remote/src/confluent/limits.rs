@@ -8,7 +8,7 @@ use udfkit_sql::syntax::{
 };
 
 use super::catalog::{Catalog, Reach, is_topic};
-use super::mentions::{calls, is_any};
+use crate::mentions::{calls, is_any};
 use crate::step::Step;
 
 /// In one environment and region.

@@ -9,7 +9,6 @@ mod cloud;
 mod events;
 mod functions;
 mod limits;
-mod mentions;
 mod plan;
 mod properties;
 mod rerun;

@@ -21,8 +21,8 @@ use super::artifacts::Jar;
 use super::catalog::{Catalog, Reach};
 use super::functions::{Code, Function, SCHEME};
 use super::limits::{self, MAX_ARTIFACT_BYTES, MAX_ARTIFACTS};
-use super::mentions::{is_any, written};
 use super::properties::Properties;
+use crate::mentions::{Uses, is_any, written};
 use crate::remote::{Packaged, Packager};
 use crate::rewrite::Rewrite;
 use crate::step::{Step, is_jar, warn_at};
@@ -76,7 +76,9 @@ pub async fn plan(
     variable: impl Fn(&str) -> Option<String>,
     package: Packager<'_, Jar>,
 ) -> Result<Plan, Vec<Error>> {
+    let script = syntax::split(name, text, variable).map_err(|error| vec![error])?;
     let mut planner = Planner {
+        uses: Uses::of(&script),
         session,
         store,
         package,
@@ -86,7 +88,7 @@ pub async fn plan(
         plan: Plan::default(),
         breaches: Vec::new(),
     };
-    for piece in syntax::split(name, text, variable).map_err(|error| vec![error])? {
+    for piece in script {
         let place = piece.place.clone();
         let added = planner.add(piece).await;
         planner.breaches.extend(added.err().map(|error| error.at(&place)));
@@ -98,6 +100,7 @@ struct Planner<'a, 'p> {
     session: Session,
     store: &'a ArtifactStore,
     package: Packager<'p, Jar>,
+    uses: Uses,
     properties: Properties,
     catalog: Catalog,
     /// Of the JARs so far.
@@ -255,8 +258,9 @@ impl Planner<'_, '_> {
             _ => {
                 let (artifact, bytes, name) = self.session.artifact_of(definition, place)?;
                 self.catalog.add_function(&create.name, artifact.find(&name).count() > 1);
-                let Packaged { class, jar } =
-                    (self.package)(&artifact, &bytes, &name).map_err(Error::new)?;
+                let Packaged { class, jar, .. } = (self.package)(&artifact, &bytes, &name)
+                    .map_err(Error::new)?
+                    .for_script(&create.name, &self.uses, place);
                 (class, Code::Jar(jar))
             }
         };

@@ -8,9 +8,9 @@ use udfkit_runtime::Digest;
 use udfkit_sql::syntax::{Name, Object};
 use udfkit_sql::{Error, Result};
 
-use super::mentions::written;
 use super::statements::{Backoff, Phase, Spec, Statement};
 use super::watch::Watch;
+use crate::mentions::written;
 
 /// What an earlier run has left of a statement's work.
 #[derive(PartialEq)]

@@ -2,13 +2,12 @@
 
 use udfkit_connectors::settings::{self, CURRENT_CATALOG, CURRENT_DATABASE, TIME_ZONE};
 use udfkit_engine::Session;
-use udfkit_sql::diagnostics::{Place, secrets};
-use udfkit_sql::syntax::{
-    self, Command, Feature, FunctionDefinition, Merging, Name, Piece, is_word,
-};
+use udfkit_sql::diagnostics::secrets;
+use udfkit_sql::syntax::{self, Command, Feature, Merging, Name, Piece, is_word};
 use udfkit_sql::types::quoted;
 use udfkit_sql::{Error, Result};
 
+use crate::mentions::Uses;
 use crate::remote::Packager;
 use crate::rewrite::Rewrite;
 use crate::step::{Step, is_jar};
@@ -24,15 +23,30 @@ pub async fn plan(
     package: Packager<'_, String>,
 ) -> Result<Vec<Step>> {
     let (mut steps, mut passwords) = (Vec::new(), Vec::new());
-    for Piece { tokens, place, statement } in syntax::split(name, text, variable)? {
+    let script = syntax::split(name, text, variable)?;
+    let uses = Uses::of(&script);
+    for Piece { tokens, place, statement } in script {
         let mut step = Step::new(&statement, &place);
         // If the session had the zone, the gateway would shift some instants by it.
         step.settings
             .extend(session.settings().get(TIME_ZONE).map(|zone| (TIME_ZONE.into(), zone.into())));
         let mut rewrite = Rewrite::new(&tokens, &place);
         rewrite.options(&session, step.command.as_ref().and_then(base_table))?;
-        if let Some(Command::CreateFunction(_, definition)) = &step.command {
-            register(&session, definition, &place, &mut rewrite, package)?;
+        if let Some(Command::CreateFunction(create, definition)) = &step.command {
+            if definition.uris.iter().all(is_jar) {
+                definition.uris.iter().try_for_each(|uri| rewrite.absolute(uri))?;
+            } else {
+                let (artifact, bytes, function) = session.artifact_of(definition, &place)?;
+                let packaged = package(&artifact, &bytes, &function)
+                    .map_err(|why| Error::new(why).at(&place))?
+                    .for_script(&create.name, &uses, &place);
+                rewrite.function(definition, &packaged);
+                // The gateway leaves a JAR out of a job that uses it only in a watermark.
+                if uses.may_compute_watermark_with(&create.name) {
+                    let sql = format!("ADD JAR {}", syntax::literal(&packaged.jar));
+                    steps.push(Step { sql, ..Step::new(&statement, &place) });
+                }
+            }
         }
         step.analyze(&session, &mut rewrite, "--on-flink")?;
         step.sql = step.for_confluent_setting()?.unwrap_or_else(|| rewrite.finish());
@@ -69,22 +83,6 @@ fn base_table(command: &Command) -> Option<&Name> {
         }
         _ => None,
     }
-}
-
-fn register(
-    session: &Session,
-    definition: &FunctionDefinition,
-    place: &Place,
-    rewrite: &mut Rewrite<'_>,
-    package: Packager<'_, String>,
-) -> Result<()> {
-    if definition.uris.iter().all(is_jar) {
-        return definition.uris.iter().try_for_each(|uri| rewrite.absolute(uri));
-    }
-    let (artifact, bytes, function) = session.artifact_of(definition, place)?;
-    let packaged = package(&artifact, &bytes, &function);
-    rewrite.function(definition, &packaged.map_err(|why| Error::new(why).at(place))?);
-    Ok(())
 }
 
 impl Step {

@@ -130,13 +130,24 @@ fn two_jars_work_in_one_job() {
 }
 
 fn defaults(cluster: &Cluster) {
-    let script = create_functions(&["pad", "or_default"])
-        + "SELECT pad(s) AS a, pad(s, 3) AS b, pad(filler => '-', text => s) AS c, pad(s, CAST(NULL AS INT)) AS d,
-             pad(s, NULL, '-') AS e, pad(s, n) AS f, or_default(CAST(n AS STRING), 'none') AS g
-           FROM (VALUES ('a', CAST(NULL AS INT))) v(s, n);";
-    assert_eq!(
-        cluster.agreed(&script),
-        r#"{"a":"a....","b":"a..","c":"a----","d":null,"e":null,"f":null,"g":"none"}"#
+    // Flink plans a call on a column in another way than one on constants.
+    let set_up = create_functions(&["pad", "or_default"])
+        + "CREATE TABLE t (i INT, s AS REPEAT('a', i), n AS NULLIF(i, 1)) WITH ('connector' = 'datagen',
+             'fields.i.kind' = 'sequence', 'fields.i.start' = '1', 'fields.i.end' = '1');";
+    let constants = "(VALUES ('a', CAST(NULL AS INT))) v(s, n)";
+    let agreed = |columns: &str, expected: &str| {
+        let query = |table| format!("SELECT {columns} FROM {table};");
+        let rows = cluster.agreed(&format!("{set_up}{}{}", query("t"), query(constants)));
+        assert_eq!(rows, [expected; 2].join("\n"));
+    };
+    agreed(
+        "pad(s) AS a, pad(s, 3) AS b, pad(s, CAST(NULL AS INT)) AS c, pad(s, NULL, '-') AS d, pad(s, n) AS e,
+         or_default(CAST(n AS STRING), 'none') AS f",
+        r#"{"a":"a....","b":"a..","c":null,"d":null,"e":null,"f":"none"}"#,
+    );
+    agreed(
+        "pad(s) AS a, pad(s, 3) AS b, pad(filler => '-', text => s) AS c, pad(s, n) AS d",
+        r#"{"a":"a....","b":"a..","c":"a----","d":null}"#,
     );
 }
 
@@ -144,8 +155,11 @@ fn defaults(cluster: &Cluster) {
 fn a_default_is_for_an_argument_that_is_left_out_and_not_for_null() {
     let cluster = cluster!();
     defaults(cluster);
-    let script = create_functions(&["pad"]) + "SELECT pad('a', NULL) AS a;";
-    assert_eq!(cluster.agreed(&script), r#"{"a":null}"#);
+    let script = create_functions(&["pad"])
+        + "SELECT pad('a', NULL) AS a, pad(width => CAST(NULL AS INT), text => 'a') AS b;";
+    assert_eq!(cluster.agreed(&script), r#"{"a":null,"b":null}"#);
+    let warning = cluster.run(&script).stderr;
+    assert!(warning.contains("its default in place of a NULL"), "{warning}");
 }
 
 fn on_release(version: &'static str) {

@@ -175,6 +175,8 @@ fn a_host_that_does_not_specialize_gets_overloads_defaults_and_set_up() {
             "KindOf\ttext:a",
             "Pad\ttext:a\tnull:\tnull:",
             "Pad\ttext:a\tint:3\ttext:-",
+            "positional.Pad\ttext:a\tnull:",
+            "positional.Pad\ttext:a\tint:2",
             "IsAllowed\tlong:1\ttext:1,2",
             "IsAllowed\tlong:1\ttext:3",
             "PanicAt\tlong:3\tlong:3",

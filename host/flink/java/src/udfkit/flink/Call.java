@@ -39,8 +39,8 @@ public final class Call implements Serializable {
         boolean[] omitted = new boolean[signature.parameters.size()];
         for (int position = 0; position < omitted.length; position++) {
             omitted[position] =
-                    signature.parameters.get(position).hasDefault()
-                            && Planner.omits(call, position);
+                    position >= call.getArgumentDataTypes().size()
+                            || definition.takesNames && Planner.omits(call, signature, position);
         }
         boolean isUntyped = definition.isUntyped(signature, call.getArgumentDataTypes());
         return new Call(

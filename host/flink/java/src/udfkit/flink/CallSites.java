@@ -78,7 +78,7 @@ final class CallSites {
                     position >= values.length
                             || values[position] == null
                                     && parameter.hasDefault()
-                                    && definition.signatures.size() == 1;
+                                    && definition.takesNames;
             boolean isSetUp = parameter.isConstant && !omitted[position];
             key.add(isSetUp ? Values.json(values[position], parameter.shape()) : omitted[position]);
         }

@@ -22,6 +22,10 @@ public final class Definition {
     final String name;
 
     final boolean isDeterministic;
+
+    /** If so, Flink fills in the arguments that a call leaves out. */
+    final boolean takesNames;
+
     final List<Signature> signatures = new ArrayList<>();
 
     private final Properties text = new Properties();
@@ -37,6 +41,7 @@ public final class Definition {
             signatures.add(new Signature(text, signatures.size(), isTable));
         }
         name = text.getProperty("name");
+        takesNames = Boolean.parseBoolean(text.getProperty("named"));
         isDeterministic = signatures.stream().allMatch(signature -> signature.isDeterministic);
     }
 

@@ -3,9 +3,12 @@ package udfkit.flink;
 import org.apache.flink.FlinkVersion;
 import org.apache.flink.table.api.ValidationException;
 import org.apache.flink.table.types.inference.CallContext;
+import org.apache.flink.table.types.logical.LogicalTypeFamily;
 
 import java.lang.reflect.Field;
 import java.util.List;
+import java.util.function.IntPredicate;
+import java.util.stream.IntStream;
 
 /** What differs between the planners of Flink's releases. */
 final class Planner {
@@ -17,17 +20,36 @@ final class Planner {
 
     private Planner() {}
 
-    /** Whether a call leaves an argument to its default. A NULL that was written is a literal. */
-    static boolean omits(CallContext call, int position) {
-        if (position >= call.getArgumentDataTypes().size()) {
-            return true;
+    /**
+     * Whether Flink has filled in this argument, which the call leaves to its default.
+     *
+     * <p>It fills in DEFAULT. In most calls of a scalar function, it then folds each to the literal
+     * NULL, unless its type is nested. So that literal counts as written only if nothing was folded.
+     */
+    static boolean omits(CallContext call, Signature signature, int position) {
+        IntPredicate isFoldable =
+                p -> {
+                    Parameter parameter = signature.parameters.get(p);
+                    return parameter.hasDefault()
+                            && !signature.isTable
+                            && !parameter.type.is(LogicalTypeFamily.CONSTRUCTED);
+                };
+        if (!call.isArgumentLiteral(position)) {
+            return signature.parameters.get(position).hasDefault() && isDefault(call, position);
         }
-        return !call.isArgumentLiteral(position)
-                && (SHOWS_DEFAULTS ? call.isArgumentNull(position) : isDefault(call, position));
+        return call.isArgumentNull(position)
+                && isFoldable.test(position)
+                && IntStream.range(0, call.getArgumentDataTypes().size())
+                        .filter(isFoldable)
+                        .noneMatch(p -> !call.isArgumentLiteral(p) && isDefault(call, p));
+    }
+
+    private static boolean isDefault(CallContext call, int position) {
+        return SHOWS_DEFAULTS ? call.isArgumentNull(position) : isDefaultInPlan(call, position);
     }
 
     /** Looks at the planner's own expression. Only releases that no longer change come here. */
-    private static boolean isDefault(CallContext call, int position) {
+    private static boolean isDefaultInPlan(CallContext call, int position) {
         try {
             Field field = call.getClass().getDeclaredField("binding");
             field.setAccessible(true);

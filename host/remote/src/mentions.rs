@@ -1,10 +1,46 @@
 //! The functions and tables that a statement names.
 //!
-//! It goes by the tokens, since Confluent Cloud has syntax that the embedded engine cannot parse.
+//! It goes by the tokens, since a cluster has syntax that the embedded engine cannot parse.
+
+use std::collections::HashSet;
 
 use sqlparser::tokenizer::{Span, Token, TokenWithSpan};
-use udfkit_sql::syntax::{Name, is_word};
+use udfkit_sql::syntax::{Name, Piece, is_word};
 use udfkit_sql::types::quoted;
+
+/// How a whole script calls its functions, by the last parts of their names.
+#[derive(Default)]
+pub struct Uses {
+    by_name: HashSet<String>,
+    beside_watermark: HashSet<String>,
+}
+
+impl Uses {
+    pub fn of(script: &[Piece]) -> Self {
+        let mut uses = Self::default();
+        for Piece { tokens, .. } in script {
+            let has_watermark = tokens.iter().any(|token| is_word(token, "WATERMARK"));
+            for call in calls(tokens) {
+                uses.by_name.extend(call.names_an_argument().then(|| call.name.to_lowercase()));
+                uses.beside_watermark.extend(has_watermark.then(|| call.name.to_lowercase()));
+            }
+        }
+        uses
+    }
+
+    pub fn names_an_argument_of(&self, function: &Name) -> bool {
+        has(&self.by_name, function)
+    }
+
+    /// Also through a computed column.
+    pub fn may_compute_watermark_with(&self, function: &Name) -> bool {
+        has(&self.beside_watermark, function)
+    }
+}
+
+fn has(names: &HashSet<String>, name: &Name) -> bool {
+    name.0.last().is_some_and(|last| names.contains(&last.value.to_lowercase()))
+}
 
 /// A name with a bracket after it.
 pub struct Call<'t> {
