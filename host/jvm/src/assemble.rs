@@ -9,8 +9,10 @@ use crate::liveness::Liveness;
 use crate::opcode::*;
 use crate::slots::Slots;
 
-/// HotSpot only ever interprets a method that is not shorter.
-const HUGE_METHOD: usize = 8000;
+/// HotSpot only ever interprets a longer method.
+const MAX_METHOD_SIZE: usize = 7999;
+/// Why a longer one is refused.
+pub(crate) const HUGE_METHOD: &str = "an instruction that needs too large a method";
 
 /// What the generated code refers to.
 pub(crate) struct Names<'a> {
@@ -64,8 +66,8 @@ pub(crate) fn assemble(method: &Method, names: &Names<'_>, pool: &mut Pool) -> R
         block.statements.iter().for_each(|statement| assembler.statement(statement));
         assembler.exit(&block.exit, label + 1);
     }
-    if assembler.code.bytes.len() >= HUGE_METHOD {
-        return Err(Error::TooLarge("an instruction that needs too large a method"));
+    if assembler.code.bytes.len() > MAX_METHOD_SIZE {
+        return Err(Error::TooLarge(HUGE_METHOD));
     }
     assembler.resolve_jumps(&offsets);
     assembler.write_stack_map(&offsets, &liveness);

@@ -36,18 +36,33 @@ mod split;
 
 use std::collections::BTreeMap;
 
+use assemble::HUGE_METHOD;
 pub use error::Error;
+use module::Module;
 pub use options::Options;
 
 /// Gives each class file by its path, such as `a/b/Guest.class`.
 ///
 /// The same module and options always give the same bytes.
 pub fn translate(module: &[u8], options: &Options) -> Result<BTreeMap<String, Vec<u8>>, Error> {
+    let module = Module::read(module)?;
     let limit = options.split_limit.min(Options::MAX_SPLIT_LIMIT);
-    let module = module::Module::read(module)?;
-    let mut whole = lower::functions(&module, limit)?;
-    whole.extend(glue::methods(&module, limit));
-    whole.extend(setup::methods(&module));
+    match classes(&module, options, limit) {
+        // Sizes are estimated before variables have slots. An access to a slot above 255 is twice
+        // as long as its estimate, so half the limit is always enough.
+        Err(Error::TooLarge(HUGE_METHOD)) => classes(&module, options, limit / 2),
+        result => result,
+    }
+}
+
+fn classes(
+    module: &Module<'_>,
+    options: &Options,
+    limit: usize,
+) -> Result<BTreeMap<String, Vec<u8>>, Error> {
+    let mut whole = lower::functions(module, limit)?;
+    whole.extend(glue::methods(module, limit));
+    whole.extend(setup::methods(module));
     let mut methods = Vec::new();
     for method in whole {
         methods.extend(split::split(method, limit)?);

@@ -12,9 +12,8 @@ pub struct Options {
 }
 
 impl Options {
-    /// HotSpot never compiles a method of more than 8,000 bytes. Sizes are estimated before the
-    /// variables have slots, and an access to one of the highest slots is twice as long.
-    pub const MAX_SPLIT_LIMIT: usize = 3900;
+    /// The default. HotSpot never compiles a method of more than 8,000 bytes.
+    pub const MAX_SPLIT_LIMIT: usize = 7900;
 
     /// Takes the JVM's internal names, such as `a/b/Guest` and `udfkit/wasm`.
     ///

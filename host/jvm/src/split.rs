@@ -18,7 +18,7 @@ use crate::liveness::{Liveness, initialize_variables};
 use crate::opcode::{ISUB, IUSHR, LALOAD, LASTORE};
 
 /// An entry's number is that of its part, followed by this many bits for its place in the part.
-const ENTRY_BITS: i32 = 10;
+const ENTRY_BITS: i32 = 11;
 /// What a part returns when the method does.
 const FINISHED: i32 = -1;
 /// Where the frame holds the method's result.
@@ -35,7 +35,7 @@ pub(crate) fn split(mut method: Method, limit: usize) -> Result<Vec<Method>> {
     if method.size() <= limit {
         return Ok(vec![method]);
     }
-    method.blocks = shorten_blocks(method.blocks, limit / 16);
+    method.blocks = shorten_blocks(method.blocks, limit / 32);
     let liveness = Liveness::of(&method)?;
     let ranges = partition(&method.blocks, &liveness, limit);
     if ranges.len() > (i32::MAX >> ENTRY_BITS) as usize {

@@ -45,7 +45,7 @@ fn lower(
     let params =
         Vec::from_iter((0..signature.wasm.params().len()).flat_map(|i| locals.vars(i as u32)));
     let control = Control::new(Stack::new(locals.first_free_id()), &signature.results, budget);
-    let max_cases = (limit / 16).max(2);
+    let max_cases = (limit / 32).max(2);
     let mut lowering = Lowering { module, signature, locals, control, max_cases };
 
     // The blocks that have started since the code became unreachable.
@@ -224,7 +224,7 @@ impl<'a> Lowering<'a> {
         };
         let first = results.next();
         (1..).zip(results).for_each(|(index, result)| stack.run(abi::put_transfer(index, result)));
-        stack.end(Exit::Return(first));
+        self.control.leave_function(first);
     }
 
     /// The callee's reference is on the stack, above its arguments.
@@ -239,7 +239,7 @@ impl<'a> Lowering<'a> {
             Ty::Void,
             [Expr::index(callee.id), reference],
         ));
-        stack.end(Exit::Return(callee.results.first().map(|&ty| Expr::constant(ty, 0))));
+        self.control.leave_function(callee.results.first().map(|&ty| Expr::constant(ty, 0)));
     }
 }
 

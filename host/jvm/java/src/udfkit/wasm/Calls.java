@@ -33,17 +33,19 @@ public final class Calls {
         tick(instance);
     }
 
-    /** Starts each turn of a loop. */
-    public static void count(Instance instance) {
-        if (--instance.fuel < 0) {
+    public static void count(Instance instance, int counts) {
+        if ((instance.fuel -= counts) < 0) {
             tick(instance);
         }
     }
 
+    /** Counts, but leaves the tick to the next method that starts. */
+    public static void spend(Instance instance, int counts) {
+        instance.fuel -= counts;
+    }
+
     static void countBytes(Instance instance, long bytes) {
-        if ((instance.fuel -= (int) (bytes / BYTES_PER_COUNT)) < 0) {
-            tick(instance);
-        }
+        count(instance, (int) (bytes / BYTES_PER_COUNT));
     }
 
     private static void tick(Instance instance) {
@@ -85,7 +87,7 @@ public final class Calls {
             instance.transfer[i] = values[i];
         }
         // The host's work is unknown, so a loop of imports must tick sooner than an empty one.
-        instance.fuel -= FUEL / 64;
+        spend(instance, FUEL / 64);
         return instance.transfer[0];
     }
 
