@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use crate::class_file::{Code, Pool, Put, Tag, put_list};
 use crate::error::{Error, Result};
+use crate::frame;
 use crate::ir::{Exit, Expr, Label, Method, Op, Relation, Runtime, Statement, Ty, Var};
 use crate::liveness::Liveness;
 use crate::opcode::*;
@@ -52,12 +53,12 @@ impl Names<'_> {
 pub(crate) fn assemble(method: &Method, names: &Names<'_>, pool: &mut Pool) -> Result<Code> {
     let liveness = Liveness::of(method)?;
     let slots = Slots::assign(method, &liveness);
-    let code = Code { max_locals: slots.count, ..Code::default() };
-    let mut assembler = Assembler { names, pool, slots, code, depth: 0, jumps: Vec::new() };
-
+    let cost = Expr::index(frame::cost(method, slots.count));
     // Every method first pays for its frame and counts fuel, so no chain of calls escapes either.
-    let cost = Expr::index(frame_cost(method, assembler.slots.count));
     let enter = Runtime::Calls.on_instance("enter", Ty::Int, [Var::STACK.get(), cost]);
+    let max_stack = frame::max_operands(method).max(enter.operands.len());
+    let code = Code { max_stack, max_locals: slots.count, ..Code::default() };
+    let mut assembler = Assembler { names, pool, slots, code, jumps: Vec::new() };
     assembler.statement(&Statement::set(Var::STACK, enter));
 
     let mut offsets = Vec::new();
@@ -74,21 +75,11 @@ pub(crate) fn assemble(method: &Method, names: &Names<'_>, pool: &mut Pool) -> R
     Ok(assembler.code)
 }
 
-/// The bytes of stack that a call is charged, whichever way the JVM runs the method.
-///
-/// An interpreted frame has a word for each slot and operand, and about twelve more. A compiled one
-/// instead has what its code spills, which grows with the code.
-fn frame_cost(method: &Method, slots: usize) -> usize {
-    96 + 8 * slots + method.size() / 4
-}
-
 struct Assembler<'a> {
     names: &'a Names<'a>,
     pool: &'a mut Pool,
     slots: Slots,
     code: Code,
-    /// Of the operand stack, in slots.
-    depth: usize,
     jumps: Vec<Jump>,
 }
 
@@ -110,11 +101,9 @@ impl Assembler<'_> {
             (None, 1) => self.emit(POP),
             (None, _) => self.emit(POP2),
         }
-        self.depth = 0;
     }
 
     fn expression(&mut self, expr: &Expr) {
-        let depth = self.depth;
         expr.operands.iter().for_each(|operand| self.expression(operand));
         match &expr.op {
             &Op::Const(bits) => self.constant(expr.ty, bits),
@@ -132,10 +121,13 @@ impl Assembler<'_> {
                 let name = name[..1].to_ascii_lowercase() + &name[1..];
                 self.invoke(&self.names.runtime_class(&format!("{class:?}")), &name, expr);
             }
+            &Op::Memory { bits, is_checked } => {
+                let verb = if expr.ty == Ty::Void { "store" } else { "load" };
+                let name = format!("{verb}{bits}{}", if is_checked { "" } else { "InBounds" });
+                self.invoke(&self.names.runtime_class("Memory"), &name, expr);
+            }
             Op::Call(name) => self.invoke(self.names.homes[name.as_str()], name, expr),
         }
-        self.depth = depth + expr.ty.width();
-        self.code.max_stack = self.code.max_stack.max(self.depth);
     }
 
     fn constant(&mut self, ty: Ty, bits: i64) {
@@ -206,7 +198,6 @@ impl Assembler<'_> {
                 self.emit(ATHROW);
             }
         }
-        self.depth = 0;
     }
 
     fn goto(&mut self, target: Label, next: Label) {

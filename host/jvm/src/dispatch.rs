@@ -5,6 +5,8 @@ use crate::opcode::{IDIV, ISUB};
 
 /// What a case takes beside its call: its place in the switch, and its return.
 const CASE_SIZE: usize = 8;
+/// With more, each call through the switch would cost much of the stack limit.
+const MAX_CASES: usize = 64;
 
 /// A method that returns the case at `selector - first`.
 pub(crate) struct Dispatch<'a> {
@@ -22,7 +24,7 @@ impl Dispatch<'_> {
     /// The last method has the name. If there are many cases, it is the root of a tree of switches.
     pub fn methods(mut self, limit: usize) -> Vec<Method> {
         let largest = self.cases.iter().map(|case| case.size).max().unwrap_or(0);
-        let fan_out = (limit * 9 / 10 / (largest + CASE_SIZE)).max(2);
+        let fan_out = (limit * 9 / 10 / (largest + CASE_SIZE)).clamp(2, MAX_CASES);
         let mut methods = Vec::new();
         while self.cases.len() > fan_out {
             let level = methods.len();

@@ -101,6 +101,12 @@ pub(crate) enum Op {
     Compare(Relation),
     /// The method's name is this one with a small first letter, so an operator's name will do.
     Runtime(Runtime, &'static str),
+    /// A load, or a store if it has no type. It takes the instance, the address, what it stores,
+    /// and last its constant offset.
+    Memory {
+        bits: u32,
+        is_checked: bool,
+    },
     /// Of a generated method.
     Call(String),
 }
@@ -202,11 +208,10 @@ impl Expr {
         test(&self.op) || self.operands.iter().any(|operand| operand.any(test))
     }
 
-    pub fn for_each_read(&self, visit: &mut impl FnMut(Var)) {
-        if let Op::Get(var) = self.op {
-            visit(var);
-        }
-        self.operands.iter().for_each(|operand| operand.for_each_read(visit));
+    /// In the order in which they run.
+    pub fn for_each(&self, visit: &mut impl FnMut(&Op)) {
+        self.operands.iter().for_each(|operand| operand.for_each(visit));
+        visit(&self.op);
     }
 }
 
@@ -276,6 +281,16 @@ impl Exit {
         }
     }
 
+    pub fn operand_mut(&mut self) -> Option<&mut Expr> {
+        match self {
+            Self::Goto(_) => None,
+            Self::Return(value) => value.as_mut(),
+            Self::If(value, _) | Self::Switch { selector: value, .. } | Self::Throw(value) => {
+                Some(value)
+            }
+        }
+    }
+
     pub fn targets(&self) -> &[Label] {
         match self {
             Self::Goto(target) => slice::from_ref(target),
@@ -329,15 +344,22 @@ impl Block {
 
     /// In the order in which they happen.
     pub fn for_each_access(&self, mut visit: impl FnMut(Var, Access)) {
-        for statement in &self.statements {
-            statement.value.for_each_read(&mut |var| visit(var, Access::Read));
-            if let Some(target) = statement.target {
+        for (value, target) in self.steps() {
+            value.for_each(&mut |op| {
+                if let Op::Get(var) = *op {
+                    visit(var, Access::Read);
+                }
+            });
+            if let Some(target) = target {
                 visit(target, Access::Write);
             }
         }
-        if let Some(operand) = self.exit.operand() {
-            operand.for_each_read(&mut |var| visit(var, Access::Read));
-        }
+    }
+
+    /// Each expression, with the variable that keeps its value.
+    fn steps(&self) -> impl Iterator<Item = (&Expr, Option<Var>)> {
+        let statements = self.statements.iter().map(|step| (&step.value, step.target));
+        statements.chain(self.exit.operand().map(|operand| (operand, None)))
     }
 }
 
@@ -359,6 +381,10 @@ impl Method {
 
     pub fn size(&self) -> usize {
         self.blocks.iter().map(Block::size).sum()
+    }
+
+    pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
+        self.blocks.iter().flat_map(Block::steps).map(|(value, _)| value)
     }
 
     /// A call that passes on the caller's variables of the same names.

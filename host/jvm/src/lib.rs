@@ -6,6 +6,7 @@
 //! | --- | --- |
 //! | `module` | validates the module, and reads all but its code |
 //! | `lower` | turns each function into a method of the `ir`: basic blocks of expression trees |
+//! | `bounds` | removes the bounds checks that earlier ones make needless |
 //! | `glue`, `setup` | add the methods for imports, indirect calls, exports and instantiation |
 //! | `split` | cuts each method that is too large for the JIT into parts |
 //! | `link` | spreads the methods over classes |
@@ -13,15 +14,17 @@
 //! | `assemble` | writes a method's bytecode and stack map |
 //! | `class_file` | writes a class and its constant pool |
 //!
-//! `abi` says how methods pass values, `dispatch` builds switches of any size, and `liveness` is
-//! the one analysis.
+//! `abi` says how methods pass values, `dispatch` builds switches of any size, `liveness` finds the
+//! live variables, and `frame` says what a call costs of the stack limit.
 
 mod abi;
 mod assemble;
+mod bounds;
 mod builder;
 mod class_file;
 mod dispatch;
 mod error;
+mod frame;
 mod glue;
 mod ir;
 mod link;
@@ -40,6 +43,8 @@ use assemble::HUGE_METHOD;
 pub use error::Error;
 use module::Module;
 pub use options::Options;
+
+const PAGE: i64 = 1 << 16;
 
 /// Gives each class file by its path, such as `a/b/Guest.class`.
 ///
@@ -61,6 +66,8 @@ fn classes(
     limit: usize,
 ) -> Result<BTreeMap<String, Vec<u8>>, Error> {
     let mut whole = lower::functions(module, limit)?;
+    let initial_size = module.memory.map_or(0, |memory| memory.initial as i64 * PAGE);
+    whole.iter_mut().for_each(|method| bounds::remove_checks(method, initial_size));
     whole.extend(glue::methods(module, limit));
     whole.extend(setup::methods(module));
     let mut methods = Vec::new();

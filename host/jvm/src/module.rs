@@ -38,6 +38,8 @@ const UNSUPPORTED: [(WasmFeatures, &str); 15] = [
 
 /// A method of the JVM takes 255 slots, and up to three are the translator's own.
 const MAX_PARAM_SLOTS: usize = 252;
+/// Of all functions together. Each takes code, though a function names only its type.
+const MAX_PARAMS: usize = 2 << 20;
 
 /// A reference is an `int`, in which 0 is null. A vector is two `long`s, the low half first.
 pub(crate) fn scalars(ty: ValType) -> &'static [Ty] {
@@ -159,6 +161,10 @@ impl<'a> Module<'a> {
                 ValidPayload::Func(function, body) => module.read_function(function, body)?,
                 _ => module.read_section(payload)?,
             }
+        }
+        let params = module.functions.iter().map(|f| module.signatures[f.signature].params.len());
+        if params.sum::<usize>() > MAX_PARAMS {
+            return Err(Error::TooLarge("too much code"));
         }
         module.number_references();
         Ok(module)

@@ -6,9 +6,10 @@ use std::collections::BTreeMap;
 
 use super::stack::Stack;
 use crate::error::{Error, Result};
-use crate::ir::{Exit, Expr, Label, Relation, Runtime, Statement, Ty, Var};
-use crate::opcode::IADD;
+use crate::ir::{Exit, Expr, Label, Runtime, Statement, Ty, Var};
+use crate::opcode::{IADD, IAND};
 
+/// A power of two.
 const TURNS_PER_REPORT: i32 = 4096;
 
 /// The parameters and the results of a block.
@@ -180,7 +181,8 @@ impl<'a> Control<'a> {
         self.has_loops = true;
         let [report, body] = [(); 2].map(|()| self.stack.code.label());
         self.stack.run(Statement::set(Var::TURNS, Var::TURNS.get().binary(IADD, Expr::int(1))));
-        let is_due = Var::TURNS.get().compare(Relation::Ge, Expr::int(TURNS_PER_REPORT));
+        // With a comparison, C2 would take this for a long counted loop, and unroll it.
+        let is_due = Var::TURNS.get().binary(IAND, Expr::int(TURNS_PER_REPORT));
         self.stack.end(Exit::If(is_due, [report, body]));
         self.stack.code.place(report);
         self.stack.push(Runtime::Calls.on_instance("count", Ty::Void, [Var::TURNS.get()]));

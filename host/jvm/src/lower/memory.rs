@@ -3,7 +3,7 @@
 use wasmparser::{MemArg, Operator};
 
 use super::stack::Stack;
-use crate::ir::{Expr, Runtime, Ty};
+use crate::ir::{Expr, Op, Runtime, Ty, Var};
 use crate::module::Module;
 use crate::opcode::IAND;
 
@@ -98,32 +98,24 @@ pub(super) fn call_runtime(
 
 /// Gives a `long` for 64 bits, and a sign-extended `int` for fewer.
 pub(super) fn load(bits: u32, address: Expr, offset: u64) -> Expr {
-    let (name, ty) = match bits {
-        8 => ("load8", Ty::Int),
-        16 => ("load16", Ty::Int),
-        32 => ("load32", Ty::Int),
-        _ => ("load64", Ty::Long),
-    };
-    Runtime::Memory.on_instance(name, ty, [address, self::offset(offset)])
+    access(bits, if bits == 64 { Ty::Long } else { Ty::Int }, vec![address], offset)
 }
 
-/// Stores the low bits of any number.
-pub(super) fn store(bits: u32, address: Expr, value: Expr, offset: u64) -> Expr {
-    let (name, ty) = match bits {
-        8 => ("store8", Ty::Int),
-        16 => ("store16", Ty::Int),
-        32 => ("store32", Ty::Int),
-        _ => ("store64", Ty::Long),
-    };
-    let value = if value.ty == Ty::Long { value.cast(ty) } else { value.reinterpreted(ty) };
-    Runtime::Memory.on_instance(name, Ty::Void, [address, value, self::offset(offset)])
+/// Stores the low bits of any number, or the two halves of a vector.
+pub(super) fn store(bits: u32, mut operands: Vec<Expr>, offset: u64) -> Expr {
+    let ty = if bits >= 64 { Ty::Long } else { Ty::Int };
+    let value = operands.remove(1);
+    operands.insert(1, if value.ty == Ty::Long { value.cast(ty) } else { value.reinterpreted(ty) });
+    access(bits, Ty::Void, operands, offset)
 }
 
-pub(super) fn offset(offset: u64) -> Expr {
-    Expr::int(offset.min(MAX_OFFSET) as i32)
+fn access(bits: u32, ty: Ty, mut operands: Vec<Expr>, offset: u64) -> Expr {
+    operands.insert(0, Var::INSTANCE.get());
+    operands.push(Expr::int(offset.min(MAX_OFFSET) as i32));
+    Expr::new(Op::Memory { bits, is_checked: true }, ty, operands)
 }
 
-fn write(stack: &mut Stack, bits: u32, memarg: MemArg) {
-    let mut operands = stack.pop_many(2);
-    stack.push(store(bits, operands.remove(0), operands.remove(0), memarg.offset));
+pub(super) fn write(stack: &mut Stack, bits: u32, memarg: MemArg) {
+    let operands = stack.pop_many(if bits == 128 { 3 } else { 2 });
+    stack.push(store(bits, operands, memarg.offset));
 }

@@ -59,10 +59,7 @@ pub(super) fn lower(stack: &mut Stack, operator: &Operator<'_>) -> bool {
             let address = stack.pop_leaves(1).remove(0);
             stack.extend([0, 8].map(|at| memory::load(64, address.clone(), memarg.offset + at)));
         }
-        V128Store { memarg } => {
-            let operands = stack.pop_many(3).into_iter().chain([memory::offset(memarg.offset)]);
-            stack.push(Runtime::Memory.on_instance("store128", Ty::Void, operands));
-        }
+        V128Store { memarg } => memory::write(stack, 128, memarg),
         V128Load8x8S { memarg } | V128Load8x8U { memarg } => {
             load_extended(stack, I16X8, is_signed, memarg)
         }
@@ -294,7 +291,7 @@ fn load_lane(stack: &mut Stack, shape: Shape, memarg: MemArg, lane: u8) {
 fn store_lane(stack: &mut Stack, shape: Shape, memarg: MemArg, lane: u8) {
     let value = shape.lane(&pop_vector(stack), lane.into());
     let address = stack.pop();
-    stack.push(memory::store(shape.bits, address, value, memarg.offset));
+    stack.push(memory::store(shape.bits, vec![address, value], memarg.offset));
 }
 
 fn pop_vector(stack: &mut Stack) -> Vector {

@@ -135,5 +135,5 @@ impl Stack {
 
 /// Whether it might trap, or read or change the instance.
 fn has_effects(expr: &Expr) -> bool {
-    expr.any(&|op| matches!(op, Op::Call(_) | Op::Runtime(..)))
+    expr.any(&|op| matches!(op, Op::Call(_) | Op::Runtime(..) | Op::Memory { .. }))
 }

@@ -15,7 +15,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.concurrent.Callable;
 
-/** Answers the requests of driver.rs, on a thread with the usual 1 MiB of stack. */
+/** Answers the requests of driver.rs. */
 public final class Driver {
     private final DataInputStream in = new DataInputStream(new BufferedInputStream(System.in));
     private final DataOutputStream out = new DataOutputStream(new BufferedOutputStream(System.out));
@@ -25,7 +25,7 @@ public final class Driver {
     private Driver() {}
 
     public static void main(String[] arguments) {
-        new Thread(null, new Driver()::serve, "driver", 1 << 20).start();
+        new Thread(new Driver()::serve).start();
     }
 
     private void serve() {

@@ -60,7 +60,7 @@ impl Jvm {
             return None;
         };
         let mut java = Command::new("java");
-        java.args(["-XX:+UseSerialGC", "-Xmx512m", "-XX:+DisplayVMOutputToStderr"]);
+        java.args(["-XX:+UseSerialGC", "-Xmx512m", "-Xss1m", "-XX:+DisplayVMOutputToStderr"]);
         java.args(["-Xlog:disable", "-Xlog:all=warning:stderr"]).args(flags);
         java.arg("-cp").arg(class_path).arg("Driver");
         let mut process = java.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();

@@ -39,11 +39,13 @@ fn random_modules_agree_with_wasmtime() {
         let oracle = match Instance::new(&mut store, &module, &[]) {
             Ok(oracle) => oracle,
             Err(error) => {
-                let expected = Some(message(&error));
-                assert!(
-                    instances.into_iter().all(|i| i.err().map(|f| f.message) == expected),
-                    "seed {seed}"
-                );
+                for instance in instances {
+                    assert_eq!(
+                        instance.map_err(|f| f.message),
+                        Err(message(&error)),
+                        "seed {seed}"
+                    );
+                }
                 continue;
             }
         };

@@ -16,6 +16,9 @@ const TEXT_FORMAT: &str = "the text format, which the translator does not read";
 const LINKING: &str = "linking, which is the host's job";
 const SHARED_STATE: &str = "state that a refused module would have changed";
 
+/// At the tiny split limit, one call takes many frames.
+const LIMITS: Limits = Limits { stack: 2 << 20, ..Limits::LOOSE };
+
 const PASSED: usize = 0;
 /// By what they need.
 const SKIPPED: [(&str, usize); 0] = [];
@@ -31,7 +34,7 @@ fn the_suite_passes_with_a_tiny_split_limit() {
 }
 
 fn run_suite(split_limit: usize) {
-    let Some(jvm) = Jvm::start(&["-XX:TieredStopAtLevel=1"]) else { return };
+    let Some(jvm) = Jvm::start(&["-XX:TieredStopAtLevel=1", "-Xss4m"]) else { return };
     let mut runner = Runner {
         jvm,
         split_limit,
@@ -174,7 +177,7 @@ impl Runner {
                     .try_for_each(|&at| self.modules[at].map(drop))
                     .map_err(Stop::Skipped)?;
                 self.imports.extend(exporters.iter().map(|&at| (self.modules.len(), at)));
-                self.jvm.load(&classes, Limits::LOOSE).map_err(Stop::Trapped)
+                self.jvm.load(&classes, LIMITS).map_err(Stop::Trapped)
             }
             Err(Error::Unsupported(feature)) => {
                 let users = self.imports.iter().filter(|(_, at)| exporters.contains(at));

@@ -50,7 +50,6 @@ fn config(seed: u64) -> Config {
         allow_start_export: seed.is_multiple_of(5),
         // Its results may differ between engines.
         relaxed_simd_enabled: false,
-        compact_imports_enabled: false,
         custom_descriptors_enabled: false,
         custom_page_sizes_enabled: false,
         exceptions_enabled: false,

@@ -66,7 +66,7 @@ public final class Calls {
         instance.transfer[index] = value;
     }
 
-    /** Takes the arguments from the transfer array, leaves the results there and gives the first. */
+    /** The arguments and the results are in the transfer array. It gives the first result too. */
     public static long callHost(
             Instance instance, int stack, String module, String name, int arguments, int results) {
         int outerStack = instance.stackForHost;

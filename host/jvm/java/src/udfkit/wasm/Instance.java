@@ -132,7 +132,7 @@ public abstract class Instance {
 
     protected abstract void initialize(int stack);
 
-    /** Takes the arguments from the transfer array, and leaves all results but the first there. */
+    /** The arguments, and all results but the first, are in the transfer array. */
     protected abstract long invoke(int stack, int signature, int reference);
 
     /** Traps at the limit. A guest that was only told no would abort without saying why. */

@@ -15,6 +15,7 @@ import java.util.Arrays;
  * <p>An access checks its address before it adds the offset, so the sum cannot wrap. It checks
  * against the memory's size, so spare capacity traps. {@link Instance} turns the exception into a
  * trap. The accesses share no helper, because the JIT inlines only so many bytes into one method.
+ * The translator uses those that end in InBounds where it has proved that the check would pass.
  */
 public final class Memory {
     private static final int PAGE = 1 << 16;
@@ -41,7 +42,8 @@ public final class Memory {
     }
 
     public static int load16(Instance in, int address, int offset) {
-        return (short) SHORTS.get(in.memory, checkIndex(address, in.memorySize - offset - 1) + offset);
+        return (short)
+                SHORTS.get(in.memory, checkIndex(address, in.memorySize - offset - 1) + offset);
     }
 
     public static int load32(Instance in, int address, int offset) {
@@ -49,7 +51,8 @@ public final class Memory {
     }
 
     public static long load64(Instance in, int address, int offset) {
-        return (long) LONGS.get(in.memory, checkIndex(address, in.memorySize - offset - 7) + offset);
+        return (long)
+                LONGS.get(in.memory, checkIndex(address, in.memorySize - offset - 7) + offset);
     }
 
     public static void store8(Instance in, int address, int value, int offset) {
@@ -57,7 +60,8 @@ public final class Memory {
     }
 
     public static void store16(Instance in, int address, int value, int offset) {
-        SHORTS.set(in.memory, checkIndex(address, in.memorySize - offset - 1) + offset, (short) value);
+        SHORTS.set(
+                in.memory, checkIndex(address, in.memorySize - offset - 1) + offset, (short) value);
     }
 
     public static void store32(Instance in, int address, int value, int offset) {
@@ -72,6 +76,43 @@ public final class Memory {
         int index = checkIndex(address, in.memorySize - offset - 15) + offset;
         LONGS.set(in.memory, index, low);
         LONGS.set(in.memory, index + Long.BYTES, high);
+    }
+
+    public static int load8InBounds(Instance in, int address, int offset) {
+        return in.memory[address + offset];
+    }
+
+    public static int load16InBounds(Instance in, int address, int offset) {
+        return (short) SHORTS.get(in.memory, address + offset);
+    }
+
+    public static int load32InBounds(Instance in, int address, int offset) {
+        return (int) INTS.get(in.memory, address + offset);
+    }
+
+    public static long load64InBounds(Instance in, int address, int offset) {
+        return (long) LONGS.get(in.memory, address + offset);
+    }
+
+    public static void store8InBounds(Instance in, int address, int value, int offset) {
+        in.memory[address + offset] = (byte) value;
+    }
+
+    public static void store16InBounds(Instance in, int address, int value, int offset) {
+        SHORTS.set(in.memory, address + offset, (short) value);
+    }
+
+    public static void store32InBounds(Instance in, int address, int value, int offset) {
+        INTS.set(in.memory, address + offset, value);
+    }
+
+    public static void store64InBounds(Instance in, int address, long value, int offset) {
+        LONGS.set(in.memory, address + offset, value);
+    }
+
+    public static void store128InBounds(Instance in, int address, long low, long high, int offset) {
+        LONGS.set(in.memory, address + offset, low);
+        LONGS.set(in.memory, address + offset + Long.BYTES, high);
     }
 
     public static long globalGet(Instance instance, int slot) {
