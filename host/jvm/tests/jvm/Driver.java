@@ -57,6 +57,8 @@ public final class Driver {
             int start = (int) in.readLong();
             byte[] bytes = readBytes();
             System.arraycopy(bytes, 0, instance.memory(), start, bytes.length);
+        } else if (request.equals("restart")) {
+            instance.start();
         } else if (request.equals("register")) {
             registered.put(readText(), instance);
         } else if (request.equals("global")) {

@@ -119,6 +119,10 @@ impl Jvm {
         self.send(bytes);
     }
 
+    pub fn restart(&mut self, instance: Instance) {
+        self.request("restart", instance);
+    }
+
     /// Lets later instances import its functions.
     pub fn register(&mut self, instance: Instance, name: &str) {
         self.request("register", instance);

@@ -23,13 +23,16 @@ fn the_host_can_end_any_endless_call() {
           (func (export "loop") (loop br 0))
           (func (export "table") (loop (br_table 0 0 (i32.const 1))))
           (func $short (local $n i32)
-            (loop (br_if 0 (i32.lt_u (local.tee $n (i32.add (local.get $n) (i32.const 1))) (i32.const 4000)))))
+            (local.set $n (i32.const 4000))
+            (loop (br_if 0 (local.tee $n (i32.sub (local.get $n) (i32.const 1))))))
           (func (export "short loops") (loop call $short br 0))
           (func $tail (export "tail") return_call $tail)
           (func $indirect (export "indirect") (return_call_indirect (i32.const 0)))
           (func (export "imports") (loop call $import br 0))
-          (func (export "fill") (loop (memory.fill (i32.const 0) (i32.const 1) (i32.const 0x1000000)) br 0))
-          (func (export "copy") (loop (memory.copy (i32.const 0) (i32.const 1) (i32.const 0xffffff)) br 0))
+          (func (export "fill")
+            (loop (memory.fill (i32.const 0) (i32.const 1) (i32.const 0x1000000)) br 0))
+          (func (export "copy")
+            (loop (memory.copy (i32.const 0) (i32.const 1) (i32.const 0xffffff)) br 0))
           (func (export "fill table")
             (loop (table.fill (i32.const 1) (ref.null func) (i32.const 499999)) br 0)))"#
     ));
@@ -220,6 +223,28 @@ fn nothing_past_the_end_of_memory_can_be_reached_while_it_grows() {
         }
         assert_eq!(kind(jvm.call(instance, "offset", &[(1 << 32) - 16])), "MEMORY_OUT_OF_BOUNDS");
         jvm.call(instance, "grow", &[1]).unwrap();
+    }
+}
+
+#[test]
+fn a_check_is_left_out_only_where_an_earlier_one_covers_it() {
+    let Some(mut jvm) = Jvm::start(&[]) else { return };
+    let load = |offset| format!("(drop (i32.load offset={offset} (local.get 0)))");
+    let (near, far) = (load(0), load(1));
+    let step = "(local.set 0 (i32.add (local.get 0) (i32.const 1)))";
+    // Each starts at the last four bytes, and then reaches one byte into the spare capacity.
+    for body in [
+        format!("{near} {far}"),
+        format!("{near} (drop (i64.load32_u (i32.add (local.get 0) (i32.const 1))))"),
+        format!("{near} {step} {near}"),
+        format!("{near} (if (local.get 0) (then {step})) {near}"),
+        format!("(if (i32.eqz (local.get 0)) (then {far}) (else {near})) {far}"),
+        format!("{near} (loop {near} {step} (br_if 0 (i32.and (local.get 0) (i32.const 1))))"),
+        format!("(drop (i32.load offset=1 (i32.const {})))", 16 * PAGE - 4),
+    ] {
+        let module = format!(r#"(module (memory 16) (func (export "f") (param i32) {body}))"#);
+        let instance = jvm.load_text(&module, Limits::LOOSE).unwrap();
+        assert_eq!(kind(jvm.call(instance, "f", &[16 * PAGE - 4])), "MEMORY_OUT_OF_BOUNDS");
     }
 }
 

@@ -5,20 +5,16 @@ use std::io::Write;
 use std::process::Command;
 
 use test_support::ROOT;
-use wasmtime::{
-    Config, Engine, Extern, Instance, Module, OptLevel, Store, Trap, V128, Val, ValType,
-};
+use wasmtime::{Config, Engine, Instance, Module, OptLevel, Store, Trap, V128, Val, ValType};
 
 use crate::driver::{Jvm, Limits, SPLIT_LIMITS, translate};
 
-const SEEDS: u64 = 200;
-
-/// The values, or the message of a trap.
-type Outcome = Result<Vec<u64>, String>;
+const SEEDS: u64 = 150;
+const LIMITS: Limits = Limits { stack: 32 << 20, ..Limits::LOOSE };
 
 #[test]
 fn random_modules_agree_with_wasmtime() {
-    let Some(mut jvm) = Jvm::start(&["-XX:TieredStopAtLevel=1"]) else { return };
+    let Some(mut jvm) = Jvm::start(&["-XX:TieredStopAtLevel=1", "-Xss64m"]) else { return };
     let seeds = std::env::var("UDFKIT_SEEDS").map_or(SEEDS, |count| count.parse().unwrap());
     let folder = tempfile::tempdir().unwrap();
     let mut generate = Command::new(env!("CARGO"));
@@ -27,81 +23,73 @@ fn random_modules_agree_with_wasmtime() {
     assert!(generate.status().unwrap().success());
 
     let engine = Engine::new(Config::new().cranelift_opt_level(OptLevel::None)).unwrap();
-    let (mut compared, mut returned, mut trapped) = (0, 0, 0);
+    let mut tally = Tally::default();
     for seed in 0..seeds {
-        let bytes = fs::read(folder.path().join(format!("{seed}.wasm"))).unwrap();
-        let classes = SPLIT_LIMITS.map(|limit| translate(&bytes, limit).unwrap());
-        let instances = classes.map(|classes| jvm.load(&classes, Limits::LOOSE));
-        // Our build of wasmtime has no `externref`.
-        let Ok(module) = Module::new(&engine, &bytes) else { continue };
-        compared += 1;
-        let mut store = Store::new(&engine, ());
-        let oracle = match Instance::new(&mut store, &module, &[]) {
-            Ok(oracle) => oracle,
-            Err(error) => {
-                for instance in instances {
-                    assert_eq!(
-                        instance.map_err(|f| f.message),
-                        Err(message(&error)),
-                        "seed {seed}"
-                    );
-                }
-                continue;
-            }
-        };
-        let instances = instances.map(|instance| instance.unwrap());
-        let exports = oracle.exports(&mut store).map(|e| (e.name().to_owned(), e.into_extern()));
-        let mut exports = Vec::from_iter(exports);
-        // The state is compared after the calls.
-        exports.sort_by_key(|(_, export)| !matches!(export, Extern::Func(_)));
-
-        for (noise, (name, export)) in (seed << 8..).zip(exports) {
-            let place = format!("seed {seed}, export {name:?}");
-            match export {
-                Extern::Func(function) => {
-                    let ty = function.ty(&store);
-                    let arguments = Vec::from_iter((noise..).zip(ty.params()).map(argument));
-                    let mut results = vec![Val::I32(0); ty.results().len()];
-                    let outcome = function.call(&mut store, &arguments, &mut results);
-                    let expected: Outcome =
-                        outcome.map(|()| bits(&results)).map_err(|e| message(&e));
-                    // The engines run out of stack at different depths, and so differ from here on.
-                    let mut is_exhausted = false;
-                    for instance in instances {
-                        let actual = jvm.call(instance, &name, &bits(&arguments));
-                        is_exhausted |= actual.as_ref().is_err_and(|f| f.kind == "STACK_LIMIT");
-                        let actual = actual.map(|v| normalized(v, &results)).map_err(|f| f.message);
-                        assert!(
-                            is_exhausted || actual == expected,
-                            "{place}: {actual:x?} is not {expected:x?}"
-                        );
-                    }
-                    if is_exhausted {
-                        break;
-                    }
-                    *if expected.is_ok() { &mut returned } else { &mut trapped } += 1;
-                }
-                Extern::Global(global) => {
-                    let value = [global.get(&mut store)];
-                    for instance in instances {
-                        let actual = normalized(jvm.global(instance, &name).unwrap(), &value);
-                        assert_eq!(actual, bits(&value), "{place}");
-                    }
-                }
-                Extern::Memory(memory) => {
-                    assert!(
-                        instances.iter().all(|&i| jvm.memory(i) == memory.data(&store)),
-                        "{place}"
-                    );
-                }
-                _ => {}
-            }
-        }
+        let module = fs::read(folder.path().join(format!("{seed}.wasm"))).unwrap();
+        compare(&mut jvm, &engine, seed, &module, &mut tally);
         jvm.clear();
     }
-    let summary = format!("of {compared} modules, {returned} calls returned and {trapped} trapped");
+    let Tally { modules, returned, trapped } = tally;
+    let summary = format!("of {modules} modules, {returned} calls returned and {trapped} trapped");
     _ = writeln!(std::io::stderr(), "{summary}");
-    assert!(compared > seeds / 2 && returned > seeds && trapped > 0, "{summary}");
+    assert!(modules > seeds * 3 / 4 && returned > seeds && trapped > seeds, "{summary}");
+}
+
+#[derive(Default)]
+struct Tally {
+    modules: u64,
+    returned: u64,
+    trapped: u64,
+}
+
+/// Calls each function, and compares its outcome and the state that it leaves.
+fn compare(jvm: &mut Jvm, engine: &Engine, seed: u64, bytes: &[u8], tally: &mut Tally) {
+    let instances = SPLIT_LIMITS.map(|limit| jvm.load(&translate(bytes, limit).unwrap(), LIMITS));
+    let module = match Module::new(engine, bytes) {
+        Err(error) if format!("{error:?}").contains("gc") => return,
+        module => module.unwrap(),
+    };
+    tally.modules += 1;
+    let mut store = Store::new(engine, ());
+    let started = Instance::new(&mut store, &module, &[]).map_err(|error| message(&error));
+    for instance in &instances {
+        let failure = instance.as_ref().err().map(|failure| &failure.message);
+        assert_eq!(failure, started.as_ref().err(), "seed {seed}");
+    }
+    let Ok(mut oracle) = started else { return };
+    let instances = instances.map(Result::unwrap);
+
+    for (noise, name) in (seed << 8..).zip(module.exports().map(|export| export.name())) {
+        let Some(function) = oracle.get_func(&mut store, name) else { continue };
+        let ty = function.ty(&store);
+        let arguments = Vec::from_iter((noise..).zip(ty.params()).map(argument));
+        let mut results = vec![Val::I32(0); ty.results().len()];
+        let outcome = function.call(&mut store, &arguments, &mut results);
+        let expected = outcome.map(|()| bits(&results)).map_err(|error| message(&error));
+        for instance in instances {
+            let place = format!("seed {seed}, function {name:?}");
+            let actual = jvm.call(instance, name, &bits(&arguments));
+            let actual = actual.map(|values| normalized(values, &results)).map_err(|f| f.message);
+            assert_eq!(actual, expected, "{place}");
+            for export in module.exports() {
+                if let Some(global) = oracle.get_global(&mut store, export.name()) {
+                    let value = [global.get(&mut store)];
+                    let actual = jvm.global(instance, export.name()).unwrap();
+                    assert_eq!(normalized(actual, &value), bits(&value), "{place}");
+                } else if let Some(memory) = oracle.get_memory(&mut store, export.name()) {
+                    assert!(jvm.memory(instance) == memory.data(&store), "{place}");
+                }
+            }
+        }
+        if expected.is_ok() {
+            tally.returned += 1;
+        } else {
+            // Most traps are for want of the module's own fuel, which only a new start refills.
+            tally.trapped += 1;
+            oracle = Instance::new(&mut store, &module, &[]).unwrap();
+            instances.iter().for_each(|&instance| jvm.restart(instance));
+        }
+    }
 }
 
 fn message(error: &wasmtime::Error) -> String {

@@ -44,8 +44,8 @@ fn an_invalid_module_is_told_why() {
 fn what_the_jvm_cannot_hold_is_named() {
     let many = format!("(module (func (param{})))", " i64".repeat(127));
     assert_eq!(refusal(&many), "it has a function type with more parameters than a method takes");
-    let imports = r#"(import "" "" (func (type 0)))"#.repeat(9000);
-    let wide = format!("(module (type (func (param{}))) {imports})", " i32".repeat(250));
+    let functions = "(func (type 0))".repeat(9000);
+    let wide = format!("(module (type (func (param{}))) {functions})", " i32".repeat(250));
     assert_eq!(refusal(&wide), "it has too much code");
     let long = format!(r#"(module (func (export "{}")))"#, "x".repeat(65_536));
     assert_eq!(refusal(&long), "it has a name of more than 65,535 bytes");

@@ -19,9 +19,17 @@ const SHARED_STATE: &str = "state that a refused module would have changed";
 /// At the tiny split limit, one call takes many frames.
 const LIMITS: Limits = Limits { stack: 2 << 20, ..Limits::LOOSE };
 
-const PASSED: usize = 0;
+const PASSED: usize = 51_175;
 /// By what they need.
-const SKIPPED: [(&str, usize); 0] = [];
+const SKIPPED: [(&str, usize); 7] = [
+    (TEXT_FORMAT, 1104),
+    (LINKING, 83),
+    (SHARED_STATE, 51),
+    ("imported globals", 142),
+    ("imported memories", 34),
+    ("imported tables", 30),
+    ("several memories", 0),
+];
 
 #[test]
 fn the_suite_passes() {
@@ -31,6 +39,22 @@ fn the_suite_passes() {
 #[test]
 fn the_suite_passes_with_a_tiny_split_limit() {
     run_suite(SPLIT_LIMITS[1]);
+}
+
+/// The suite's own modules for this import globals.
+#[test]
+fn extended_constants_are_evaluated() {
+    let Some(mut jvm) = Jvm::start(&[]) else { return };
+    let module = r#"(module (memory 1) (table 9 funcref)
+      (global (export "g") i64
+        (i64.sub (i64.mul (i64.const 0x4000000000000001) (i64.const 4)) (i64.const 1)))
+      (data (i32.add (i32.const -1) (i32.const 6)) "a")
+      (elem (i32.mul (i32.const 2) (i32.sub (i32.const 7) (i32.const 3))) $load)
+      (func $load (result i32) (i32.load8_u (i32.const 5)))
+      (func (export "f") (result i32) (call_indirect (result i32) (i32.const 8))))"#;
+    let instance = jvm.load_text(module, LIMITS).unwrap();
+    assert_eq!(jvm.global(instance, "g"), Ok(vec![3]));
+    assert_eq!(jvm.call(instance, "f", &[]), Ok(vec![b'a'.into()]));
 }
 
 fn run_suite(split_limit: usize) {

@@ -7,8 +7,8 @@ use std::{env, fs};
 use arbitrary::Unstructured;
 use wasm_smith::{Config, Module};
 
-/// The loops and calls after which a module traps by itself.
-const FUEL: u32 = 2000;
+/// The loops and calls after which a module traps by itself, before any stack ends.
+const FUEL: u32 = 500;
 
 fn main() -> Result<(), Box<dyn Error>> {
     let [_, folder, count] = &Vec::from_iter(env::args())[..] else {
@@ -28,7 +28,8 @@ fn config(seed: u64) -> Config {
         // Most modules that may trap do so within a few instructions.
         disallow_traps: !seed.is_multiple_of(4),
         simd_enabled: seed.is_multiple_of(2),
-        reference_types_enabled: seed.is_multiple_of(3),
+        // These bring `externref`, which our build of wasmtime lacks. The JVM still verifies them.
+        reference_types_enabled: seed.is_multiple_of(11),
         canonicalize_nans: true,
         export_everything: true,
         min_types: 4,
