@@ -1,8 +1,9 @@
 //! The size of a method's frame, which is what a call of it costs of the stack limit.
 //!
-//! The cost must not depend on how the JVM runs the method, so it covers the largest frame. That is
-//! the interpreter's or C1's. C1 inlines small methods, and never reuses the place of a value that
-//! it has spilled, so its frames grow with the calls in a method. The figures are measured.
+//! The cost must not depend on how the JVM runs the method, so it follows the largest frame: the
+//! interpreter's or C1's. C1 inlines small methods and never reuses the place of a spilled value,
+//! so its frames grow with a method's calls. That part is fitted to measured frames. A few short
+//! methods exceed it by up to a half, so a thread should have twice the limit.
 
 use crate::ir::{Expr, Method, Op};
 

@@ -52,9 +52,7 @@ impl Var {
     pub const FRAME: Self = Self { id: 2, ty: Ty::Longs };
     /// Where a split method goes on.
     pub const NEXT: Self = Self { id: 3, ty: Ty::Int };
-    /// The turns of a function's loops that have not been counted as fuel yet.
-    pub const TURNS: Self = Self { id: 4, ty: Ty::Int };
-    pub const FIRST_FREE_ID: u32 = 5;
+    pub const FIRST_FREE_ID: u32 = 4;
 
     pub fn get(self) -> Expr {
         Expr::new(Op::Get(self), self.ty, [])

@@ -7,10 +7,6 @@ use std::collections::BTreeMap;
 use super::stack::Stack;
 use crate::error::{Error, Result};
 use crate::ir::{Exit, Expr, Label, Runtime, Statement, Ty, Var};
-use crate::opcode::{IADD, IAND};
-
-/// A power of two.
-const TURNS_PER_REPORT: i32 = 4096;
 
 /// The parameters and the results of a block.
 pub(super) type BlockType<'a> = (&'a [Ty], &'a [Ty]);
@@ -43,13 +39,12 @@ pub(super) struct Control<'a> {
     frames: Vec<Frame<'a>>,
     /// The bytes of code that the function may have.
     budget: usize,
-    has_loops: bool,
 }
 
 impl<'a> Control<'a> {
     /// Starts the block that is the function's body.
     pub fn new(stack: Stack, results: &'a [Ty], budget: usize) -> Self {
-        let mut this = Self { stack, frames: Vec::new(), budget, has_loops: false };
+        let mut this = Self { stack, frames: Vec::new(), budget };
         this.start_block((&[], results));
         this
     }
@@ -70,7 +65,7 @@ impl<'a> Control<'a> {
         self.open(Kind::Loop, self.stack.height(), params);
         let header = self.carry(0, &values);
         self.stack.code.place(header);
-        self.count_turn();
+        self.stack.push(Runtime::Calls.on_instance("count", Ty::Void, [Expr::int(1)]));
         // Copies, so that a branch cannot overwrite one parameter before it has read another.
         for var in self.frame(0).vars.clone().into_iter().flatten() {
             let copy = self.stack.keep(var.get());
@@ -166,28 +161,6 @@ impl<'a> Control<'a> {
         }
         self.stack.end(Exit::Goto(labels[&default]));
         Ok(())
-    }
-
-    pub fn leave_function(&mut self, result: Option<Expr>) {
-        if self.has_loops {
-            self.stack.push(Runtime::Calls.on_instance("spend", Ty::Void, [Var::TURNS.get()]));
-        }
-        self.stack.end(Exit::Return(result));
-    }
-
-    /// Loops count in a variable, and only long ones call the runtime. So the JIT sees that most
-    /// never call it, and keeps the memory and its size in registers through them.
-    fn count_turn(&mut self) {
-        self.has_loops = true;
-        let [report, body] = [(); 2].map(|()| self.stack.code.label());
-        self.stack.run(Statement::set(Var::TURNS, Var::TURNS.get().binary(IADD, Expr::int(1))));
-        // With a comparison, C2 would take this for a long counted loop, and unroll it.
-        let is_due = Var::TURNS.get().binary(IAND, Expr::int(TURNS_PER_REPORT));
-        self.stack.end(Exit::If(is_due, [report, body]));
-        self.stack.code.place(report);
-        self.stack.push(Runtime::Calls.on_instance("count", Ty::Void, [Var::TURNS.get()]));
-        self.stack.run(Statement::set(Var::TURNS, Expr::int(0)));
-        self.stack.code.place(body);
     }
 
     fn open(&mut self, kind: Kind, height: usize, types: &'a [Ty]) {

@@ -224,7 +224,7 @@ impl<'a> Lowering<'a> {
         };
         let first = results.next();
         (1..).zip(results).for_each(|(index, result)| stack.run(abi::put_transfer(index, result)));
-        self.control.leave_function(first);
+        stack.end(Exit::Return(first));
     }
 
     /// The callee's reference is on the stack, above its arguments.
@@ -239,7 +239,7 @@ impl<'a> Lowering<'a> {
             Ty::Void,
             [Expr::index(callee.id), reference],
         ));
-        self.control.leave_function(callee.results.first().map(|&ty| Expr::constant(ty, 0)));
+        stack.end(Exit::Return(callee.results.first().map(|&ty| Expr::constant(ty, 0))));
     }
 }
 

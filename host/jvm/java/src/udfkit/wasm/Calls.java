@@ -33,15 +33,11 @@ public final class Calls {
         tick(instance);
     }
 
+    /** Starts each turn of a loop. */
     public static void count(Instance instance, int counts) {
         if ((instance.fuel -= counts) < 0) {
             tick(instance);
         }
-    }
-
-    /** Counts, but leaves the tick to the next method that starts. */
-    public static void spend(Instance instance, int counts) {
-        instance.fuel -= counts;
     }
 
     static void countBytes(Instance instance, long bytes) {
@@ -87,7 +83,7 @@ public final class Calls {
             instance.transfer[i] = values[i];
         }
         // The host's work is unknown, so a loop of imports must tick sooner than an empty one.
-        spend(instance, FUEL / 64);
+        instance.fuel -= FUEL / 64;
         return instance.transfer[0];
     }
 
