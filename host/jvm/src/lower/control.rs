@@ -65,7 +65,7 @@ impl<'a> Control<'a> {
         self.open(Kind::Loop, self.stack.height(), params);
         let header = self.carry(0, &values);
         self.stack.code.place(header);
-        self.stack.push(Runtime::Calls.on_instance("count", Ty::Void, []));
+        self.stack.push(Runtime::Calls.on_instance("count", Ty::Void, [Expr::int(1)]));
         // Copies, so that a branch cannot overwrite one parameter before it has read another.
         for var in self.frame(0).vars.clone().into_iter().flatten() {
             let copy = self.stack.keep(var.get());

@@ -45,7 +45,7 @@ fn lower(
     let params =
         Vec::from_iter((0..signature.wasm.params().len()).flat_map(|i| locals.vars(i as u32)));
     let control = Control::new(Stack::new(locals.first_free_id()), &signature.results, budget);
-    let max_cases = (limit / 16).max(2);
+    let max_cases = (limit / 32).max(2);
     let mut lowering = Lowering { module, signature, locals, control, max_cases };
 
     // The blocks that have started since the code became unreachable.

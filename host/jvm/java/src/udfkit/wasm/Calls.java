@@ -34,16 +34,14 @@ public final class Calls {
     }
 
     /** Starts each turn of a loop. */
-    public static void count(Instance instance) {
-        if (--instance.fuel < 0) {
+    public static void count(Instance instance, int counts) {
+        if ((instance.fuel -= counts) < 0) {
             tick(instance);
         }
     }
 
     static void countBytes(Instance instance, long bytes) {
-        if ((instance.fuel -= (int) (bytes / BYTES_PER_COUNT)) < 0) {
-            tick(instance);
-        }
+        count(instance, (int) (bytes / BYTES_PER_COUNT));
     }
 
     private static void tick(Instance instance) {
@@ -64,7 +62,7 @@ public final class Calls {
         instance.transfer[index] = value;
     }
 
-    /** Takes the arguments from the transfer array, leaves the results there and gives the first. */
+    /** The arguments and the results are in the transfer array. It gives the first result too. */
     public static long callHost(
             Instance instance, int stack, String module, String name, int arguments, int results) {
         int outerStack = instance.stackForHost;
