@@ -1,4 +1,8 @@
 //! Writes a class file, as chapter 4 of the JVM's specification lays it out.
+//!
+//! This is public for `udfkit-package`, which writes a class for each function.
+
+#![expect(missing_docs, reason = "the names are those of the specification")]
 
 use std::collections::HashMap;
 
@@ -7,15 +11,16 @@ use crate::error::{Error, Result};
 const MAGIC: u32 = 0xcafe_babe;
 const JAVA_11: usize = 55;
 
-pub(crate) const PUBLIC: usize = 0x01;
-pub(crate) const PROTECTED: usize = 0x04;
-pub(crate) const STATIC: usize = 0x08;
-pub(crate) const FINAL: usize = 0x10;
+pub const PUBLIC: usize = 0x01;
+pub const PRIVATE: usize = 0x02;
+pub const PROTECTED: usize = 0x04;
+pub const STATIC: usize = 0x08;
+pub const FINAL: usize = 0x10;
 const SUPER: usize = 0x20;
 
 /// The tags of the constant pool.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Tag {
+pub enum Tag {
     Utf8 = 1,
     Integer = 3,
     Float = 4,
@@ -23,12 +28,13 @@ pub(crate) enum Tag {
     Double = 6,
     Class = 7,
     String = 8,
+    Fieldref = 9,
     Methodref = 10,
     NameAndType = 12,
 }
 
 /// Appends big-endian numbers.
-pub(crate) trait Put {
+pub trait Put {
     fn put_u16(&mut self, value: usize);
     fn put_u32(&mut self, value: usize);
 }
@@ -44,7 +50,7 @@ impl Put for Vec<u8> {
 }
 
 #[derive(Default)]
-pub(crate) struct Pool {
+pub struct Pool {
     bytes: Vec<u8>,
     indexes: HashMap<Vec<u8>, usize>,
     last_index: usize,
@@ -72,12 +78,16 @@ impl Pool {
     }
 
     pub fn method(&mut self, class: &str, name: &str, descriptor: &str) -> usize {
-        let name_and_type = [self.utf8(name), self.utf8(descriptor)];
-        let parts = [self.class(class), self.refer(Tag::NameAndType, &name_and_type)];
-        self.refer(Tag::Methodref, &parts)
+        self.member(Tag::Methodref, class, name, descriptor)
     }
 
-    fn utf8(&mut self, text: &str) -> usize {
+    pub fn member(&mut self, tag: Tag, class: &str, name: &str, descriptor: &str) -> usize {
+        let name_and_type = [self.utf8(name), self.utf8(descriptor)];
+        let parts = [self.class(class), self.refer(Tag::NameAndType, &name_and_type)];
+        self.refer(tag, &parts)
+    }
+
+    pub fn utf8(&mut self, text: &str) -> usize {
         let encoded = simd_cesu8::mutf8::encode(text);
         self.has_overlong_text |= encoded.len() > u16::MAX.into();
         self.add(Tag::Utf8, &[&(encoded.len() as u16).to_be_bytes(), &*encoded].concat())
@@ -91,7 +101,7 @@ impl Pool {
 }
 
 #[derive(Default)]
-pub(crate) struct Code {
+pub struct Code {
     pub max_stack: usize,
     pub max_locals: usize,
     pub bytes: Vec<u8>,
@@ -100,13 +110,36 @@ pub(crate) struct Code {
 }
 
 #[derive(Default)]
-pub(crate) struct ClassFile {
+pub struct ClassFile {
     pub pool: Pool,
+    interfaces: Vec<Vec<u8>>,
+    fields: Vec<Vec<u8>>,
     methods: Vec<Vec<u8>>,
 }
 
 impl ClassFile {
+    pub fn add_interface(&mut self, name: &str) {
+        self.interfaces.push((self.pool.class(name) as u16).to_be_bytes().into());
+    }
+
+    pub fn add_field(&mut self, access: usize, name: &str, descriptor: &str) {
+        let field = self.member(access, name, descriptor, &[]);
+        self.fields.push(field);
+    }
+
     pub fn add_method(&mut self, access: usize, name: &str, descriptor: &str, code: &Code) {
+        self.add_method_with(access, name, descriptor, code, Vec::new());
+    }
+
+    /// With further [attributes](Self::attribute), such as annotations.
+    pub fn add_method_with(
+        &mut self,
+        access: usize,
+        name: &str,
+        descriptor: &str,
+        code: &Code,
+        mut attributes: Vec<Vec<u8>>,
+    ) {
         let mut body = Vec::new();
         body.put_u16(code.max_stack);
         body.put_u16(code.max_locals);
@@ -119,12 +152,8 @@ impl ClassFile {
             self.attribute("StackMapTable", &table)
         });
         put_list(&mut body, stack_map.as_slice());
-
-        let mut method = Vec::new();
-        method.put_u16(access);
-        method.put_u16(self.pool.utf8(name));
-        method.put_u16(self.pool.utf8(descriptor));
-        put_list(&mut method, &[self.attribute("Code", &body)]);
+        attributes.push(self.attribute("Code", &body));
+        let method = self.member(access, name, descriptor, &attributes);
         self.methods.push(method);
     }
 
@@ -143,14 +172,29 @@ impl ClassFile {
         file.put_u16(access | SUPER);
         file.put_u16(name);
         file.put_u16(superclass);
-        file.put_u16(0); // interfaces
-        file.put_u16(0); // fields
+        put_list(&mut file, &self.interfaces);
+        put_list(&mut file, &self.fields);
         put_list(&mut file, &self.methods);
         file.put_u16(0); // attributes
         Ok(file)
     }
 
-    fn attribute(&mut self, name: &str, content: &[u8]) -> Vec<u8> {
+    fn member(
+        &mut self,
+        access: usize,
+        name: &str,
+        descriptor: &str,
+        attributes: &[Vec<u8>],
+    ) -> Vec<u8> {
+        let mut member = Vec::new();
+        member.put_u16(access);
+        member.put_u16(self.pool.utf8(name));
+        member.put_u16(self.pool.utf8(descriptor));
+        put_list(&mut member, attributes);
+        member
+    }
+
+    pub fn attribute(&mut self, name: &str, content: &[u8]) -> Vec<u8> {
         let mut attribute = Vec::new();
         attribute.put_u16(self.pool.utf8(name));
         attribute.put_u32(content.len());
@@ -159,7 +203,7 @@ impl ClassFile {
     }
 }
 
-pub(crate) fn put_list(bytes: &mut Vec<u8>, items: &[Vec<u8>]) {
+pub fn put_list(bytes: &mut Vec<u8>, items: &[Vec<u8>]) {
     bytes.put_u16(items.len());
     items.iter().for_each(|item| bytes.extend(item));
 }

@@ -21,7 +21,7 @@ mod abi;
 mod assemble;
 mod bounds;
 mod builder;
-mod class_file;
+pub mod class_file;
 mod dispatch;
 mod error;
 mod frame;

@@ -18,12 +18,12 @@ use std::fmt::{Display, Write};
 use anyhow::{Result, bail, ensure};
 use udfkit_runtime::{Artifact, Function, FunctionKind};
 
-use crate::class_file::Instruction::{self, *};
-use crate::class_file::{
-    Class, Element, Member, Method, OBJECT, STRING, method_descriptor, type_descriptor,
-};
 use crate::evals::{Eval, Evals, TimePrecision, annotation};
 use crate::files::Files;
+use crate::java::Instruction::{self, *};
+use crate::java::{
+    Class, Element, Member, Method, OBJECT, STRING, method_descriptor, type_descriptor,
+};
 use crate::names::{class_name, is_word, positional_class_name};
 
 /// A Java method has 255 parameters at most, with `this`.

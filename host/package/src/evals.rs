@@ -2,7 +2,7 @@
 
 use udfkit_runtime::{DataType, Function, FunctionKind, Kind, Parameter};
 
-use crate::class_file::{Annotation, Element, OBJECT};
+use crate::java::{Annotation, Element, OBJECT};
 use crate::overloads::{Candidate, candidates, in_flinks_order};
 
 /// Flink's planner takes three times as long with each further signature.

@@ -3,11 +3,11 @@
 //! This is for the `udfkit` command, and may change in any release.
 
 mod builds;
-mod class_file;
 mod classes;
 mod evals;
 mod files;
 mod jar;
+mod java;
 mod library;
 mod names;
 mod overloads;

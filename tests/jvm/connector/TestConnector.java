@@ -1,4 +1,5 @@
 import org.apache.flink.api.common.eventtime.WatermarkStrategy;
+import org.apache.flink.api.common.functions.MapFunction;
 import org.apache.flink.configuration.ConfigOption;
 import org.apache.flink.streaming.api.datastream.DataStream;
 import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
@@ -66,7 +67,7 @@ public final class TestConnector implements DynamicTableSourceFactory {
                 public DataStream<RowData> produceDataStream(
                         ProviderContext provider, StreamExecutionEnvironment environment) {
                     DataStream<RowData> rows =
-                            environment.fromSequence(1, 2000).map(TestConnector::row);
+                            environment.fromSequence(1, 2000).map(new ToRow());
                     return watermarks == null
                             ? rows
                             : rows.assignTimestampsAndWatermarks(watermarks);
@@ -102,7 +103,7 @@ public final class TestConnector implements DynamicTableSourceFactory {
 
         @Override
         public CompletableFuture<Collection<RowData>> asyncLookup(RowData key) {
-            RowData found = row(key.getLong(0));
+            RowData found = GenericRowData.of(key.getLong(0));
             return CompletableFuture.supplyAsync(
                     () -> slowly(found), work -> new Thread(work).start());
         }
@@ -118,7 +119,12 @@ public final class TestConnector implements DynamicTableSourceFactory {
         }
     }
 
-    private static RowData row(Long number) {
-        return GenericRowData.of(number);
+    public static final class ToRow implements MapFunction<Long, RowData> {
+        private static final long serialVersionUID = 1;
+
+        @Override
+        public RowData map(Long number) {
+            return GenericRowData.of(number);
+        }
     }
 }

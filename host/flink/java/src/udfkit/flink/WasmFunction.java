@@ -1,7 +1,10 @@
 package udfkit.flink;
 
+import org.apache.flink.table.api.ValidationException;
 import org.apache.flink.table.functions.SpecializedFunction;
 import org.apache.flink.table.functions.UserDefinedFunction;
+
+import java.lang.reflect.Field;
 
 /**
  * A function of an artifact. Flink requires a different base class for each kind of function, so
@@ -43,17 +46,32 @@ public interface WasmFunction extends SpecializedFunction {
 
     @Override
     default UserDefinedFunction specialize(SpecializedContext context) {
-        // The SQL Gateway keeps a watermark's function after it has closed its class loader.
+        Call call;
         try {
-            Class<?> current = context.getBuiltInClassLoader().loadClass(getClass().getName());
-            if (current != getClass()) {
-                Object function = current.getConstructor().newInstance();
-                return ((SpecializedFunction) function).specialize(context);
-            }
-        } catch (ReflectiveOperationException notInThatLoader) {
-            // A program has given Flink the class itself, so its loader is open.
+            call = Call.planned(Definition.of(this), context);
+        } catch (NoClassDefFoundError closed) {
+            return reloaded(context, closed).specialize(context);
         }
-        Call call = Call.planned(Definition.of(this), context);
         return Planner.KEEPS_TIME_PRECISION ? forCall(call) : forCallWithoutTimePrecision(call);
+    }
+
+    /**
+     * This function from the query's own class loader. The SQL Gateway keeps a watermark's function
+     * after it has closed the loader of the CREATE TABLE.
+     */
+    private SpecializedFunction reloaded(SpecializedContext context, NoClassDefFoundError closed) {
+        try {
+            Object types = context.getCallContext().getDataTypeFactory();
+            Field loader = types.getClass().getDeclaredField("classLoader");
+            loader.setAccessible(true);
+            Class<?> current = ((ClassLoader) loader.get(types)).loadClass(getClass().getName());
+            if (current == getClass()) {
+                throw closed;
+            }
+            return (SpecializedFunction) current.getConstructor().newInstance();
+        } catch (ReflectiveOperationException missing) {
+            throw new ValidationException(
+                    "this query lacks the JAR of " + getClass().getName() + ": run ADD JAR first");
+        }
     }
 }
