@@ -20,7 +20,7 @@ import java.util.stream.IntStream;
  * input has words between tabs, and gets a line with the result or the error.
  *
  * <ul>
- *   <li>{@code CLASS ARGUMENT…}, with arguments such as {@code int:1 long:1 text:a bytes:ff null:}
+ *   <li>{@code CLASS ARGUMENT…}, with arguments like {@code int:1 long:1 text:a bytes:ff null:}
  *   <li>{@code CLASS limit KEY VALUE} gives the artifact's size limit after that setting
  * </ul>
  */
@@ -94,6 +94,7 @@ public final class BareHost {
                         .filter(constant -> constant.toString().equals("ARTIFACT_SIZE"))
                         .findAny()
                         .orElseThrow();
-        return "it is over " + describe.invoke(limits.newInstance(Map.of(words[2], words[3])), size);
+        Object withSetting = limits.newInstance(Map.of(words[2], words[3]));
+        return "it is over " + describe.invoke(withSetting, size);
     }
 }

@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, HashMap};
 use std::fs::File;
 
+use java_properties::PropertiesIter;
+use udfkit_connectors::encoding::read_text;
 use udfkit_connectors::settings::{CURRENT_CATALOG, TIME_ZONE, confluent_name};
 use udfkit_sql::{Error, Result};
 use url::Url;
@@ -48,7 +50,8 @@ pub enum Provider {
 impl Account {
     pub fn read(variable: &dyn Fn(&str) -> Option<String>, uploads: bool) -> Result<Self> {
         let path = variable("FLINK_PROPERTIES").filter(|path| !path.is_empty());
-        let file = path.map(|path| read_properties(&path)).transpose()?.unwrap_or_default();
+        let file = path.map(|path| read_properties(&path)).transpose();
+        let file = file.map_err(|error| error.within("FLINK_PROPERTIES"))?.unwrap_or_default();
         let mut source = Source { variable, file, missing: Vec::new() };
         if source.get("AUTH_MODE").is_some_and(|mode| mode.to_lowercase().contains("oauth")) {
             return Err(Error::new(
@@ -202,16 +205,16 @@ impl Source<'_> {
 }
 
 fn read_properties(path: &str) -> Result<HashMap<String, String>> {
-    let unreadable = |why: String| {
-        Error::new(format!("cannot read {path}, which FLINK_PROPERTIES names: {why}"))
-    };
-    let file = File::open(path).map_err(|error| unreadable(error.to_string()))?;
-    // The library's own words could quote a secret.
-    java_properties::read(file).map_err(|error| {
-        unreadable(error.line_number().map_or("it is no file of properties".into(), |line| {
-            format!("line {line} is no property")
-        }))
-    })
+    let text = read_text(path, File::open(path))?;
+    let mut properties = HashMap::new();
+    PropertiesIter::new_with_encoding(text.as_bytes(), encoding_rs::UTF_8)
+        .read_into(|key, value| _ = properties.insert(key, value))
+        // The library's own words could quote a secret.
+        .map_err(|error| {
+            let line = error.line_number().map_or("a line".into(), |line| format!("line {line}"));
+            Error::new(format!("cannot read {path}: {line} is no property"))
+        })?;
+    Ok(properties)
 }
 
 #[cfg(test)]

@@ -61,6 +61,21 @@ fn the_plugins_file_comes_first_and_a_global_key_serves_both_apis() {
 }
 
 #[test]
+fn the_plugins_file_may_be_saved_as_windows_does() {
+    let (mock, folder) = (Mock::new(), tempfile::tempdir().unwrap());
+    let path = folder.path().join("cloud.properties");
+    let text = "\u{feff}sql.state-ttl=1 d\r\nclient.principal-id=sa-é\r\n";
+    let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for (saved, query) in [(text.as_bytes(), "SELECT 1"), (&utf16, "SELECT 2")] {
+        fs::write(&path, saved).unwrap();
+        Outcome::with_input(mock.runner().env("FLINK_PROPERTIES", &path), query.as_bytes())
+            .success();
+        let spec = &mock.statements.started(query)[0].spec;
+        assert_eq!([&spec["principal"], &spec["properties"]["sql.state-ttl"]], ["sa-é", "1 d"]);
+    }
+}
+
+#[test]
 fn a_wrong_key_or_address_shows_at_once() {
     let mock = Mock::new();
     let message = |name, value: &str| {

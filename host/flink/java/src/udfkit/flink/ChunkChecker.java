@@ -63,7 +63,8 @@ final class ChunkChecker {
         ensure(finished > 0 || count > 0, "a chunk makes no progress");
         if (isTable) {
             for (int row = take(count * Integer.BYTES); row < position; row += Integer.BYTES) {
-                ensure(in.getInt(row) == 0, "its input row indices are out of order or out of range");
+                boolean isOfTheRow = in.getInt(row) == 0;
+                ensure(isOfTheRow, "its input row indices are out of order or out of range");
             }
         } else {
             ensure(count == finished, "it has not one value for each row");
@@ -87,7 +88,7 @@ final class ChunkChecker {
         }
     }
 
-    /** Under a NULL of the enclosing `row`, even a NOT NULL field may be NULL. Gives its own NULLs. */
+    /** Gives its own NULLs. Where the enclosing `row` is NULL, even a NOT NULL field may be. */
     private Validity column(Shape shape, int count, Validity row) throws Failure {
         byte flags = in.get(take(1));
         ensure(flags == 0 || flags == Encoder.HAS_NULLS, "a column has unknown flags");

@@ -106,7 +106,8 @@ final class Decoder {
     }
 
     static BigInteger unscaled(long low, long high) {
-        return new BigInteger(ByteBuffer.allocate(2 * Long.BYTES).putLong(high).putLong(low).array());
+        ByteBuffer bytes = ByteBuffer.allocate(2 * Long.BYTES).putLong(high).putLong(low);
+        return new BigInteger(bytes.array());
     }
 
     private DecimalData decimal(long low, long high) {

@@ -54,7 +54,8 @@ final class Fault extends RuntimeException {
                 return new Fault(
                         "Java's heap has no more memory for it",
                         Limits.Resource.MEMORY,
-                        "\nhelp: raise taskmanager.memory.task.heap.size, or package with --native");
+                        "\nhelp: raise taskmanager.memory.task.heap.size,"
+                                + " or package with --native");
             default:
                 return crash(trap.getMessage());
         }

@@ -75,14 +75,12 @@ final class Limits {
 
     Limits(Map<String, String> settings) throws Failure {
         for (Map.Entry<String, String> setting : settings.entrySet()) {
+            String name = setting.getKey();
             Resource resource =
                     Arrays.stream(Resource.values())
-                            .filter(known -> known.setting.equals(setting.getKey()))
+                            .filter(known -> known.setting.equals(name))
                             .findAny()
-                            .orElseThrow(
-                                    () ->
-                                            new Failure(
-                                                    "there is no limit '" + setting.getKey() + "'"));
+                            .orElseThrow(() -> new Failure("there is no limit '" + name + "'"));
             amounts.put(resource, checked(resource, setting.getValue()));
         }
         // This leaves room for a few calls that time out.

@@ -119,7 +119,8 @@ public final class NativeBackend implements Backend {
             return new Part(values, length, state == MORE, null);
         }
         int end = count == 0 ? HEADER_BYTES : result.locate(answer, HEADER_BYTES, count);
-        return new Part(values, length, false, new String(Decoder.bytes(answer, end, length), UTF_8));
+        String failure = new String(Decoder.bytes(answer, end, length), UTF_8);
+        return new Part(values, length, false, failure);
     }
 
     private ByteBuffer reserve(int length) throws Failure {

@@ -24,7 +24,8 @@ final class Planner {
      * Whether Flink has filled in this argument, which the call leaves to its default.
      *
      * <p>It fills in DEFAULT. In most calls of a scalar function, it then folds each to the literal
-     * NULL, unless its type is nested. So that literal counts as written only if nothing was folded.
+     * NULL, unless its type is nested. So that literal counts as written only if nothing was
+     * folded.
      */
     static boolean omits(CallContext call, Signature signature, int position) {
         IntPredicate isFoldable =
