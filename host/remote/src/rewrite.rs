@@ -11,8 +11,6 @@ use udfkit_sql::diagnostics::Place;
 use udfkit_sql::syntax::{self, FunctionDefinition, Name, Property, Text, is_word, literal};
 use udfkit_sql::{Error, Result};
 
-use crate::remote::Packaged;
-
 pub struct Rewrite<'a> {
     tokens: &'a [TokenWithSpan],
     place: &'a Place,
@@ -40,9 +38,9 @@ impl<'a> Rewrite<'a> {
         }
     }
 
-    pub fn function(&mut self, definition: &FunctionDefinition, packaged: &Packaged<String>) {
+    pub fn function(&mut self, definition: &FunctionDefinition, class: &str, jar: &str) {
         let uris = definition.uris.iter().map(|uri| uri.span);
-        let text = format!("{} USING JAR {}", literal(&packaged.class), literal(&packaged.jar));
+        let text = format!("{} USING JAR {}", literal(class), literal(jar));
         self.replace(Span::union_iter(uris.chain([definition.class.span])), text);
     }
 

@@ -40,7 +40,7 @@ pub async fn plan(
                 let packaged = package(&artifact, &bytes, &function)
                     .map_err(|why| Error::new(why).at(&place))?
                     .for_script(&create.name, &uses, &place);
-                rewrite.function(definition, &packaged);
+                rewrite.function(definition, &packaged.class, &packaged.jar);
                 // The gateway leaves a JAR out of a job that uses it only in a watermark.
                 if uses.may_compute_watermark_with(&create.name) {
                     let sql = format!("ADD JAR {}", syntax::literal(&packaged.jar));

@@ -91,6 +91,7 @@ fn a_function_with_overloads_takes_no_named_arguments() {
         let script = create_functions(&["pad", "kind_of"])
             + "SELECT kind_of(pad(text => 'a'));\nSELECT kind_of(_value => 1);";
         assert_snapshot!(without_places(&dry_run(&script).failure()), @r"
+        warning: udfkit: <stdin>:1: the script names arguments of `pad`, so the cluster may give its default in place of a NULL: pass them by position to avoid that
         error: on Confluent Cloud, `kind_of` takes no named arguments, since it has overloads
         = help: give the arguments in their order
         ");
