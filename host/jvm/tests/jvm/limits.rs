@@ -85,6 +85,21 @@ fn ticks_come_in_step_with_the_work() {
     }
 }
 
+#[test]
+fn short_calls_never_tick_unless_one_long_call_makes_them() {
+    let Some(mut jvm) = Jvm::start(&[]) else { return };
+    let module = r#"(module (import "self" "short" (func $through_host))
+      (func (export "short") (local $n i32)
+        (local.set $n (i32.const 40000))
+        (loop (br_if 0 (local.tee $n (i32.sub (local.get $n) (i32.const 1))))))
+      (func (export "long") call $through_host call $through_host))"#;
+    let instance = jvm.load_text(module, Limits { ticks: 0, ..Limits::LOOSE }).unwrap();
+    for _ in 0..10 {
+        assert_eq!(jvm.call(instance, "short", &[]), Ok(vec![]));
+    }
+    assert_eq!(jvm.call(instance, "long", &[]).unwrap_err().message, "out of time");
+}
+
 /// Functions that recurse without end and count their depth, with frames of many kinds.
 fn recursions() -> Vec<u8> {
     let repeat =

@@ -40,8 +40,11 @@ public final class Calls {
         }
     }
 
+    /** Each instance ticks here as it starts. In {@link #count}, that would slow every loop. */
     static void countBytes(Instance instance, long bytes) {
-        count(instance, (int) (bytes / BYTES_PER_COUNT));
+        if ((instance.fuel -= (int) (bytes / BYTES_PER_COUNT)) < 0) {
+            tick(instance);
+        }
     }
 
     private static void tick(Instance instance) {

@@ -6,8 +6,8 @@ public interface Host {
     long[] call(String module, String name, long[] arguments);
 
     /**
-     * Called now and then while the guest runs, however it spends its time. It ends the guest's
-     * call by throwing, and must not call the instance.
+     * Called now and then during a long call, however the guest spends its time. It ends that call
+     * by throwing, and must not call the instance.
      */
     void tick();
 

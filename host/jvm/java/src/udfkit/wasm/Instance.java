@@ -95,7 +95,12 @@ public abstract class Instance {
         if (arguments.length != function.parameterCount) {
             throw new Trap(Kind.BAD_SIGNATURE);
         }
-        int stack = stackForHost == NONE ? host.stackLimit() : stackForHost;
+        int stack = stackForHost;
+        if (stack == NONE) {
+            stack = host.stackLimit();
+            // So a short call never ticks, and the JIT can leave the ticks out of its loops.
+            fuel = Calls.FUEL;
+        }
         for (int i = 0; i < arguments.length; i++) {
             transfer[i] = arguments[i];
         }
