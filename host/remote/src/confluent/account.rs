@@ -95,8 +95,11 @@ impl Site {
     fn new(provider: &str, region: String, environment: String) -> Result<Self> {
         let mut providers = [Provider::Aws, Provider::Azure, Provider::Gcp].into_iter();
         let provider = providers.find(|known| known.name().eq_ignore_ascii_case(provider));
-        let provider =
-            provider.ok_or_else(|| Error::new("CLOUD_PROVIDER must be aws, azure or gcp"))?;
+        let provider = provider.ok_or_else(|| {
+            Error::new("CLOUD_PROVIDER must be aws, azure or gcp").with_note(
+                "in a properties file its key is client.cloud, and values take no quotes",
+            )
+        })?;
         // It becomes a part of the host that gets the key.
         if !region.chars().all(|c| c.is_ascii_alphanumeric() || c == '-') {
             return Err(Error::new("CLOUD_REGION must be the name of a region, such as us-east-1"));
