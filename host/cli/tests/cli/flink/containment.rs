@@ -32,8 +32,9 @@ fn a_function_that_misbehaves_fails_with_the_embedded_message_and_the_task_manag
             assert!(message.contains(reason), "{message}");
         }
     }
+    // How much deeper translated code gets on so small a stack depends on the JIT.
     assert_eq!(
-        cluster.agreed(&(create_functions(&["recurse"]) + "SELECT recurse(1001) AS n;")),
+        cluster.agreed(&(create_functions(&["recurse"]) + "SELECT recurse(101) AS n;")),
         r#"{"n":1}"#
     );
 }
