@@ -5,10 +5,14 @@ use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::ext::IdentExt;
 use syn::spanned::Spanned;
 use syn::visit_mut::VisitMut;
-use syn::{Attribute, Error, Expr, FnArg, Ident, Lifetime, Pat, Result, Type};
+use syn::{Attribute, Error, Expr, FnArg, Ident, Lifetime, LitStr, Meta, Pat, Result, Type};
+
+use crate::generics::Choice;
+
+const ATTRIBUTES: [&str; 5] = ["connection", "default", "setup", "state", "variadic"];
 
 pub struct Parameter {
-    name: String,
+    pub ident: Ident,
     /// As it can be written outside the function. For state, it is the type behind the `&`.
     ty: Type,
     source: Source,
@@ -23,37 +27,80 @@ enum Source {
     Setup(Expr),
     /// State that this function makes from nothing.
     State(Expr),
+    /// All further arguments.
+    Variadic,
+    /// The connection of this name.
+    Connection(String),
+}
+
+fn is_ours(attribute: &Attribute) -> bool {
+    ATTRIBUTES.iter().any(|name| attribute.path().is_ident(name))
+}
+
+/// The compiler does not know our attributes.
+pub fn remove_attributes(function: &mut syn::Signature) {
+    for input in &mut function.inputs {
+        if let FnArg::Typed(typed) = input {
+            typed.attrs.retain(|attribute| !is_ours(attribute));
+        }
+    }
+}
+
+impl Source {
+    fn read(attribute: &Attribute, ident: &Ident) -> Result<Self> {
+        Ok(match &*attribute.path().require_ident()?.to_string() {
+            "default" => Self::ArgumentOr(attribute.parse_args()?),
+            "setup" => Self::Setup(attribute.parse_args()?),
+            "state" => Self::State(attribute.parse_args()?),
+            "variadic" => attribute.meta.require_path_only().map(|_| Self::Variadic)?,
+            _ if let Meta::Path(_) = attribute.meta => Self::Connection(ident.unraw().to_string()),
+            _ => Self::Connection(attribute.parse_args::<LitStr>()?.value()),
+        })
+    }
 }
 
 impl Parameter {
-    /// Reads a parameter, and takes our attributes off it, since the compiler does not know them.
-    pub fn take((position, parameter): (usize, &mut FnArg)) -> Result<Self> {
-        let FnArg::Typed(typed) = parameter else {
-            return Err(Error::new_spanned(parameter, "a SQL function cannot be a method"));
-        };
-        let is_ours = |attribute: &mut Attribute| {
-            ["default", "setup", "state"].iter().any(|name| attribute.path().is_ident(name))
-        };
-        let source = match &typed.attrs.extract_if(.., is_ours).collect::<Vec<_>>()[..] {
-            [] => Source::Argument,
-            [only] if only.path().is_ident("default") => Source::ArgumentOr(only.parse_args()?),
-            [only] if only.path().is_ident("setup") => Source::Setup(only.parse_args()?),
-            [only] => Source::State(only.parse_args()?),
-            [_, second, ..] => {
-                return Err(Error::new_spanned(
-                    second,
-                    "an argument has one of #[default], #[setup] and #[state]",
-                ));
+    pub fn all<'a>(inputs: impl IntoIterator<Item = &'a FnArg>, choice: &Choice) -> Result<Vec<Self>> {
+        let read = |(position, input)| Self::read(position, &choice.apply(input)?);
+        let all: Vec<_> = inputs.into_iter().enumerate().map(read).collect::<Result<_>>()?;
+        let in_sql = Vec::from_iter(all.iter().filter(|parameter| parameter.is_in_sql()));
+        if let Some(position) = in_sql.iter().position(|parameter| parameter.is_variadic()) {
+            let refuse = |message| Err(Error::new_spanned(&in_sql[position].ident, message));
+            if position + 1 < in_sql.len() {
+                return refuse("#[variadic] takes all further arguments, so move it to the end");
+            } else if in_sql.iter().any(|other| matches!(other.source, Source::ArgumentOr(_))) {
+                return refuse("a call could not leave out an argument before this: remove #[default]");
             }
+        }
+        Ok(all)
+    }
+
+    fn read(position: usize, input: &FnArg) -> Result<Self> {
+        let FnArg::Typed(typed) = input else {
+            let message = "a SQL function cannot be a method: for one with state, see #[udfkit::aggregate]";
+            return Err(Error::new_spanned(input, message));
         };
-        let Pat::Ident(pattern) = &*typed.pat else {
+        let Pat::Ident(syn::PatIdent { ident, .. }) = &*typed.pat else {
             return Err(Error::new_spanned(&typed.pat, "SQL needs a plain name for this argument"));
         };
+        let source = match Vec::from_iter(typed.attrs.iter().filter(|it| is_ours(it)))[..] {
+            [] => Source::Argument,
+            [only] => Source::read(only, ident)?,
+            [_, second, ..] => {
+                let message = format!("an argument has only one of #[{}]", ATTRIBUTES.join("], #["));
+                return Err(Error::new_spanned(second, message));
+            }
+        };
         let mut ty = match (&source, &*typed.ty) {
-            (Source::Argument | Source::ArgumentOr(_), Type::ImplTrait(ty)) => {
+            (_, Type::ImplTrait(ty)) => {
                 return Err(Error::new_spanned(ty, "a SQL function needs concrete types"));
             }
-            (Source::Argument | Source::ArgumentOr(_), ty) => ty.clone(),
+            (Source::Variadic, ty) if !is_vec(ty) => {
+                return Err(Error::new_spanned(ty, "#[variadic] gathers its arguments in a `Vec<T>`"));
+            }
+            (Source::Argument | Source::ArgumentOr(_) | Source::Variadic | Source::Connection(_), ty) => {
+                ty.clone()
+            }
             (_, Type::Reference(shared)) if shared.mutability.is_none() => owned(&shared.elem),
             (_, ty) => {
                 return Err(Error::new_spanned(
@@ -63,16 +110,23 @@ impl Parameter {
             }
         };
         ElideLifetimes.visit_type_mut(&mut ty);
-        Ok(Self {
-            name: pattern.ident.unraw().to_string(),
-            ty,
-            source,
-            column: format_ident!("__column{position}"),
-        })
+        Ok(Self { ident: ident.clone(), ty, source, column: format_ident!("__column{position}") })
     }
 
     pub fn is_in_sql(&self) -> bool {
-        !matches!(self.source, Source::State(_))
+        !matches!(self.source, Source::State(_) | Source::Connection(_))
+    }
+
+    pub fn is_plain(&self) -> bool {
+        matches!(self.source, Source::Argument)
+    }
+
+    pub fn is_variadic(&self) -> bool {
+        matches!(self.source, Source::Variadic)
+    }
+
+    pub fn connection(&self) -> Option<&str> {
+        if let Source::Connection(name) = &self.source { Some(name) } else { None }
     }
 
     pub fn data_type(&self) -> TokenStream {
@@ -87,8 +141,8 @@ impl Parameter {
 
     /// Its entry in the manifest.
     pub fn declaration(&self) -> TokenStream {
-        let (name, data_type) = (&self.name, self.data_type());
-        let constant = matches!(self.source, Source::Setup(_));
+        let (name, data_type) = (self.ident.unraw().to_string(), self.data_type());
+        let (constant, variadic) = (matches!(self.source, Source::Setup(_)), self.is_variadic());
         let default = match &self.source {
             Source::ArgumentOr(default) => {
                 let default = default.to_token_stream();
@@ -101,16 +155,17 @@ impl Parameter {
             data_type: #data_type,
             default: #default,
             constant: #constant,
+            variadic: #variadic,
         })
     }
 
-    /// What runs before each batch.
-    pub fn preparation(&self) -> TokenStream {
+    /// What runs before [`Self::value`]. A set-up reads its constant from this row.
+    pub fn preparation(&self, row: &TokenStream) -> TokenStream {
         let Self { ty, column, .. } = self;
         let made = match &self.source {
-            Source::Setup(make) => quote_spanned!(make.span()=> (#make)(#column.argument(0)?)),
+            Source::Setup(make) => quote_spanned!(make.span()=> (#make)(#column.argument(#row)?)),
             Source::State(make) => quote_spanned!(make.span()=> (#make)()),
-            Source::Argument | Source::ArgumentOr(_) => return TokenStream::new(),
+            _ => return TokenStream::new(),
         };
         let state = quote_spanned!(ty.span()=> || ::udfkit::__private::Returned(#made).state());
         quote! {
@@ -133,8 +188,16 @@ impl Parameter {
                 quote_spanned!(ty.span()=> #column.argument_or::<#ty>(#row, || #default)?)
             }
             Source::Setup(_) | Source::State(_) => quote!(#column.get()?),
+            Source::Variadic => quote_spanned!(ty.span()=> #column.variadic(#row)?),
+            Source::Connection(name) => {
+                quote_spanned!(ty.span()=> ::udfkit::http::Connection::named(#name))
+            }
         }
     }
+}
+
+fn is_vec(ty: &Type) -> bool {
+    matches!(ty, Type::Path(ty) if ty.path.segments.last().is_some_and(|last| last.ident == "Vec"))
 }
 
 /// The state behind `&str` is a `String`, and that behind `&[T]` a `Vec<T>`.

@@ -15,6 +15,12 @@ impl<'a> Column<'a> {
         T::read(self, row).map_err(Skip::Failed)
     }
 
+    /// The same for the arguments that a call ends with, which come as one array.
+    #[inline]
+    pub fn variadic<T: FromSql<'a>>(&self, row: usize) -> Result<Vec<T>, Skip> {
+        self.range(row & self.row_mask).map(|element| self.child(0).argument(element)).collect()
+    }
+
     /// The same for an argument that the call may have left out.
     #[inline]
     pub fn argument_or<T: FromSql<'a>>(

@@ -36,13 +36,18 @@ pub(crate) struct Chunk {
 impl Chunk {
     #[inline]
     pub fn of<T: ToSql>() -> Box<Self> {
-        SPARE.take().unwrap_or_else(|| Self::new(T::data_type))
+        Self::of_type(T::data_type)
+    }
+
+    #[inline]
+    pub fn of_type(data_type: impl FnOnce() -> DataType) -> Box<Self> {
+        SPARE.take().unwrap_or_else(|| Self::new(&data_type()))
     }
 
     #[cold]
-    fn new(data_type: fn() -> DataType) -> Box<Self> {
+    fn new(data_type: &DataType) -> Box<Self> {
         Box::new(Self {
-            values: ColumnBuilder::new(&data_type()),
+            values: ColumnBuilder::new(data_type),
             input_rows: Buffer::new(),
             error_count: 0,
             errors: Buffer::new(),
@@ -130,11 +135,15 @@ impl Chunk {
     /// Tells whether the call goes on.
     #[inline]
     fn push_row(&mut self, row: usize, result: Result<impl ToSql, Skip>) -> bool {
-        let pushed = result.map(|value| {
-            self.input_rows.put_u32(row);
-            self.size += size_of::<u32>() + value.write(&mut self.values);
-        });
+        let pushed = result.map(|value| self.push(row, |column| value.write(column)));
         pushed.map_err(|skip| self.skip(row, skip)).is_ok()
+    }
+
+    /// Adds one of the values that an input row gives.
+    #[inline(always)]
+    pub fn push(&mut self, row: usize, write: impl FnOnce(&mut ColumnBuilder) -> usize) {
+        self.input_rows.put_u32(row);
+        self.size += size_of::<u32>() + write(&mut self.values);
     }
 
     #[inline]
@@ -143,7 +152,7 @@ impl Chunk {
     }
 
     #[cold]
-    fn skip(&mut self, row: usize, skip: Skip) {
+    pub fn skip(&mut self, row: usize, skip: Skip) {
         if let Skip::Failed(error) = skip {
             let message = error.to_string();
             self.errors.put_u32(row);

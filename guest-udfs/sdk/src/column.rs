@@ -83,6 +83,12 @@ impl<'a> Column<'a> {
         column
     }
 
+    /// A column of rows, none of them NULL, with these fields.
+    #[inline]
+    pub(crate) fn of_fields(fields: Vec<Self>) -> Self {
+        Self { children: Children(ManuallyDrop::new(fields)), ..Self::default() }
+    }
+
     fn decode_children(input: &mut &'a [u8], data_type: &DataType, rows: usize) -> Vec<Self> {
         data_type.children().into_iter().map(|child| Self::decode(input, child, rows)).collect()
     }

@@ -130,6 +130,18 @@ impl ColumnBuilder {
         }
     }
 
+    /// Encodes each field of a column of rows, after its length in bytes.
+    pub(crate) fn drain_fields_into(&mut self, out: &mut Buffer) {
+        self.len = 0;
+        for field in &mut self.children {
+            out.put_u32(0);
+            let start = out.len();
+            field.drain_into(out);
+            let length = (out.len() - start) as u32;
+            out[start - size_of::<u32>()..start].copy_from_slice(&length.to_le_bytes());
+        }
+    }
+
     #[inline(never)]
     fn drain_children_into(&mut self, out: &mut Buffer) {
         self.children.iter_mut().for_each(|child| child.drain_into(out));

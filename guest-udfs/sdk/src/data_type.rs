@@ -1,5 +1,7 @@
 //! SQL types as a function declares them.
 
+use std::fmt;
+
 /// A SQL type and whether it admits NULL.
 #[derive(Clone, Debug)]
 pub struct DataType {
@@ -67,6 +69,50 @@ impl DataType {
             Kind::Map(key, value) => vec![key, value],
             Kind::Row(fields) => fields.iter().map(|(_, field)| field).collect(),
             _ => Vec::new(),
+        }
+    }
+}
+
+impl Kind {
+    pub(crate) fn name(&self) -> &'static str {
+        match self {
+            Self::Boolean => "BOOLEAN",
+            Self::TinyInt => "TINYINT",
+            Self::SmallInt => "SMALLINT",
+            Self::Int => "INT",
+            Self::BigInt => "BIGINT",
+            Self::Float => "FLOAT",
+            Self::Double => "DOUBLE",
+            Self::Decimal { .. } => "DECIMAL",
+            Self::String => "STRING",
+            Self::Bytes => "BYTES",
+            Self::Date => "DATE",
+            Self::Time(_) => "TIME",
+            Self::Timestamp(_) => "TIMESTAMP",
+            Self::TimestampLtz(_) => "TIMESTAMP_LTZ",
+            Self::Array(_) => "ARRAY",
+            Self::Map(..) => "MAP",
+            Self::Row(_) => "ROW",
+        }
+    }
+}
+
+/// Stored states hold this text, so it must not change.
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())?;
+        match self {
+            Self::Decimal { precision, scale } => write!(f, "({precision}, {scale})"),
+            Self::Time(digits) | Self::Timestamp(digits) | Self::TimestampLtz(digits) => {
+                write!(f, "({digits})")
+            }
+            Self::Array(element) => write!(f, "<{}>", element.kind),
+            Self::Map(key, value) => write!(f, "<{}, {}>", key.kind, value.kind),
+            Self::Row(fields) => {
+                let fields = fields.iter().map(|(name, of)| format!("{name} {}", of.kind));
+                write!(f, "<{}>", Vec::from_iter(fields).join(", "))
+            }
+            _ => Ok(()),
         }
     }
 }

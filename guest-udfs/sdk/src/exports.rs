@@ -4,6 +4,7 @@ use std::sync::Once;
 
 use crate::batch::Batch;
 use crate::{call, manifest};
+pub(crate) use bindings::udfkit::http::client as http;
 pub(crate) use bindings::udfkit::udf::host;
 
 #[expect(unsafe_code, reason = "the canonical ABI passes raw pointers across the boundary")]
@@ -15,7 +16,14 @@ mod bindings {
     use crate::chunk;
 
     // wit-bindgen's exports would need one more call from the host, only to free each chunk.
-    wit_bindgen::generate!({ world: "artifact", skip: ["call", "resume"] });
+    wit_bindgen::generate!({
+        inline: "package udfkit:sdk;
+            world sdk { include udfkit:udf/artifact@1.0.0; import udfkit:http/client@1.0.0; }",
+        path: "wit",
+        world: "udfkit:sdk/sdk",
+        generate_all,
+        skip: ["call", "resume"],
+    });
     export!(Artifact);
 
     /// # Safety

@@ -29,6 +29,9 @@
 //! The Rust signature is the SQL signature. A NULL in a plain argument skips the call, and an
 //! [`Option`] receives it. An `Err` fails that row. `udfkit build` turns the crate into an
 //! artifact that holds every marked function, from any module.
+//!
+//! A function that keeps state is a struct with an [`aggregate`] or a [`process`] `impl`. Any
+//! function can call a service through [`http`].
 
 // Natively only the functions themselves run, so nothing calls the code behind the exports.
 #![cfg_attr(not(target_arch = "wasm32"), allow(dead_code))]
@@ -40,23 +43,28 @@ mod call;
 mod chunk;
 mod column;
 mod column_builder;
+mod context;
 mod data_type;
 mod decimal;
 mod error;
 #[cfg(target_arch = "wasm32")]
 mod exports;
 mod host;
+pub mod http;
 mod manifest;
 mod outcome;
 mod setup;
+mod state;
+mod steps;
 mod time;
 mod values;
 
+pub use context::Context;
 pub use decimal::Decimal;
 pub use error::{Error, Result};
 pub use host::{job_parameter, now, random_bytes};
 pub use time::Precision;
-pub use udfkit_macros::{Row, scalar, table};
+pub use udfkit_macros::{Row, aggregate, process, scalar, table};
 pub use {chrono, log, rust_decimal};
 
 /// What the macros expand to. It may change in any release.
@@ -67,8 +75,9 @@ pub mod __private {
     pub use crate::column_builder::ColumnBuilder;
     pub use crate::data_type::{DataType, Kind};
     pub use crate::manifest::{Function, Parameter, Signature, never, setup_input};
-    pub use crate::outcome::{PlainRows, Returned, Skip};
+    pub use crate::outcome::{Completion, PlainRows, Returned, Skip};
     pub use crate::setup::{PlainState, State, set_up};
+    pub use crate::steps::{Action, run_steps, same_rows};
     pub use crate::values::{FromSql, SqlType, ToSql};
     pub use inventory::submit;
 }

@@ -7,6 +7,7 @@ use std::sync::LazyLock;
 use crate::call::Call;
 use crate::data_type::{DataType, Kind};
 use crate::outcome::{Outcome, Skip};
+use crate::state::StateType;
 use crate::values::SqlType;
 
 /// A function that a macro marked.
@@ -17,6 +18,10 @@ pub struct Function {
     pub doc: &'static str,
     /// Whether equal arguments always give equal results.
     pub deterministic: bool,
+    /// Whether it is an aggregate or a process function.
+    pub is_stateful: bool,
+    /// The names of the connections that it takes.
+    pub connections: &'static [&'static str],
     /// Builds its SQL signature.
     pub signature: fn() -> Signature,
     /// Runs it.
@@ -25,8 +30,13 @@ pub struct Function {
 
 inventory::collect!(Function);
 
+/// In the order of the manifest, where those with state come last.
 pub(crate) static FUNCTIONS: LazyLock<Vec<&Function>> =
-    LazyLock::new(|| inventory::iter::<Function>.into_iter().collect());
+    LazyLock::new(|| functions(false).chain(functions(true)).collect());
+
+fn functions(are_stateful: bool) -> impl Iterator<Item = &'static Function> {
+    inventory::iter::<Function>.into_iter().filter(move |it| it.is_stateful == are_stateful)
+}
 
 /// An argument of a function.
 pub struct Parameter {
@@ -38,6 +48,8 @@ pub struct Parameter {
     pub default: Option<&'static str>,
     /// Whether it feeds a set-up, and so must be the same for every row.
     pub constant: bool,
+    /// Whether it is an array of all further arguments.
+    pub variadic: bool,
 }
 
 /// The type of the argument that a set-up function takes, read from a closure that calls it.
@@ -52,7 +64,9 @@ pub fn setup_input<T: SqlType>(_call: impl FnOnce(T)) -> DataType {
 pub struct Signature {
     kind: &'static str,
     arguments: Vec<Parameter>,
-    result: DataType,
+    pub(crate) result: DataType,
+    /// The keys that only its kind has, each after a comma.
+    details: String,
 }
 
 impl Signature {
@@ -61,7 +75,8 @@ impl Signature {
         arguments: Vec<Parameter>,
         _function: impl FnOnce() -> Result<O, Skip>,
     ) -> Self {
-        Self { kind: "scalar", arguments, result: O::Value::data_type().or_null() }
+        let result = O::Value::data_type().or_null();
+        Self { kind: "scalar", arguments, result, details: String::new() }
     }
 
     /// The signature of a table function.
@@ -69,7 +84,24 @@ impl Signature {
         arguments: Vec<Parameter>,
         _function: impl FnOnce() -> Result<I, Skip>,
     ) -> Self {
-        Self { kind: "table", arguments, result: <I::Item as Outcome>::Value::data_type() }
+        let result = <I::Item as Outcome>::Value::data_type();
+        Self { kind: "table", arguments, result, details: String::new() }
+    }
+
+    /// Makes an aggregate's signature of that of its `value`.
+    pub fn of_aggregate<S: StateType>(self, retract: bool, merge: bool) -> Self {
+        self.with_state::<S>("aggregate", format!(r#""retract":{retract},"merge":{merge}"#))
+    }
+
+    /// Makes a process function's signature of that of its `eval`. `ttl` is in milliseconds.
+    pub fn of_process<S: StateType>(self, on_time: bool, timers: bool, ttl: Option<u64>) -> Self {
+        let ttl = ttl.map_or("null".into(), |ttl| ttl.to_string());
+        self.with_state::<S>("process", format!(r#""on_time":{on_time},"timers":{timers},"ttl":{ttl}"#))
+    }
+
+    fn with_state<S: StateType>(self, kind: &'static str, details: String) -> Self {
+        let details = format!(r#","state":{{"type":{},{details}}}"#, data_type(&S::data_type()));
+        Self { kind, details, result: self.result.or_null(), ..self }
     }
 }
 
@@ -79,55 +111,45 @@ pub fn never<T>() -> T {
 }
 
 pub(crate) fn to_json() -> String {
-    let functions = list(FUNCTIONS.iter().map(|function| {
-        let Signature { kind, arguments, result } = (function.signature)();
-        let arguments = arguments.into_iter().map(parameter);
-        format!(
-            r#"{{"name":{},"doc":{},"kind":"{kind}","deterministic":{},"arguments":{},"result":{}}}"#,
-            string(function.name),
-            string(function.doc),
-            function.deterministic,
-            list(arguments),
-            data_type(&result),
-        )
-    }));
-    format!(r#"{{"version":1,"functions":{functions}}}"#)
+    // A host that knows only scalar and table functions ignores the second list.
+    let [stateless, stateful] = [false, true].map(|are| list(functions(are).map(function)));
+    format!(r#"{{"version":1,"functions":{stateless},"stateful_functions":{stateful}}}"#)
+}
+
+fn function(function: &Function) -> String {
+    let Signature { kind, arguments, result, details } = (function.signature)();
+    format!(
+        r#"{{"name":{},"doc":{},"kind":"{kind}","deterministic":{},"connections":{},"arguments":{},"result":{}{details}}}"#,
+        string(function.name),
+        string(function.doc),
+        function.deterministic,
+        list(function.connections.iter().map(|name| string(name))),
+        list(arguments.into_iter().map(parameter)),
+        data_type(&result),
+    )
 }
 
 fn data_type(DataType { kind, nullable }: &DataType) -> String {
-    let (name, details) = match kind {
-        Kind::Boolean => ("BOOLEAN", String::new()),
-        Kind::TinyInt => ("TINYINT", String::new()),
-        Kind::SmallInt => ("SMALLINT", String::new()),
-        Kind::Int => ("INT", String::new()),
-        Kind::BigInt => ("BIGINT", String::new()),
-        Kind::Float => ("FLOAT", String::new()),
-        Kind::Double => ("DOUBLE", String::new()),
-        Kind::String => ("STRING", String::new()),
-        Kind::Bytes => ("BYTES", String::new()),
-        Kind::Date => ("DATE", String::new()),
-        Kind::Time(precision) => ("TIME", format!(r#","precision":{precision}"#)),
-        Kind::Timestamp(precision) => ("TIMESTAMP", format!(r#","precision":{precision}"#)),
-        Kind::TimestampLtz(precision) => ("TIMESTAMP_LTZ", format!(r#","precision":{precision}"#)),
-        Kind::Decimal { precision, scale } => {
-            ("DECIMAL", format!(r#","precision":{precision},"scale":{scale}"#))
+    let details = match kind {
+        Kind::Time(precision) | Kind::Timestamp(precision) | Kind::TimestampLtz(precision) => {
+            format!(r#","precision":{precision}"#)
         }
-        Kind::Array(element) => ("ARRAY", format!(r#","element":{}"#, data_type(element))),
-        Kind::Map(key, value) => {
-            ("MAP", format!(r#","key":{},"value":{}"#, data_type(key), data_type(value)))
-        }
+        Kind::Decimal { precision, scale } => format!(r#","precision":{precision},"scale":{scale}"#),
+        Kind::Array(element) => format!(r#","element":{}"#, data_type(element)),
+        Kind::Map(key, value) => format!(r#","key":{},"value":{}"#, data_type(key), data_type(value)),
         Kind::Row(fields) => {
             let fields = list(fields.iter().map(|(name, of)| format!("{{{}}}", field(name, of))));
-            ("ROW", format!(r#","fields":{fields}"#))
+            format!(r#","fields":{fields}"#)
         }
+        _ => String::new(),
     };
-    format!(r#"{{"kind":"{name}","nullable":{nullable}{details}}}"#)
+    format!(r#"{{"kind":"{}","nullable":{nullable}{details}}}"#, kind.name())
 }
 
-fn parameter(Parameter { name, data_type, default, constant }: Parameter) -> String {
+fn parameter(Parameter { name, data_type, default, constant, variadic }: Parameter) -> String {
     let default = default.map_or("null".into(), string);
     format!(
-        r#"{{{},"default":{default},"constant":{constant}}}"#,
+        r#"{{{},"default":{default},"constant":{constant},"variadic":{variadic}}}"#,
         field(name, &data_type.or_null())
     )
 }

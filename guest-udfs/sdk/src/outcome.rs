@@ -47,6 +47,32 @@ impl<T: ToSql, E: Display> Outcome for Result<T, E> {
     }
 }
 
+/// What a method that only changes the state returned.
+#[diagnostic::on_unimplemented(
+    message = "this method cannot return `{Self}`",
+    note = "return nothing, or a Result<()> whose error implements Display: `value` gives the result"
+)]
+pub trait Completion {
+    /// Whether it succeeded.
+    fn completed(self) -> Result<(), Skip>;
+}
+
+#[diagnostic::do_not_recommend]
+impl Completion for () {
+    #[inline]
+    fn completed(self) -> Result<(), Skip> {
+        Ok(())
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<E: Display> Completion for Result<(), E> {
+    #[inline]
+    fn completed(self) -> Result<(), Skip> {
+        self.map_err(failed)
+    }
+}
+
 /// What a table function returned: something iterable, or a `Result` of that.
 ///
 /// A `Result` is itself iterable, and would lose its error that way. An inherent method wins over

@@ -1,4 +1,4 @@
-//! Which faults of an HTTP service pass, and how they are waited out.
+//! What clients of HTTP services share: their set-up, which faults pass, and how those are waited out.
 
 use std::time::{Duration, Instant};
 use std::{fmt, thread};
@@ -6,7 +6,11 @@ use std::{fmt, thread};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use percent_encoding::percent_decode_str;
+use ureq::Agent;
+use ureq::config::ConfigBuilder;
 use ureq::http::StatusCode;
+use ureq::tls::{RootCerts, TlsConfig, TlsProvider};
+use ureq::typestate::AgentScope;
 use url::Url;
 
 /// How long a service that has been found may stay in trouble.
@@ -14,6 +18,14 @@ pub const PATIENCE: Duration = Duration::from_secs(120);
 pub const BETWEEN_WARNINGS: Duration = Duration::from_secs(10);
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(2);
+
+/// It trusts the system's certificates, and leaves it to the caller to judge a status.
+pub fn config() -> ConfigBuilder<AgentScope> {
+    let tls = TlsConfig::builder().provider(TlsProvider::NativeTls);
+    Agent::config_builder()
+        .tls_config(tls.root_certs(RootCerts::PlatformVerifier).build())
+        .http_status_as_error(false)
+}
 
 /// The statuses that Confluent's Java client tries again.
 pub fn may_pass(status: StatusCode) -> bool {

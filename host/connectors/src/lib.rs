@@ -27,6 +27,7 @@ mod normalized;
 pub mod options;
 pub mod paths;
 mod rows_of_key;
+pub mod services;
 pub mod settings;
 mod sinks;
 pub mod stream;

@@ -12,7 +12,7 @@ use crate::cursor::Cursor;
 
 pub(crate) const HAS_NULLS: u8 = 1;
 const CONSTANT: u8 = 2;
-const OMITTED: u8 = 4;
+pub(crate) const OMITTED: u8 = 4;
 
 /// Writes these rows of arguments whose types and lengths the caller has checked.
 pub(crate) fn encode_batch(arguments: &[Argument], rows: Range<usize>, out: &mut Cursor<'_>) {

@@ -10,6 +10,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 
 use crate::Limits;
+use crate::http::Connection;
 
 /// 2025-01-01 00:00:00 UTC, where the clock of a seeded environment stands.
 const FIXED_TIME: Duration = Duration::from_secs(1_735_689_600);
@@ -21,6 +22,7 @@ const FIXED_TIME: Duration = Duration::from_secs(1_735_689_600);
 pub struct Environment {
     limits: Arc<Limits>,
     job_parameters: Arc<BTreeMap<String, String>>,
+    pub(crate) connections: Arc<[Connection]>,
     seeded: Option<Arc<Mutex<Xoshiro256PlusPlus>>>,
     /// How far a seeded clock has been moved.
     elapsed: Arc<Mutex<Duration>>,
@@ -32,6 +34,7 @@ impl Environment {
         Self {
             limits: Arc::default(),
             job_parameters: Arc::default(),
+            connections: Arc::default(),
             seeded: None,
             elapsed: Arc::default(),
             stopped: Arc::default(),
@@ -51,6 +54,12 @@ impl Environment {
     /// Lets functions read these parameters.
     pub fn with_job_parameters(self, parameters: BTreeMap<String, String>) -> Self {
         Self { job_parameters: parameters.into(), ..self }
+    }
+
+    /// Lets the functions that take these connections use them.
+    #[doc(hidden)]
+    pub fn with_connections(self, connections: Arc<[Connection]>) -> Self {
+        Self { connections, ..self }
     }
 
     /// Holds the clock still and seeds the random bytes, so that a test gives the same every time.
@@ -90,6 +99,11 @@ impl Environment {
     /// even in an infinite loop. Calls in other environments go on.
     pub fn stop(&self) {
         self.stopped.store(true, Ordering::SeqCst);
+    }
+
+    /// A copy that stopping this one does not affect.
+    pub(crate) fn unstopped(self) -> Self {
+        Self { stopped: Arc::default(), ..self }
     }
 
     pub(crate) fn is_stopped(&self) -> bool {

@@ -46,6 +46,9 @@ pub enum CallError {
     /// Too many of its rows have failed slowly, such as by running out of time.
     #[error("{0}")]
     GaveUp(String),
+    /// A state that another build stored does not fit this one.
+    #[error("it cannot read its stored state: {0}")]
+    UnreadableState(String),
 }
 
 /// Why a limit cannot be set to a value.

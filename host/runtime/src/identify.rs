@@ -9,7 +9,7 @@ use crate::host::wasi;
 
 /// The names of our interfaces, without their version.
 const FUNCTIONS: &str = "udfkit:udf/functions@";
-const HOST: &str = "udfkit:udf/host@";
+const IMPORTS: [&str; 2] = ["udfkit:udf/host@", "udfkit:http/client@1."];
 
 /// Refuses anything that does not start like a WebAssembly component.
 pub(crate) fn check_header(engine: &Engine, bytes: &[u8]) -> Result<(), LoadError> {
@@ -54,7 +54,7 @@ pub(crate) fn check_interfaces(component: &Component) -> Result<(), LoadError> {
             return Err(LoadError::NotAnArtifact(what));
         }
     }
-    let is_offered = |name: &str| name.starts_with(HOST) || wasi::interface(name).is_some();
+    let is_offered = |name: &str| IMPORTS.iter().any(|ours| name.starts_with(ours)) || wasi::interface(name).is_some();
     match component.imports(engine).find(|(name, _)| !is_offered(name)) {
         Some((name, _)) => Err(LoadError::UnknownImport(name.into())),
         None => Ok(()),

@@ -36,12 +36,16 @@ mod environment;
 mod error;
 mod function;
 mod host;
+#[doc(hidden)]
+pub mod http;
 mod identify;
 mod instance;
 mod limits;
 mod manifest;
 #[doc(hidden)]
 pub mod row_by_row;
+#[doc(hidden)]
+pub mod stateful;
 mod timer;
 mod trap;
 #[doc(hidden)]
@@ -60,6 +64,8 @@ pub use environment::Environment;
 pub use error::{CallError, LoadError, SettingError};
 pub use function::Function;
 pub use limits::Limits;
+#[doc(hidden)]
+pub use manifest::State;
 pub use manifest::{FunctionKind, Parameter};
 
 #[cfg(fuzzing)]

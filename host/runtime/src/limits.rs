@@ -19,6 +19,9 @@ pub(crate) enum Resource {
     FailureTime,
     ArtifactSize,
     TypeNesting,
+    KeyState,
+    RequestTime,
+    RequestSize,
 }
 
 #[derive(Clone, Copy)]
@@ -40,7 +43,7 @@ struct Definition {
 const DAY_IN_MILLISECONDS: u64 = 86_400_000;
 
 /// In the order of [`Resource`].
-static DEFINITIONS: [Definition; 8] = [
+static DEFINITIONS: [Definition; 11] = [
     Definition {
         resource: Resource::Time,
         setting: "udfkit.limit.time",
@@ -105,6 +108,30 @@ static DEFINITIONS: [Definition; 8] = [
         default: Some(32),
         // A level of ROW takes three of the 128 levels that serde_json reads.
         allowed: 1..=40,
+    },
+    Definition {
+        resource: Resource::KeyState,
+        setting: "udfkit.limit.key-state",
+        word: "state",
+        unit: Unit::Bytes,
+        default: Some(8 * MIB),
+        allowed: KIB..=GIB,
+    },
+    Definition {
+        resource: Resource::RequestTime,
+        setting: "udfkit.limit.request-time",
+        word: "request time",
+        unit: Unit::Milliseconds,
+        default: Some(5_000),
+        allowed: 1..=DAY_IN_MILLISECONDS,
+    },
+    Definition {
+        resource: Resource::RequestSize,
+        setting: "udfkit.limit.request-size",
+        word: "request size",
+        unit: Unit::Bytes,
+        default: Some(4 * MIB),
+        allowed: KIB..=GIB,
     },
 ];
 
@@ -188,6 +215,10 @@ impl fmt::Display for Limit {
     }
 }
 
+pub(crate) fn show_millis(millis: u64) -> String {
+    Unit::Milliseconds.show(millis)
+}
+
 impl Unit {
     /// In the largest unit that needs no fraction.
     fn show(self, amount: u64) -> String {
@@ -223,6 +254,9 @@ mod tests {
                 "the failure time limit of 720 s (SET 'udfkit.limit.failure-time' raises it)",
                 "the size limit of 100 MB (SET 'udfkit.limit.artifact-size' raises it)",
                 "the type nesting limit of 32 levels (SET 'udfkit.limit.type-nesting' raises it)",
+                "the state limit of 8 MiB (SET 'udfkit.limit.key-state' raises it)",
+                "the request time limit of 5 s (SET 'udfkit.limit.request-time' raises it)",
+                "the request size limit of 4 MiB (SET 'udfkit.limit.request-size' raises it)",
             ]
         );
     }

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use serde::Deserialize;
 
 use crate::limits::Resource;
-use crate::{DataType, Kind, Limits, LoadError};
+use crate::{DataType, Field, Kind, Limits, LoadError};
 
 const VERSION: u32 = 1;
 /// Overloads are compared in pairs.
@@ -20,6 +20,42 @@ pub enum FunctionKind {
     Scalar,
     /// Any number of rows for each row.
     Table,
+    /// One value for each group of rows.
+    Aggregate,
+    /// Any number of rows for each row and timer, with state for each key.
+    Process,
+}
+
+impl FunctionKind {
+    /// Such as "an aggregate function".
+    #[doc(hidden)]
+    pub fn noun(self) -> &'static str {
+        match self {
+            Self::Scalar => "a scalar function",
+            Self::Table => "a table function",
+            Self::Aggregate => "an aggregate function",
+            Self::Process => "a process function",
+        }
+    }
+}
+
+/// The state of an aggregate or a process function, and what the function can do with it.
+#[derive(Clone, Debug, Deserialize)]
+#[allow(missing_docs, reason = "internal, and docs/boundary.md has the keys")]
+pub struct State {
+    #[serde(rename = "type")]
+    pub data_type: DataType,
+    #[serde(default, rename = "retract")]
+    pub has_retract: bool,
+    #[serde(default, rename = "merge")]
+    pub has_merge: bool,
+    #[serde(default, rename = "timers")]
+    pub has_timers: bool,
+    #[serde(default, rename = "on_time")]
+    pub needs_time: bool,
+    /// Zero keeps the state for ever, and none leaves it to the query.
+    #[serde(default, rename = "ttl")]
+    pub ttl_millis: Option<u64>,
 }
 
 /// An argument that a function takes.
@@ -38,6 +74,19 @@ pub struct Parameter {
     /// same value.
     #[serde(default)]
     pub constant: bool,
+    /// Whether SQL gathers all further arguments in it. Its type is then an array.
+    #[serde(default)]
+    pub variadic: bool,
+}
+
+impl Parameter {
+    /// The type of each argument that SQL passes for it.
+    pub fn argument_type(&self) -> &DataType {
+        match &self.data_type.kind {
+            Kind::Array { element } if self.variadic => element,
+            _ => &self.data_type,
+        }
+    }
 }
 
 #[derive(Debug, Deserialize)]
@@ -49,6 +98,13 @@ pub(crate) struct Signature {
     pub deterministic: bool,
     pub arguments: Vec<Parameter>,
     pub result: DataType,
+    #[serde(default)]
+    pub connections: Vec<String>,
+    #[serde(default)]
+    pub state: Option<State>,
+    /// For a function with state, the type of what its steps give.
+    #[serde(skip)]
+    pub effect: Option<DataType>,
 }
 
 pub(crate) fn parse(json: &str, limits: &Limits) -> Result<Vec<Signature>, LoadError> {
@@ -59,6 +115,8 @@ pub(crate) fn parse(json: &str, limits: &Limits) -> Result<Vec<Signature>, LoadE
     #[derive(Deserialize)]
     struct Manifest {
         functions: Vec<Signature>,
+        #[serde(default)]
+        stateful_functions: Vec<Signature>,
     }
     let malformed = |error: serde_json::Error| LoadError::Manifest(error.to_string());
 
@@ -70,18 +128,21 @@ pub(crate) fn parse(json: &str, limits: &Limits) -> Result<Vec<Signature>, LoadE
     let too_deep =
         |owner: &str| LoadError::OverLimit(format!("a type of {owner} is over {nesting}"));
     // Reading the header checked the syntax, so a syntax error here can only be the depth limit.
-    let Manifest { functions } = serde_json::from_str(json).map_err(|error| {
+    let Manifest { mut functions, stateful_functions } = serde_json::from_str(json).map_err(|error| {
         if error.is_syntax() { too_deep("its functions") } else { malformed(error) }
     })?;
+    functions.extend(stateful_functions);
 
     let mut by_name: HashMap<String, Vec<&Signature>> = HashMap::new();
     for function in &functions {
-        let mut types = function.arguments.iter().map(|p| &p.data_type).chain([&function.result]);
+        let state = function.state.iter().map(|state| &state.data_type);
+        let mut types = function.arguments.iter().map(|p| &p.data_type).chain([&function.result]).chain(state);
         if types.any(|data_type| depth(data_type) > nesting.as_usize()) {
             return Err(too_deep(&format!("`{}`", function.name)));
         }
         check_fields(function.arguments.iter().map(|p| (&p.name, &p.data_type)))
             .and_then(|()| check_type(&function.result))
+            .and_then(|()| check_shape(function).map_err(String::from))
             .map_err(|fault| LoadError::Manifest(format!("`{}` has {fault}", function.name)))?;
         let overloads = by_name.entry(lookup_key(&function.name)).or_default();
         if overloads.len() == MAX_OVERLOADS {
@@ -91,7 +152,44 @@ pub(crate) fn parse(json: &str, limits: &Limits) -> Result<Vec<Signature>, LoadE
         overloads.iter().try_for_each(|earlier| check_overloads(earlier, function))?;
         overloads.push(function);
     }
+    for function in functions.iter_mut().filter(|function| function.state.is_some()) {
+        function.effect = Some(effect_type(&function.result));
+    }
     Ok(functions)
+}
+
+/// docs/boundary.md says what the fields mean.
+fn effect_type(result: &DataType) -> DataType {
+    let not_null = |kind| DataType { kind, nullable: false };
+    let fields = [
+        ("effect", not_null(Kind::TinyInt)),
+        ("value", result.clone()),
+        ("bytes", not_null(Kind::Bytes)),
+        ("time", not_null(Kind::BigInt)),
+    ];
+    let fields = fields.map(|(name, data_type)| Field { name: name.into(), data_type });
+    not_null(Kind::Row { fields: fields.into() })
+}
+
+fn check_shape(Signature { kind, arguments, result, state, .. }: &Signature) -> Result<(), &'static str> {
+    let is_row = |data_type: &DataType| matches!(data_type.kind, Kind::Row { .. });
+    let is_stateful = matches!(kind, FunctionKind::Aggregate | FunctionKind::Process);
+    if let Some(position) = arguments.iter().position(|argument| argument.variadic)
+        && (position + 1 < arguments.len()
+            || !matches!(arguments[position].data_type.kind, Kind::Array { .. })
+            || arguments.iter().any(|argument| argument.default.is_some())
+            || *kind == FunctionKind::Process)
+    {
+        Err("a variadic argument where none can be")
+    } else if is_stateful != state.is_some() || is_stateful && !result.nullable {
+        Err("a state or a result that does not fit its kind")
+    } else if state.as_ref().is_some_and(|state| !is_row(&state.data_type)) {
+        Err("a state that is no struct with #[derive(Row)]")
+    } else if *kind == FunctionKind::Process && !arguments.first().is_some_and(|it| is_row(&it.data_type)) {
+        Err("no table: its first argument must be a struct with #[derive(Row)], which names the columns to read")
+    } else {
+        Ok(())
+    }
 }
 
 fn depth(data_type: &DataType) -> usize {
@@ -110,9 +208,14 @@ pub(crate) fn lookup_key(name: &str) -> String {
 
 fn check_overloads(first: &Signature, second: &Signature) -> Result<(), LoadError> {
     let [first_types, second_types] =
-        [first, second].map(|f| f.arguments.iter().map(|p| &p.data_type.kind));
+        [first, second].map(|f| f.arguments.iter().map(|p| (&p.data_type.kind, p.variadic)));
     let fault = if first.kind != second.kind {
-        "a scalar and a table function"
+        match [first.kind, second.kind].map(FunctionKind::noun) {
+            _ if first.state.is_none() && second.state.is_none() => "a scalar and a table function",
+            [first, second] => &format!("{first} and {second}"),
+        }
+    } else if first.kind == FunctionKind::Process {
+        "two process functions"
     } else if first_types.eq(second_types) {
         "two functions with the same argument types"
     } else {

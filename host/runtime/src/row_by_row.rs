@@ -117,8 +117,8 @@ impl RowByRow {
                 return Ok(Part { len: 0, column: &[], next: Next::Failure(message) });
             }
         };
-        let mut chunk =
-            check_chunk::<InPlace>(bytes, function.kind(), (function.result(), &()), 0..1)?;
+        let (kind, result) = function.chunk_layout();
+        let mut chunk = check_chunk::<InPlace>(bytes, kind, (result, &()), 0..1)?;
         failure_time.finish_rows(chunk.finished);
         self.is_unfinished = chunk.finished == 0;
         let next = match chunk.errors.pop() {

@@ -36,6 +36,11 @@ impl Timer {
         self.left
     }
 
+    /// Counts a wait in full, which would otherwise pass for a suspension.
+    pub fn spend(&mut self, time: Duration) {
+        *self = Self::start(self.left.saturating_sub(time));
+    }
+
     pub fn has_run_out(&mut self) -> bool {
         let now = Instant::now();
         let gap = now - self.last_tick.replace(now).unwrap_or(now);

@@ -4,19 +4,23 @@ use sqlparser::ast::{
     self, DuplicateTreatment, FunctionArg, FunctionArgExpr, FunctionArgumentClause,
     FunctionArguments, JsonNullClause, NullTreatment, Spanned,
 };
-use udfkit_sql::diagnostics::near_matches;
+use udfkit_runtime::FunctionKind;
+use udfkit_sql::diagnostics::{Place, near_matches};
 use udfkit_sql::syntax::{Lifetime, Name, TABLE_ARGUMENT};
 use udfkit_sql::types::{Kind, Value};
+use udfkit_connectors::job::Job;
 use udfkit_sql::{Error, Result};
 
 use super::expression::{Expressions, unsupported};
 use super::group_window;
 use super::time_window::with_milliseconds;
+use crate::catalog::Path;
 use crate::expr::Time;
 use crate::functions::aggregate::{self, AggregateCall};
 use crate::functions::scalar::{self, Builtin, json};
 use crate::functions::table::TableCall;
 use crate::functions::time_window::current_watermark;
+use crate::functions::udf::UserFunction;
 use crate::functions::udf::overloads::Given;
 use crate::functions::{Typed, built_in_names, over};
 
@@ -26,6 +30,39 @@ pub struct Arguments<'c> {
     list: &'c [FunctionArg],
     pub distinct: bool,
     pub keeps_nulls: Option<bool>,
+}
+
+/// The function of a call with `OVER`, or of an aggregate.
+#[derive(Clone, Copy)]
+pub enum Callee<'c> {
+    BuiltIn(&'static str),
+    User(&'c Path, &'c UserFunction, &'c Place),
+}
+
+impl<'c> Callee<'c> {
+    pub fn name(self) -> &'c str {
+        match self {
+            Self::BuiltIn(name) => name,
+            Self::User(_, function, _) => function.name(),
+        }
+    }
+
+    pub fn aggregate(self, call: AggregateCall<'_>, given: Vec<Given>, job: &Job) -> Result<Typed> {
+        match self {
+            Self::BuiltIn(name) => call.bind(&unnamed(name, given)?),
+            Self::User(path, function, place) => {
+                function.call_aggregate(&path.to_string(), call, &given, place, job).map_err(|error| error.at(place))
+            }
+        }
+    }
+}
+
+pub fn unnamed(function: &str, given: Vec<Given>) -> Result<Vec<Typed>> {
+    let value = |given: Given| match given.name {
+        None => Ok(given.value),
+        Some(_) => Err(Error::new(format!("{function} takes no named arguments")).at(&given.place)),
+    };
+    given.into_iter().map(value).collect()
 }
 
 impl<'c> Arguments<'c> {
@@ -65,13 +102,24 @@ impl Expressions<'_, '_> {
         let can_be_built_in =
             name.0.len() == 1 && !matches!(user, Some((_, Lifetime::TemporarySystem, _)));
         let upper_case = name.last().to_uppercase();
-        if let Some(window) = &call.over {
-            return self.over(&upper_case, call, &arguments, window);
-        }
         let is_free = can_be_built_in && (user.is_none() || scalar::flink_has(&upper_case));
-        if let Some(name) = aggregate::NAMES.into_iter().find(|name| is_free && *name == upper_case)
-        {
-            return self.aggregate(name, &arguments, call.filter.as_deref());
+        let find = |names: &[&'static str]| names.iter().copied().find(|name| *name == upper_case);
+        let aggregate = match (find(&aggregate::NAMES), &user) {
+            (Some(name), _) if is_free => Some(Callee::BuiltIn(name)),
+            (_, Some((path, _, user))) if user.function.kind() == FunctionKind::Aggregate => {
+                let lacks_method = |it: &udfkit_runtime::State| !(it.has_retract && it.has_merge);
+                self.binder.may_lack_method |= user.function.overloads().filter_map(|it| it.state()).any(lacks_method);
+                Some(Callee::User(path, &user.function, &place))
+            }
+            _ => None,
+        };
+        if let Some(window) = &call.over {
+            let callee = aggregate.or(find(&over::NAMES).or(find(&aggregate::NAMES)).map(Callee::BuiltIn));
+            let callee = callee.ok_or_else(|| Error::unsupported(format!("{upper_case}(…) OVER")))?;
+            return self.over(callee, call, &arguments, window);
+        }
+        if let Some(callee) = aggregate {
+            return self.aggregate(callee, &arguments, call.filter.as_deref());
         }
         if is_free && let Some(value) = self.about_query(&upper_case, &arguments)? {
             return Ok(value);
@@ -84,7 +132,10 @@ impl Expressions<'_, '_> {
                 "DISTINCT and FILTER are for aggregate functions, and {name} is none"
             ))),
             (Some(built_in), _) => self.built_in(built_in, &arguments),
-            (_, Some((_, _, user))) if user.function.is_table_function() => Err(Error::new(
+            (_, Some((_, _, user))) if user.function.kind() == FunctionKind::Process => {
+                Err(misplaced_process(&name, self.clause))
+            }
+            (_, Some((_, _, user))) if user.function.kind() == FunctionKind::Table => Err(Error::new(
                 format!("{name} is a table function, so it cannot stand in {}", self.clause),
             )
             .with_help(format!(
@@ -108,7 +159,10 @@ impl Expressions<'_, '_> {
                 .with_help("call it in the SELECT list")
         };
         let bound = match self.binder.catalog.function(name, &self.binder.origin.database)? {
-            Some((_, _, user)) if user.function.is_table_function() => {
+            Some((_, _, user)) if user.function.kind() == FunctionKind::Process => {
+                Err(misplaced_process(name, "a lateral join"))
+            }
+            Some((_, _, user)) if user.function.kind() == FunctionKind::Table => {
                 user.function.call_table(&self.given(arguments)?, &place, &self.binder.job)
             }
             Some(_) => Err(is_scalar()),
@@ -118,7 +172,7 @@ impl Expressions<'_, '_> {
         bound.map_err(|error| error.at(&place))
     }
 
-    fn given(&mut self, arguments: &[FunctionArg]) -> Result<Vec<Given>> {
+    pub(super) fn given(&mut self, arguments: &[FunctionArg]) -> Result<Vec<Given>> {
         let bind = |argument: &FunctionArg| {
             let (name, expr) = match argument {
                 FunctionArg::Unnamed(FunctionArgExpr::Expr(expr)) => (None, expr),
@@ -133,13 +187,7 @@ impl Expressions<'_, '_> {
     }
 
     fn positional(&mut self, function: &str, arguments: &[FunctionArg]) -> Result<Vec<Typed>> {
-        let unnamed = |given: Given| match given.name {
-            None => Ok(given.value),
-            Some(_) => {
-                Err(Error::new(format!("{function} takes no named arguments")).at(&given.place))
-            }
-        };
-        self.given(arguments)?.into_iter().map(unnamed).collect()
+        unnamed(function, self.given(arguments)?)
     }
 
     fn built_in(&mut self, function: &Builtin, arguments: &Arguments<'_>) -> Result<Typed> {
@@ -157,21 +205,23 @@ impl Expressions<'_, '_> {
         &mut self,
         name: &str,
         arguments: &Arguments<'_>,
-    ) -> Result<Vec<Typed>> {
+    ) -> Result<Vec<Given>> {
         match arguments.list {
             [] | [FunctionArg::Unnamed(FunctionArgExpr::Wildcard)] if name == "COUNT" => {
-                Ok(vec![Typed::literal(&Value::Bool(true), Kind::Boolean)?])
+                let value = Typed::literal(&Value::Bool(true), Kind::Boolean)?;
+                Ok(vec![Given { name: None, value, place: self.binder.origin.place.clone() }])
             }
-            list => self.positional(name, list),
+            list => self.given(list),
         }
     }
 
     fn aggregate(
         &mut self,
-        name: &'static str,
+        callee: Callee<'_>,
         arguments: &Arguments<'_>,
         filter: Option<&ast::Expr>,
     ) -> Result<Typed> {
+        let name = callee.name();
         let Some(aggregates) = self.aggregates.as_deref_mut() else {
             return Err(Error::new(format!(
                 "the aggregate function {name} cannot stand in {}",
@@ -186,8 +236,8 @@ impl Expressions<'_, '_> {
         let (Arguments { distinct, keeps_nulls, .. }, can_be_empty) =
             (*arguments, aggregates.can_be_empty());
         let add = &mut |function, argument| aggregates.add(function, argument);
-        AggregateCall { has_over: false, name, distinct, keeps_nulls, filter, can_be_empty, add }
-            .bind(&values)
+        let call = AggregateCall { has_over: false, name, distinct, keeps_nulls, filter, can_be_empty, add };
+        callee.aggregate(call, values, &self.binder.job)
     }
 
     /// The functions that are about the query, and not about their arguments. None for any other.
@@ -263,6 +313,11 @@ impl Expressions<'_, '_> {
             _ => error.with_choices(name.last(), "the registered functions are", registered),
         }
     }
+}
+
+fn misplaced_process(name: &Name, clause: &str) -> Error {
+    Error::new(format!("{name} is a process function, so it cannot stand in {clause}"))
+        .with_help(format!("give it a table: SELECT * FROM {name}(TABLE t PARTITION BY key)"))
 }
 
 /// Such as Confluent's `ML_PREDICT`, `AI_COMPLETE` and `VECTOR_SEARCH_AGG`.

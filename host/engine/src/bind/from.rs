@@ -1,6 +1,7 @@
 //! Binds the tables of `FROM`.
 
 use sqlparser::ast::{Cte, Spanned, TableAlias, TableFactor, TableWithJoins};
+use udfkit_runtime::FunctionKind;
 use udfkit_sql::syntax::Name;
 use udfkit_sql::{Error, Result};
 
@@ -59,6 +60,12 @@ impl Binder<'_> {
             {
                 self.time_windows(&name, parameters, arguments)
                     .and_then(|relation| self.aliased(relation, alias))
+            }
+            _ if let Ok((name, arguments, alias)) = lateral_syntax::function_call(factor)
+                && let Ok(Some((_, _, user))) = self.catalog.function(&name, &self.origin.database)
+                && user.function.kind() == FunctionKind::Process =>
+            {
+                self.process(&name, &user.function, arguments).and_then(|relation| self.aliased(relation, alias))
             }
             _ => self.lateral_join(self.one_row(), JoinKind::Inner, Matching::Every, factor),
         };

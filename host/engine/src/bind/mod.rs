@@ -14,6 +14,7 @@ mod lateral;
 mod lateral_syntax;
 mod over;
 mod predicate;
+mod process;
 mod query;
 mod relation;
 mod scope;
@@ -84,6 +85,10 @@ pub struct Binder<'a> {
     versioned_tables: Vec<VersionedTable<'a>>,
     /// Each table that is read, and whether it is followed without end.
     tables: Vec<(Path, bool)>,
+    /// The text of the call of a process function that has each `uid`.
+    process_calls: HashMap<String, String>,
+    /// Whether it calls an aggregate function that has no `retract` or no `merge`.
+    may_lack_method: bool,
     streams: Streams,
     optimizes: bool,
     depth: usize,
@@ -188,6 +193,8 @@ impl<'a> Binder<'a> {
             state_ttls: HashMap::new(),
             versioned_tables: Vec::new(),
             tables: Vec::new(),
+            process_calls: HashMap::new(),
+            may_lack_method: false,
             streams: if settings.streams_every_query() { Streams::All } else { Streams::Unbounded },
             optimizes: true,
             depth: 0,
@@ -213,6 +220,9 @@ impl<'a> Binder<'a> {
         adapt: impl FnOnce(Vec<(String, Typed)>) -> Result<Vec<(String, Typed)>>,
     ) -> Result<Query> {
         let relation = self.query(query)?;
+        if self.may_lack_method && !self.streams.everything() && !self.settings.is_batch_mode() {
+            self.require_methods_of_a_stream(query)?;
+        }
         let adapted = adapt(relation.items())?;
         let result = relation.project(adapted);
         let prepare = |plan: &Plan| match self.optimizes || plan.any(&Node::is_stream) {
@@ -234,6 +244,13 @@ impl<'a> Binder<'a> {
             job: self.job,
             tables: self.tables,
         })
+    }
+
+    /// Flink runs even a bounded query as a stream, so a test must miss the methods that Flink would.
+    fn require_methods_of_a_stream(&self, query: &ast::Query) -> Result<()> {
+        let binder = Self::new(self.catalog, self.settings, self.job.clone(), &self.origin.place);
+        let as_stream = Self { streams: Streams::All, ..binder }.query(query);
+        as_stream.map_or(Ok(()), |relation| streaming::require_methods(&relation.plan))
     }
 
     /// The type of an expression over a table's columns.

@@ -6,7 +6,7 @@ use udfkit_sql::types::Kind;
 use udfkit_sql::{Error, Result};
 
 use super::Binder;
-use super::call::Arguments;
+use super::call::{Arguments, Callee, unnamed};
 use super::expression::{Expressions, unsupported};
 use super::window_spec::{resolved, sort_key};
 use crate::expr::{Column, Expr};
@@ -38,22 +38,20 @@ impl Over {
 impl Expressions<'_, '_> {
     pub(super) fn over(
         &mut self,
-        name: &str,
+        callee: Callee<'_>,
         call: &ast::Function,
         arguments: &Arguments<'_>,
         window: &WindowType,
     ) -> Result<Typed> {
-        let Some(&function) = NAMES.iter().chain(&aggregate::NAMES).find(|known| **known == name)
-        else {
-            return Err(Error::unsupported(format!("{name}(…) OVER")));
-        };
+        let name = callee.name();
+        let function = if let Callee::BuiltIn(name) = callee { name } else { "" };
         if self.aggregates.is_none() || self.clause == "HAVING" {
             return Err(Error::new(format!("{name}(…) OVER cannot stand in {}", self.clause))
                 .with_help("select it in a subquery, and use its column"));
         }
         let window = resolved(window, &self.binder.named_windows)?;
         let earlier = self.aggregates.as_ref().map_or(0, |aggregates| aggregates.overs.len());
-        let (partition, values) =
+        let (partition, given) =
             (self.bind_all(&window.partition_by)?, self.aggregated_values(name, arguments)?);
         let keys = self.bind_all(window.order_by.iter().map(|key| &key.expr))?;
         for key in partition.iter().chain(&keys) {
@@ -90,6 +88,7 @@ impl Expressions<'_, '_> {
         };
         let mut rank =
             |function| Ok(Typed::new(add(function, Vec::new(), &RANK), Kind::BigInt.not_null()));
+        let values = if NAMES.contains(&function) { unnamed(name, given.clone())? } else { Vec::new() };
         match (function, &values[..]) {
             (_, _)
                 if NAMES.contains(&function)
@@ -135,16 +134,16 @@ impl Expressions<'_, '_> {
                     add(OverFunction::Aggregate(function, frame), vec![argument], &data_type)
                 };
                 let Arguments { distinct, keeps_nulls, .. } = *arguments;
-                AggregateCall {
-                    name: function,
+                let call = AggregateCall {
+                    name,
                     distinct,
                     keeps_nulls,
                     filter,
                     can_be_empty,
                     has_over: true,
                     add,
-                }
-                .bind(&values)
+                };
+                callee.aggregate(call, given, &self.binder.job)
             }
         }
     }

@@ -46,13 +46,7 @@ impl Binder<'_> {
         let given =
             in_order(&[&["DATA", "TIMECOL"], parameters].concat(), arguments).ok_or_else(usage)?;
         let [Some(data), Some(descriptor), amounts @ ..] = &given[..] else { return Err(usage()) };
-        let (input, partition) = match (data, arguments_of(data, TABLE_ARGUMENT).as_deref()) {
-            (Expr::Subquery(query), _) => (self.query(query)?, Vec::new()),
-            (_, Some([Expr::CompoundIdentifier(table), keys @ ..])) => {
-                (self.named(&Name(table.clone()))?, keys.to_vec())
-            }
-            _ => return Err(usage()),
-        };
+        let (input, partition) = self.table_argument(data)?.ok_or_else(usage)?;
         let Some([Expr::Identifier(column)]) = arguments_of(descriptor, "DESCRIPTOR")
             .as_deref()
             .and_then(|d| <[_; 1]>::try_from(d).ok())
@@ -91,6 +85,18 @@ impl Binder<'_> {
             .iter_mut()
             .for_each(|column| (column.table, column.needs_table) = Default::default());
         Ok(Relation { plan, columns })
+    }
+
+    /// The table that an argument is, with the keys of its `PARTITION BY`. None for a plain value.
+    pub(super) fn table_argument<'e>(&mut self, argument: &'e Expr) -> Result<Option<(Relation, Vec<&'e Expr>)>> {
+        let parts = arguments_of(argument, TABLE_ARGUMENT);
+        Ok(match parts.as_deref().unwrap_or(&[argument]) {
+            [Expr::Subquery(query), keys @ ..] => Some((self.query(query)?, keys.to_vec())),
+            [Expr::CompoundIdentifier(table), keys @ ..] if parts.is_some() => {
+                Some((self.named(&Name(table.clone()))?, keys.to_vec()))
+            }
+            _ => None,
+        })
     }
 
     /// Gives each row's windows, and their columns: the start, the end, and the new time attribute.

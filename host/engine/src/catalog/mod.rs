@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use sqlparser::ast::Query;
+use udfkit_runtime::http::Connection;
 use udfkit_sql::diagnostics::Place;
 use udfkit_sql::syntax::{Lifetime, Name, Object, Written};
 use udfkit_sql::types::Field;
@@ -23,6 +24,7 @@ pub struct Catalog {
     pub databases: Databases,
     pub relations: Registry<Relation>,
     pub functions: Registry<Function>,
+    pub connections: Registry<Connection>,
 }
 
 /// Where an object is. A system function has no database.
@@ -59,6 +61,7 @@ pub struct Function {
     pub class: String,
     pub language: String,
     pub uris: Vec<String>,
+    pub connections: Vec<Path>,
 }
 
 impl Relation {
@@ -117,6 +120,10 @@ impl<T> Registry<T> {
         self.0.remove(&(path.clone(), lifetime));
     }
 
+    pub fn all(&self) -> impl Iterator<Item = &T> {
+        self.0.values()
+    }
+
     pub fn all_mut(&mut self) -> impl Iterator<Item = &mut T> {
         self.0.values_mut()
     }
@@ -139,13 +146,13 @@ impl Default for Catalog {
             let path = Path { database: Some(marketplace::database()), name: table.name.clone() };
             relations.insert(path, Lifetime::Permanent, Relation::Table(table.into()));
         }
-        Self { databases: Databases::default(), relations, functions: Registry(BTreeMap::new()) }
+        Self { databases: Databases::default(), relations, functions: Registry(BTreeMap::new()), connections: Registry(BTreeMap::new()) }
     }
 }
 
 impl Catalog {
     pub fn has_objects_in(&self, database: &Database) -> bool {
-        let mut keys = self.relations.0.keys().chain(self.functions.0.keys());
+        let mut keys = self.relations.0.keys().chain(self.functions.0.keys()).chain(self.connections.0.keys());
         keys.any(|(path, lifetime)| {
             *lifetime == Lifetime::Permanent && path.database.as_ref() == Some(database)
         })
@@ -155,6 +162,7 @@ impl Catalog {
         self.databases.remove(database);
         self.relations.0.retain(|(path, _), _| path.database.as_ref() != Some(database));
         self.functions.0.retain(|(path, _), _| path.database.as_ref() != Some(database));
+        self.connections.0.retain(|(path, _), _| path.database.as_ref() != Some(database));
     }
 
     pub fn path(&self, name: &Name, current_database: &Database) -> Result<Path> {

@@ -93,6 +93,10 @@ impl Executor {
         if paced_tables.is_some() && !plan.is_paced {
             return Self { paced_tables: None, ..self.clone() }.open(plan, path);
         }
+        if !plan.is_stream() && job.checkpoints.is_some() && matches!(plan.operator, Operator::Process(_)) {
+            // It is a part of a batch, which runs again in full after a restart.
+            return self.without_checkpoints().open(plan, path);
+        }
         let is_simulated = paced_tables.is_some();
         let step = Step { plan, path, job, zone: *zone, state_limit, is_simulated };
         let open = |input: &Plan, position: usize| self.open(input, &format!("{path}.{position}"));
@@ -152,6 +156,7 @@ impl Executor {
             Operator::ProcessingTime(column) => {
                 streaming::processing_time::run(&step, input()?, column)?
             }
+            Operator::Process(_) => unreachable!("the planner gives it a strategy"),
             Operator::StateTtl(_) => input()?,
             Operator::Union(_) if plan.is_stream() => streaming::union(step, &open)?,
             // Inputs that end come one after the other, so that their order is the same in every run.

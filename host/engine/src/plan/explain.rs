@@ -26,6 +26,7 @@ pub fn describe(plan: &Node) -> String {
         Operator::Aggregate(aggregate) => {
             joined(aggregate.keys.keys().map(|key| key.name().into()))
         }
+        Operator::Process(process) => joined(process.partition.keys().map(|key| key.name().into())),
         Operator::Join(join) => joined(join.keys.iter().map(|key| explainer.expr(&key.sides[0]))),
         Operator::Window(Window { partition, .. })
         | Operator::TimeWindows(TimeWindows { partition, .. }) => explainer.list(partition),
@@ -164,6 +165,16 @@ impl Explainer {
                         first(window.limit),
                     ],
                 )
+            }
+            Operator::Process(process) => {
+                let (arguments, outputs) = (self.list(&process.arguments), self.columns(&process.outputs));
+                let time = process.time.as_ref().map(|(_, time)| self.expr(time)).unwrap_or_default();
+                let parts = vec![
+                    format!("{:?}({arguments}) AS ({outputs})", process.site),
+                    labelled("by", self.items(&process.partition)),
+                    labelled("on time", time),
+                ];
+                ("Process", parts)
             }
             Operator::Sort { keys, fetch } => ("Sort", vec![self.order(keys), first(*fetch)]),
             Operator::Correlate(correlate) => {

@@ -59,6 +59,7 @@ impl Node {
         let (is_unbounded, is_streamed) = match &operator {
             Operator::Scan(scan) => (scan.is_unbounded, scan.is_streamed),
             Operator::Values { is_streamed, .. } => (false, *is_streamed),
+            Operator::Process(process) => (inputs[0].is_unbounded, process.is_streamed),
             Operator::Limit(Limit { fetch: Some(_), .. }) if !inputs[0].is_updating => {
                 (false, inputs[0].is_streamed)
             }
@@ -72,6 +73,7 @@ impl Node {
         };
         let is_updating = match (&operator, &stateful) {
             (Operator::Scan(scan), _) => scan.is_updating,
+            (Operator::Process(_), _) => false,
             (_, Some(stateful)) => stateful.is_updating,
             _ if operator.needs_state() => is_stream,
             _ => any(|input| input.is_updating),

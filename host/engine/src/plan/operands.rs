@@ -19,6 +19,10 @@ impl Operator {
             Self::Aggregate(Aggregate { keys, calls, .. }) => {
                 keys.keys().chain(calls.keys()).collect()
             }
+            Self::Process(process) => {
+                let rowtime = process.time.iter().map(|(rowtime, _)| rowtime);
+                process.partition.keys().chain(&process.outputs).chain(rowtime).collect()
+            }
             Self::Filter(_)
             | Self::Limit(_)
             | Self::Watermarks(_)
@@ -110,6 +114,10 @@ impl Operator {
                 let keys = order.iter_mut().chain([arrival]).map(|key| &mut key.expr);
                 let arguments = calls.values_mut().flat_map(|(_, arguments)| arguments);
                 partition.iter_mut().chain(keys).chain(arguments).collect()
+            }
+            Self::Process(process) => {
+                let time = process.time.iter_mut().map(|(_, time)| time);
+                process.partition.values_mut().chain(&mut process.arguments).chain(time).collect()
             }
             Self::Sort { keys, .. } => keys.iter_mut().map(|key| &mut key.expr).collect(),
             Self::Correlate(Correlate { parameters, usage, .. }) => {

@@ -14,6 +14,7 @@ use crate::functions::candidates::Candidates;
 use crate::functions::over::{Frame, FrameUnit, OverFunction};
 use crate::functions::table::TableFunction;
 use crate::functions::time_window::Shape;
+use crate::functions::udf::Site;
 
 #[derive(Clone)]
 pub enum Operator {
@@ -41,6 +42,7 @@ pub enum Operator {
     Join(Join),
     Aggregate(Aggregate),
     Window(Window),
+    Process(Box<Process>),
     /// With `fetch`, only so many of the first rows are needed.
     Sort {
         keys: Vec<SortKey>,
@@ -183,6 +185,20 @@ pub struct Window {
     pub limit: Option<usize>,
     /// Whether a limit of 1 makes it Flink's deduplication that keeps the last row by event time.
     pub can_deduplicate: bool,
+}
+
+/// A process function. Its input is always a stream.
+#[derive(Clone)]
+pub struct Process {
+    pub site: Site,
+    pub partition: IndexMap<Column, Expr>,
+    /// The first is a row of the columns that it reads.
+    pub arguments: Vec<Expr>,
+    pub outputs: Columns,
+    /// With `on_time`: the time of each row that it gives, and that of each that it takes.
+    pub time: Option<(Column, Expr)>,
+    /// Otherwise the steps above it take its rows as a table, if they end.
+    pub is_streamed: bool,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]

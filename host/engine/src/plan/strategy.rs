@@ -52,6 +52,8 @@ pub enum Strategy {
     OverValues,
     /// Sorts by a time attribute, as the watermark passes it.
     SortByTime(Lateness),
+    /// Keeps the state and the timers of a process function.
+    Process,
 }
 
 /// The end of each row's window.
@@ -107,6 +109,7 @@ impl fmt::Display for Strategy {
             Self::WindowTopN(_) => "window top-N",
             Self::OverArrival | Self::OverTime | Self::OverValues => "OVER aggregate",
             Self::SortByTime(_) => "sort by time",
+            Self::Process => "process function",
         })
     }
 }

@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 
 use futures::{StreamExt, stream};
+use indexmap::IndexSet;
 use udfkit_connectors::stream::Changes;
+use udfkit_runtime::FunctionKind;
 use udfkit_sql::diagnostics::Place;
 use udfkit_sql::syntax::{Command, Lifetime, Listing, Name, Object, Pattern, Show};
 use udfkit_sql::types::zone::Zone;
@@ -107,6 +109,9 @@ impl Session {
             Listing::Databases => {
                 ("database name", databases.of(&database.catalog).map(|d| &*d.name).collect())
             }
+            Listing::Connections => {
+                ("connection name", catalog.connections.visible(&database).map(|(name, _)| name).collect())
+            }
             Listing::UserFunctions => ("function name", functions.collect()),
             Listing::Functions => (
                 "function name",
@@ -149,8 +154,14 @@ impl Session {
         if extended {
             let function = &registered.function;
             let is_deterministic = function.overloads().all(|overload| overload.is_deterministic());
+            let kind = match function.kind() {
+                FunctionKind::Table => "TABLE",
+                FunctionKind::Aggregate => "AGGREGATE",
+                FunctionKind::Process => "PROCESS_TABLE",
+                _ => "SCALAR",
+            };
             facts.extend([
-                ("kind", if function.is_table_function() { "TABLE" } else { "SCALAR" }.into()),
+                ("kind", kind.into()),
                 ("requirements", "[]".into()),
                 ("is deterministic", is_deterministic.to_string()),
                 ("supports constant folding", true.to_string()),
@@ -160,6 +171,8 @@ impl Session {
                 .map(|overload| overload.signature(&path.to_string()))
                 .collect();
             facts.push(("signature", signatures.join("\n")));
+            let details = function.overloads().flat_map(|overload| overload.details());
+            facts.extend(details.collect::<IndexSet<_>>());
             let docs =
                 function.overloads().map(|overload| overload.doc()).filter(|doc| !doc.is_empty());
             facts.extend(docs.map(|doc| ("description", doc.into())));

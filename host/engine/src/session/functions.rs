@@ -10,7 +10,7 @@ use super::Session;
 use super::objects::already_exists;
 use crate::catalog::Function;
 use crate::functions::scalar;
-use crate::functions::udf::UserFunction;
+use crate::functions::udf::{Grants, UserFunction};
 
 impl Session {
     /// Loads each function's artifact again, so that the next statement sees a rebuilt one.
@@ -22,7 +22,10 @@ impl Session {
             let artifacts: Result<Vec<_>> =
                 uris.iter().map(|uri| self.loader.load(uri, &environment)).collect();
             match artifacts.and_then(|artifacts| find(&artifacts, class, function.name())) {
-                Ok(reloaded) => *function = reloaded,
+                Ok(reloaded) => {
+                    let grants = std::mem::replace(function, reloaded).grants;
+                    function.grants = grants;
+                }
                 Err(error) => {
                     return Some(error.within(format!("{} stays as it was", function.name())));
                 }
@@ -56,8 +59,12 @@ impl Session {
                 .push(self.load(uri).await.map_err(|error| error.at(&place.with_span(*span)))?);
         }
         let class = &definition.class;
-        let function = find(&artifacts, &class.value, name.last())
+        let mut function = find(&artifacts, &class.value, name.last())
             .map_err(|error| error.at(&place.with_span(class.span)))?;
+        let connections = definition.connections.iter().map(|name| self.connection(name, place));
+        function.grants = Grants { connections: connections.collect::<Result<_>>()?, samples: self.samples.clone() };
+        let connections = definition.connections.iter().map(|name| self.catalog.path(name, self.database()));
+        let connections = connections.collect::<Result<_>>()?;
 
         if *lifetime != Lifetime::TemporarySystem
             && (scalar::flink_has(&path.name) || scalar::find(&path.name).is_some())
@@ -73,7 +80,7 @@ impl Session {
         self.catalog.functions.insert(
             path,
             *lifetime,
-            Function { function, class: class.value.clone(), language, uris },
+            Function { function, class: class.value.clone(), language, uris, connections },
         );
         Ok(())
     }

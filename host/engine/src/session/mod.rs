@@ -3,6 +3,7 @@
 mod alter_table;
 mod background;
 mod checkpoint_folders;
+mod connections;
 mod create_table;
 mod describe;
 mod dry_run;
@@ -24,8 +25,10 @@ use udfkit_connectors::Sink;
 use udfkit_connectors::failures::Failures;
 use udfkit_connectors::job::{Job, Printer};
 use udfkit_connectors::options::Variables;
+use udfkit_connectors::services::Network;
 use udfkit_connectors::settings::{CURRENT_CATALOG, CURRENT_DATABASE, Settings};
 use udfkit_runtime::Environment;
+use udfkit_runtime::http::{Replies, Transport};
 use udfkit_sql::diagnostics::Place;
 use udfkit_sql::syntax::{Command, Statement};
 use udfkit_sql::types::{Field, Kind};
@@ -36,6 +39,7 @@ pub use dry_run::Extent;
 use crate::artifacts::{ArtifactStore, Loader};
 use crate::bind::{Binder, CheckedViews, Query};
 use crate::catalog::{Catalog, Database, Origin};
+use crate::functions::udf::Samples;
 use crate::rows::Rows;
 use background::Background;
 use checkpoint_folders::CheckpointFolders;
@@ -53,6 +57,8 @@ pub struct Session {
     background: Background,
     checkpoint_folders: CheckpointFolders,
     seed: Option<u64>,
+    transport: Arc<dyn Transport>,
+    samples: Option<Samples>,
     optimizes: bool,
     checked_views: CheckedViews,
     /// In a dry run, the unbounded inserts. They never start, but their tables count as unbounded.
@@ -74,6 +80,8 @@ impl Session {
             background: Background::default(),
             checkpoint_folders: CheckpointFolders::default(),
             seed: None,
+            transport: Arc::new(Network),
+            samples: None,
             optimizes: true,
             checked_views: CheckedViews::new(),
             dry_run: None,
@@ -121,6 +129,18 @@ impl Session {
     /// On a runtime with one thread, a script then gives the same rows in the same order every time.
     pub fn reproducible(self) -> Self {
         Self { seed: Some(0), ..self }
+    }
+
+    /// For `udfkit test`: no request is sent, and the rows of aggregates are noted for a check.
+    #[doc(hidden)]
+    pub fn for_test(self, replies: Replies) -> Self {
+        Self { transport: Arc::new(replies), samples: Some(Samples::default()), ..self }
+    }
+
+    /// How `retract` and `merge` disagree with `accumulate`, on the rows since the last check.
+    #[doc(hidden)]
+    pub fn check_aggregates(&self) -> Vec<Error> {
+        self.samples.iter().flat_map(Samples::check).collect()
     }
 
     /// Runs plans as they are bound, so that a test can compare the optimizer's answers with those.
@@ -208,6 +228,7 @@ impl Session {
             Command::CreateFunction(create, definition) => {
                 self.create_function(create, definition, place).await?
             }
+            Command::CreateConnection(create, options) => self.create_connection(create, options, place)?,
             Command::AlterTable { name, if_exists, alteration } => {
                 self.alter_table(name, *if_exists, alteration, place).map_err(at(name.span()))?
             }

@@ -99,6 +99,14 @@ impl Session {
                 let path = catalog.function_path(name, database, lifetime)?;
                 (path.clone(), catalog.functions.get(&path, lifetime).map(|_| object))
             }
+            Object::Connection => {
+                let path = catalog.path(name, database)?;
+                if let Some(user) = catalog.functions.all().find(|it| it.connections.contains(&path)) {
+                    return Err(Error::new(format!("the function {} uses `{name}`", user.function.name()))
+                        .with_help("drop the function first"));
+                }
+                (path.clone(), catalog.connections.get(&path, lifetime).map(|_| object))
+            }
             Object::Table | Object::View => {
                 let path = catalog.path(name, database)?;
                 (path.clone(), catalog.relations.get(&path, lifetime).map(Relation::object))
@@ -107,6 +115,7 @@ impl Session {
         found.map_or(Ok(()), |_| path.require_writable(lifetime))?;
         match found {
             Some(Object::Function) => self.catalog.functions.remove(&path, lifetime),
+            Some(Object::Connection) => self.catalog.connections.remove(&path, lifetime),
             Some(found) if found == object => self.catalog.relations.remove(&path, lifetime),
             _ if if_exists => {}
             Some(found) => {

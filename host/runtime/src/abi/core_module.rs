@@ -3,7 +3,7 @@
 use wasmparser::{Chunk, Parser, Payload};
 
 use super::direct::{CALL, FUNCTIONS};
-use super::direct_imports::HOST;
+use super::direct_imports::{HOST, HTTP};
 
 /// The first core module, if it offers direct calls and the component needs nothing but our host.
 pub(super) fn find(component: &[u8]) -> Option<&[u8]> {
@@ -14,7 +14,7 @@ pub(super) fn find(component: &[u8]) -> Option<&[u8]> {
                 module = module.or(component.get(unchecked_range));
             }
             Payload::ComponentImportSection(imports) => {
-                imports.into_iter().all(|i| i.is_ok_and(|i| i.name.name == HOST)).then_some(())?;
+                imports.into_iter().all(|i| i.is_ok_and(|i| [HOST, HTTP].contains(&i.name.name))).then_some(())?;
             }
             Payload::ComponentExportSection(exports) => {
                 has_functions |= exports.into_iter().flatten().any(|e| e.name.name == FUNCTIONS);

@@ -1,12 +1,14 @@
-//! The `host` of wit/udfkit.wit, as the canonical ABI lowers it for a core module.
+//! The imports of the folder `wit`, as the canonical ABI lowers them for a core module.
 
 use wasmtime::{Extern, InstancePre, Linker, Memory, Module, Result, ensure, format_err};
 
 use super::guest_memory::within;
 use crate::host::Host;
+use crate::host::bindings::udfkit::http::client::Host as _;
 use crate::host::bindings::udfkit::udf::host::Host as _;
 
 pub(super) const HOST: &str = "udfkit:udf/host@1.0.0";
+pub(super) const HTTP: &str = "udfkit:http/client@1.0.0";
 
 type Caller<'a> = wasmtime::Caller<'a, Host>;
 
@@ -17,6 +19,7 @@ pub(super) fn link(module: &Module) -> Result<InstancePre<Host>> {
         .func_wrap(HOST, "job-parameter", job_parameter)?
         .func_wrap(HOST, "now", now)?
         .func_wrap(HOST, "random-bytes", random_bytes)?
+        .func_wrap(HTTP, "send", send)?
         .instantiate_pre(module)
 }
 
@@ -49,8 +52,41 @@ fn random_bytes(mut caller: Caller<'_>, count: u32, result: u32) -> Result<()> {
     write_optional_list(&mut caller, result, bytes)
 }
 
+#[expect(clippy::too_many_arguments, reason = "the canonical ABI passes a list as two numbers")]
+fn send(
+    mut caller: Caller<'_>,
+    connection: u32,
+    connection_length: u32,
+    method: u32,
+    method_length: u32,
+    target: u32,
+    target_length: u32,
+    headers: u32,
+    headers_length: u32,
+    body: u32,
+    body_length: u32,
+    result: u32,
+) -> Result<()> {
+    let connection = string(&mut caller, connection, connection_length)?;
+    let method = string(&mut caller, method, method_length)?;
+    let target = string(&mut caller, target, target_length)?;
+    let headers = string(&mut caller, headers, headers_length)?;
+    let body = list(&mut caller, body, body_length)?;
+    match caller.data_mut().send(connection, method, target, headers, body) {
+        Ok(reply) => write_list(&mut caller, result, 0, &reply),
+        Err(why) => write_list(&mut caller, result, 1, why.as_bytes()),
+    }
+}
+
 fn write_optional_list(caller: &mut Caller<'_>, at: u32, bytes: Option<Vec<u8>>) -> Result<()> {
-    let Some(bytes) = bytes else { return write(caller, at, &[0]) };
+    match bytes {
+        Some(bytes) => write_list(caller, at, 1, &bytes),
+        None => write(caller, at, &[0]),
+    }
+}
+
+/// Writes a variant, such as an option or a result, whose `case` holds a list.
+fn write_list(caller: &mut Caller<'_>, at: u32, case: u32, bytes: &[u8]) -> Result<()> {
     let realloc = caller.get_export("cabi_realloc").and_then(Extern::into_func);
     let realloc = realloc.ok_or_else(|| format_err!("it exports no cabi_realloc"))?;
     let length = u32::try_from(bytes.len())?;
@@ -59,13 +95,17 @@ fn write_optional_list(caller: &mut Caller<'_>, at: u32, bytes: Option<Vec<u8>>)
     caller.data_mut().is_allocating = true;
     let address: u32 = realloc.typed(&*caller)?.call(&mut *caller, (0, 0, 1, length))?;
     caller.data_mut().is_allocating = false;
-    write(caller, address, &bytes)?;
-    write(caller, at, [1, address, length].map(u32::to_le_bytes).as_flattened())
+    write(caller, address, bytes)?;
+    write(caller, at, [case, address, length].map(u32::to_le_bytes).as_flattened())
 }
 
 fn string(caller: &mut Caller<'_>, address: u32, length: u32) -> Result<String> {
+    Ok(String::from_utf8(list(caller, address, length)?).map_err(|error| error.utf8_error())?)
+}
+
+fn list(caller: &mut Caller<'_>, address: u32, length: u32) -> Result<Vec<u8>> {
     let memory = memory(caller)?.data(caller);
-    Ok(str::from_utf8(&memory[within(memory, address, length)?])?.to_owned())
+    Ok(memory[within(memory, address, length)?].to_vec())
 }
 
 fn write(caller: &mut Caller<'_>, address: u32, bytes: &[u8]) -> Result<()> {

@@ -18,10 +18,8 @@ use crate::limits::Resource;
 use crate::timer::Stopwatch;
 use crate::trap::Trap;
 use crate::{Argument, CallError, Chunk, FunctionKind, RowError};
-use window::Windows;
+pub(crate) use window::{MAX_WINDOW_BYTES, Windows};
 
-/// The arguments of a window are copied into the guest, and must leave it its memory.
-const MAX_WINDOW_BYTES: usize = 2 << 20;
 /// The results of small windows are coalesced into one chunk, up to any of these.
 const COALESCED_VALUES: usize = 8192;
 const COALESCED_BYTES: usize = 1 << 20;
@@ -154,6 +152,8 @@ impl Call {
         let function = self.site.function();
         // Repeating a row that is half delivered works only if it gives the same values again.
         let can_repeat = function.is_deterministic() || function.kind() == FunctionKind::Scalar;
+        // A service must not get a request twice because a later row has trapped.
+        let can_repeat = can_repeat && function.connections().is_empty();
         self.windows.advance(self.finished..self.rows, |rows| {
             can_repeat && encoded_size(&self.arguments, rows) <= MAX_WINDOW_BYTES
         });

@@ -51,7 +51,8 @@ impl WorkerState {
 impl Function {
     /// Prepares to call it from one place in a query. `name` is the target of its log records.
     pub fn call_site(&self, name: &str, environment: &Environment) -> CallSite {
-        CallSite::new(self.clone(), Grants::new(name, environment, self.is_deterministic()))
+        let grants = Grants::new(name, environment, self.is_deterministic());
+        CallSite::new(self.clone(), grants.with_connections(self.connections()))
     }
 }
 
@@ -59,7 +60,7 @@ impl CallSite {
     fn new(function: Function, grants: Grants) -> Self {
         Self(Arc::new(Shared {
             argument_types: function.parameters().iter().map(|a| a.data_type.to_arrow()).collect(),
-            result_type: function.result().to_arrow(),
+            result_type: function.chunk_layout().1.to_arrow(),
             function,
             idle: Mutex::default(),
             failure_time: FailureTime::new(grants.limit(Resource::FailureTime)),
@@ -68,18 +69,26 @@ impl CallSite {
         }))
     }
 
+    /// Another site for the same calls, which logs nothing and goes on after the query has stopped.
+    pub(crate) fn for_checks(&self) -> Self {
+        Self::new(self.function().clone(), self.0.grants.clone().for_checks())
+    }
+
     /// The function that it calls.
     pub fn function(&self) -> &Function {
         &self.0.function
     }
 
-    /// Starts a call on `rows` rows. The function runs only as its chunks are taken.
+    /// Starts a call of a scalar or a table function on `rows` rows. It runs only as its chunks are taken.
     pub fn call(&self, arguments: Vec<Argument>, rows: usize) -> Call {
-        let argument_error = self.check(&arguments, rows).err();
+        let argument_error = match self.function().state() {
+            Some(_) => Some(CallError::Arguments("rows without a state".into())),
+            None => self.check(&arguments, rows).err(),
+        };
         Call::new(self.clone(), arguments, rows, argument_error)
     }
 
-    fn check(&self, arguments: &[Argument], rows: usize) -> Result<(), CallError> {
+    pub(crate) fn check(&self, arguments: &[Argument], rows: usize) -> Result<(), CallError> {
         let refuse = |given| Err(CallError::Arguments(given));
         let types = &self.0.argument_types;
         if arguments.len() != types.len() {

@@ -7,6 +7,8 @@
 use std::ops::Range;
 use std::time::Duration;
 
+/// The arguments of a window are copied into the guest, and must leave it its memory.
+pub(crate) const MAX_WINDOW_BYTES: usize = 2 << 20;
 /// A window of several rows gets the time limit divided by this.
 const WINDOW_TIME_DIVISOR: u32 = 10;
 
@@ -37,7 +39,7 @@ impl Windows {
         while len > 1 && !fit(start..start + len) {
             len /= 2;
         }
-        (self.current, self.next_len) = (start..start + len, len * 2);
+        (self.current, self.next_len) = (start..start + len, self.next_len.max(len * 2));
     }
 
     /// Whether `row` is the last of the window, so that only it can have caused a trap.

@@ -114,7 +114,7 @@ pub(crate) fn check_chunk<'a, C: Column>(
             ensure(len == finished - unfinished.start, "it has not one value for each row")?;
             None
         }
-        FunctionKind::Table => {
+        _ => {
             let rows = reader.take(len.saturating_mul(4))?;
             let allowed = unfinished.start..unfinished.end.min(finished + 1);
             let mut ends = numbers(rows).next().into_iter().chain(numbers(rows).next_back());

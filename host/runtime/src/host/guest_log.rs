@@ -14,7 +14,8 @@ pub(crate) const MAX_RECORD_BYTES: usize = 4096;
 
 /// The log of one call site, shared by its instances.
 pub(crate) struct GuestLog {
-    target: String,
+    /// None if it drops every record.
+    target: Option<String>,
     /// Its clock stands still in a test, so that the same records are dropped every time.
     environment: Environment,
     window: Mutex<Window>,
@@ -29,20 +30,26 @@ struct Window {
 
 impl GuestLog {
     pub fn new(target: &str, environment: &Environment) -> Self {
+        let mut log = Self::silent(environment);
+        log.target = Some(target.into());
+        log
+    }
+
+    pub fn silent(environment: &Environment) -> Self {
         let rate = environment.limits().of(Resource::LogRate);
         let window = Window { start: environment.now(), rate, written: 0, dropped: 0 };
-        Self { target: target.into(), environment: environment.clone(), window: Mutex::new(window) }
+        Self { target: None, environment: environment.clone(), window: Mutex::new(window) }
     }
 
     pub fn write(&self, level: Level, message: &str) {
-        if !log::log_enabled!(target: &self.target, level) {
+        let Some(target) = self.target.as_ref().filter(|it| log::log_enabled!(target: it, level)) else {
             return;
-        }
+        };
         let mut window = self.window.lock();
         let now = self.environment.now();
         if !now.duration_since(window.start).is_ok_and(|elapsed| elapsed < WINDOW) {
             (window.start, window.written) = (now, 0);
-            window.report_dropped(&self.target);
+            window.report_dropped(target);
         }
         if window.written == window.rate.amount {
             window.dropped += 1;
@@ -51,7 +58,7 @@ impl GuestLog {
         window.written += 1;
         let kept = &message[..message.floor_char_boundary(MAX_RECORD_BYTES)];
         let ellipsis = if kept.len() < message.len() { "…" } else { "" };
-        log::log!(target: &self.target, level, "{kept}{ellipsis}");
+        log::log!(target: target, level, "{kept}{ellipsis}");
     }
 }
 
@@ -65,6 +72,6 @@ impl Window {
 
 impl Drop for GuestLog {
     fn drop(&mut self) {
-        self.window.get_mut().report_dropped(&self.target);
+        self.target.iter().for_each(|target| self.window.get_mut().report_dropped(target));
     }
 }

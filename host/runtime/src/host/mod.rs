@@ -5,8 +5,9 @@ mod memory;
 pub(crate) mod wasi;
 
 use std::sync::Arc;
-use std::time::{Duration, UNIX_EPOCH};
+use std::time::{Duration, Instant, UNIX_EPOCH};
 
+use crate::http::{self, Connection};
 use crate::limits::{Limit, Resource};
 use crate::timer::Timer;
 use crate::{Environment, trap};
@@ -15,7 +16,12 @@ use memory::MemoryUse;
 use wasi::Wasi;
 
 pub(crate) mod bindings {
-    wasmtime::component::bindgen!({ world: "artifact" });
+    wasmtime::component::bindgen!({
+        inline: "package udfkit:runtime;
+            world artifact { include udfkit:udf/artifact@1.0.0; import udfkit:http/client@1.0.0; }",
+        path: "wit",
+        world: "udfkit:runtime/artifact",
+    });
 }
 
 pub(crate) const MAX_RANDOM_BYTES: u32 = 1 << 16;
@@ -26,6 +32,7 @@ pub(crate) struct Grants {
     pub log: Arc<GuestLog>,
     pub environment: Environment,
     is_deterministic: bool,
+    connections: Vec<Connection>,
 }
 
 impl Grants {
@@ -34,7 +41,18 @@ impl Grants {
             log: GuestLog::new(name, environment).into(),
             environment: environment.clone(),
             is_deterministic,
+            connections: Vec::new(),
         }
+    }
+
+    /// Grants those of the environment's connections that have these names.
+    pub fn with_connections(self, names: &[String]) -> Self {
+        let granted = self.environment.connections.iter().filter(|it| names.contains(&it.name));
+        Self { connections: granted.cloned().collect(), ..self }
+    }
+
+    pub fn for_checks(self) -> Self {
+        Self { log: GuestLog::silent(&self.environment).into(), environment: self.environment.unstopped(), ..self }
     }
 
     /// A planner may repeat or skip a deterministic call, so such a call gets neither.
@@ -87,6 +105,24 @@ impl Host {
             true => wasmtime::Trap::Interrupt.into(),
             false => self.grants.limit(Resource::Time).into(),
         }
+    }
+}
+
+impl bindings::udfkit::http::client::Host for Host {
+    fn send(
+        &mut self,
+        connection: String,
+        method: String,
+        target: String,
+        headers: String,
+        body: Vec<u8>,
+    ) -> Result<Vec<u8>, String> {
+        let granted = self.grants.connections.iter().find(|granted| granted.name == connection);
+        let granted = granted.ok_or_else(|| http::not_granted(&connection))?;
+        let started = Instant::now();
+        let reply = granted.send(&method, &target, &headers, &body, self.grants.environment.limits());
+        self.timer.spend(started.elapsed());
+        reply
     }
 }
 

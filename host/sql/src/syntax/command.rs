@@ -21,6 +21,7 @@ pub enum Command {
     CreateTable(Create, Box<TableDefinition>),
     CreateView(Create, Vec<Ident>, Written<Query>),
     CreateFunction(Create, FunctionDefinition),
+    CreateConnection(Create, Vec<Property>),
     AlterTable {
         name: Name,
         if_exists: bool,
@@ -118,6 +119,7 @@ pub enum Object {
     Table,
     View,
     Function,
+    Connection,
 }
 
 impl fmt::Display for Object {
@@ -146,6 +148,8 @@ pub struct FunctionDefinition {
     pub class: Text,
     pub language: Option<Ident>,
     pub uris: Vec<Text>,
+    /// From `USING CONNECTIONS`.
+    pub connections: Vec<Name>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -239,6 +243,7 @@ impl std::fmt::Display for Metadata {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Listing {
     Catalogs,
+    Connections,
     Databases,
     Functions,
     UserFunctions,

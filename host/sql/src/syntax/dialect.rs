@@ -7,7 +7,7 @@ use sqlparser::ast::{
 use sqlparser::dialect::Dialect;
 use sqlparser::keywords::{Keyword, RESERVED_FOR_IDENTIFIER};
 use sqlparser::parser::Parser;
-use sqlparser::tokenizer::Token;
+use sqlparser::tokenizer::{Span, Token};
 
 use super::tokens::{Parsed, Tokens};
 use super::{data_type, keyword_calls, time_calls};
@@ -15,7 +15,7 @@ use super::{data_type, keyword_calls, time_calls};
 /// Parses a call from after its opening bracket, given its name.
 pub type CallParser = fn(&mut Parser<'_>, Ident) -> Parsed<Expr>;
 
-/// A table as an argument is a call of this, with its name and its partition keys.
+/// A table as an argument is a call of this, with its name or its query, and its partition keys.
 pub const TABLE_ARGUMENT: &str = "$TABLE";
 
 #[derive(Debug)]
@@ -62,6 +62,15 @@ impl Dialect for Flink {
 
     fn supports_unicode_string_literal(&self) -> bool {
         true
+    }
+
+    fn get_next_precedence(&self, parser: &Parser) -> Option<Parsed<u8>> {
+        partitions_a_query(parser).then_some(Ok(u8::MAX))
+    }
+
+    fn parse_infix(&self, parser: &mut Parser, query: &Expr, _: u8) -> Option<Parsed<Expr>> {
+        let span = parser.peek_token_ref().span;
+        partitions_a_query(parser).then(|| partitioned(parser, query.clone(), span))
     }
 
     fn parse_prefix(&self, parser: &mut Parser) -> Option<Parsed<Expr>> {
@@ -116,14 +125,27 @@ fn cast(parser: &mut Parser<'_>, name: Ident) -> Parsed<Expr> {
 /// `TABLE name [PARTITION BY key | (key, …)]`
 fn table_argument(parser: &mut Parser<'_>) -> Parsed<Expr> {
     let word = parser.identifier()?;
-    let mut arguments = vec![Expr::CompoundIdentifier(parser.name()?.0)];
+    let table = Expr::CompoundIdentifier(parser.name()?.0);
+    partitioned(parser, table, word.span)
+}
+
+/// `(query) PARTITION BY …`
+fn partitions_a_query(parser: &Parser<'_>) -> bool {
+    parser.get_current_token().token == Token::RParen && parser.sees("PARTITION BY")
+}
+
+fn partitioned(parser: &mut Parser<'_>, table: Expr, span: Span) -> Parsed<Expr> {
+    let mut arguments = vec![table];
     if parser.eat("PARTITION BY") {
         let is_list = parser.peek_token_ref().token == Token::LParen;
         let keys =
             if is_list { parser.list(Tokens::identifier)? } else { vec![parser.identifier()?] };
         arguments.extend(keys.into_iter().map(Expr::Identifier));
     }
-    Ok(call(Ident::with_span(word.span, TABLE_ARGUMENT), arguments, None))
+    if parser.sees("ORDER BY") {
+        return parser.fail(crate::Error::unsupported("ORDER BY in a table argument"));
+    }
+    Ok(call(Ident::with_span(span, TABLE_ARGUMENT), arguments, None))
 }
 
 /// `MAP[key, value, …]`

@@ -25,7 +25,7 @@ pub struct Pattern {
 }
 
 pub fn describe(parser: &mut Parser<'_>) -> Parsed<Show> {
-    parser.refuse(&["CATALOG", "JOB", "MODEL"])?;
+    parser.refuse(&["CATALOG", "CONNECTION", "JOB", "MODEL"])?;
     let (is_function, extended) = (parser.eat("FUNCTION"), parser.eat("EXTENDED"));
     let name = parser.name()?;
     Ok(if is_function {
@@ -41,6 +41,7 @@ pub fn show(parser: &mut Parser<'_>) -> Parsed<Show> {
     };
     let listings = [
         ("CATALOGS", Listing::Catalogs),
+        ("CONNECTIONS", Listing::Connections),
         ("DATABASES", Listing::Databases),
         ("FUNCTIONS", Listing::Functions),
         ("USER FUNCTIONS", Listing::UserFunctions),

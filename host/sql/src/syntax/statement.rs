@@ -1,16 +1,18 @@
 //! Parses one statement.
 
+use sqlparser::ast::Ident;
 use sqlparser::parser::Parser;
 use sqlparser::tokenizer::Token;
 
 use super::tokens::{Parsed, Tokens};
-use super::{Command, Create, Drop, FunctionDefinition, Insert, Lifetime, Object};
+use super::{Command, Create, Drop, FunctionDefinition, Insert, Lifetime, Name, Object};
 use super::{alteration, show, table_definition, written};
 
 /// Flink or Confluent Cloud has these, so they are refused by name and not as mistakes.
 const UNSUPPORTED: &[&str] = &[
     "ADD JAR",
     "ALTER CATALOG",
+    "ALTER CONNECTION",
     "ALTER DATABASE",
     "ALTER FUNCTION",
     "ALTER MATERIALIZED TABLE",
@@ -20,7 +22,6 @@ const UNSUPPORTED: &[&str] = &[
     "CALL",
     "COMPILE",
     "CREATE AGENT",
-    "CREATE CONNECTION",
     "CREATE MATERIALIZED TABLE",
     "CREATE MODEL",
     "CREATE OR ALTER",
@@ -29,14 +30,12 @@ const UNSUPPORTED: &[&str] = &[
     "CREATE TOOL",
     "DELETE",
     "DROP AGENT",
-    "DROP CONNECTION",
     "DROP MODEL",
     "DROP TEMPORARY MODEL",
     "DROP TOOL",
     "EXECUTE PLAN",
     "LOAD MODULE",
     "REPLACE TABLE",
-    "SHOW CONNECTIONS",
     "SHOW CREATE CATALOG",
     "SHOW CREATE MODEL",
     "SHOW JARS",
@@ -172,6 +171,8 @@ fn object(parser: &mut Parser<'_>, lifetime: Lifetime) -> Parsed<Object> {
         Ok(Object::Table)
     } else if parser.eat("VIEW") {
         Ok(Object::View)
+    } else if parser.eat("CONNECTION") {
+        Ok(Object::Connection)
     } else {
         parser.missing("TABLE, VIEW or FUNCTION")
     }
@@ -198,6 +199,10 @@ fn create(parser: &mut Parser<'_>) -> Parsed<Command> {
     match object {
         Object::Table => Ok(Command::CreateTable(create, table_definition::parse(parser)?.into())),
         Object::Function => Ok(Command::CreateFunction(create, function_definition(parser)?)),
+        Object::Connection => {
+            table_definition::comment(parser)?;
+            Ok(Command::CreateConnection(create, table_definition::options(parser)?))
+        }
         _ => {
             let has_columns = parser.peek_token_ref().token == Token::LParen;
             let columns = if has_columns { parser.list(Tokens::identifier)? } else { Vec::new() };
@@ -221,7 +226,17 @@ fn function_definition(parser: &mut Parser<'_>) -> Parsed<FunctionDefinition> {
         }
         parser.text()
     })?;
-    Ok(FunctionDefinition { class, language, uris })
+    let has_connections = parser.eat("USING CONNECTIONS");
+    let connections = if has_connections { parser.list(connection_name)? } else { Vec::new() };
+    Ok(FunctionDefinition { class, language, uris, connections })
+}
+
+/// Confluent writes it as a string, or as a name with its catalog and database.
+fn connection_name(parser: &mut Parser<'_>) -> Parsed<Name> {
+    if let Token::SingleQuotedString(_) = parser.peek_token_ref().token {
+        return parser.text().map(|text| Name(vec![Ident::with_span(text.span, text.value)]));
+    }
+    parser.name()
 }
 
 fn drop(parser: &mut Parser<'_>) -> Parsed<Drop> {

@@ -2,13 +2,17 @@
 
 use serde::ser::Error as _;
 use serde::{Deserialize, Serialize, Serializer};
+use udfkit_sql::Result;
 use udfkit_sql::types::Value;
-use udfkit_sql::{Error, Result};
 
 use crate::functions::aggregate::{AggregateFunction, Groups};
 
+/// With a user's function, the results of so many rows or groups are computed together.
+const RESULTS_AT_ONCE: usize = 1024;
+
 pub struct Accumulators {
     calls: Vec<Box<dyn Groups>>,
+    has_user_function: bool,
     numbers: Numbers,
 }
 
@@ -37,7 +41,22 @@ impl Accumulators {
     pub fn new<'f>(functions: impl Iterator<Item = &'f AggregateFunction>, retracts: bool) -> Self {
         let groups =
             if retracts { AggregateFunction::retracting_groups } else { AggregateFunction::groups };
-        Self { calls: functions.map(groups).collect(), numbers: Numbers::default() }
+        let functions = Vec::from_iter(functions);
+        Self {
+            has_user_function: functions.iter().any(|function| function.methods().is_some()),
+            calls: functions.into_iter().map(groups).collect(),
+            numbers: Numbers::default(),
+        }
+    }
+
+    /// How many results there are for a group.
+    pub fn width(&self) -> usize {
+        self.calls.len()
+    }
+
+    /// For how many rows or groups it pays to use [`Self::queue_results`] before a flush.
+    pub fn results_at_once(&self) -> usize {
+        if self.has_user_function { RESULTS_AT_ONCE } else { 1 }
     }
 
     /// Adds a row, which has an argument for each call.
@@ -102,13 +121,30 @@ impl Accumulators {
         Ok(())
     }
 
+    /// The same, but a result may be a placeholder until [`Self::flush`].
+    #[inline]
+    pub fn queue_results(&mut self, group: Group, results: &mut Vec<Value<'static>>) -> Result<()> {
+        for call in self.calls.iter_mut().filter(|_| !group.is_empty()) {
+            let is_queued = self.has_user_function && call.queue_value(group.number);
+            results.push(if is_queued { Value::Null } else { call.value(group.number)? });
+        }
+        Ok(())
+    }
+
+    /// Does the work that was put off. `results` are all that were queued since the last flush.
+    #[inline]
+    pub fn flush(&mut self, results: &mut [Value<'static>]) -> Result<()> {
+        let width = self.width();
+        for (position, call) in self.calls.iter_mut().enumerate().filter(|_| self.has_user_function) {
+            let placeholders = results.iter_mut().skip(position).step_by(width);
+            placeholders.zip(call.flush()?).for_each(|(placeholder, value)| *placeholder = value);
+        }
+        Ok(())
+    }
+
     pub fn restore(&mut self, (numbers, calls): SavedAccumulators) -> Result<()> {
         self.numbers = numbers;
-        let restored =
-            self.calls.iter_mut().zip(calls).try_for_each(|(call, saved)| call.restore(&saved));
-        restored.map_err(|error| {
-            Error::new(format!("the state of an aggregate cannot be read: {error}"))
-        })
+        self.calls.iter_mut().zip(calls).try_for_each(|(call, saved)| call.restore(&saved))
     }
 }
 

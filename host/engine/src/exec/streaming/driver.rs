@@ -50,6 +50,11 @@ pub trait Operator: Send + 'static {
         Ok(())
     }
 
+    /// Does any work that it has put off, before its state is looked at or its output is passed on.
+    fn flush(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     /// Frees the state of one input that has expired.
     fn expire(&mut self, _side: usize, _: Expiry) {}
 
@@ -174,6 +179,7 @@ impl<O: Operator> Driver<O> {
                 Some(Message::Watermark(Watermark::At(self.out.delayed_watermark())))
             }
             Event::Message(_, Message::Snapshot(mut snapshot)) => {
+                self.operator.flush()?;
                 snapshot.save(&self.path, &(self.out.watermark, self.operator.state()))?;
                 Some(Message::Snapshot(snapshot))
             }
@@ -185,6 +191,7 @@ impl<O: Operator> Driver<O> {
                 None
             }
         };
+        self.operator.flush()?;
         self.ready.extend(self.out.take()?.into_iter().map(Message::Rows).chain(passed_on));
         self.report_late_rows();
         Ok(())
@@ -215,6 +222,7 @@ impl<O: Operator> Driver<O> {
 
     /// It takes a walk over the whole state, so it is done only when the limit may be near.
     fn check_size(&mut self) -> Result<()> {
+        self.operator.flush()?;
         let size = postcard::serialize_with_flavor(
             &self.operator.state(),
             postcard::ser_flavors::Size::default(),

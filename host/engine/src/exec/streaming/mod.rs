@@ -13,6 +13,7 @@ mod join;
 mod merge;
 mod over;
 mod pairs;
+mod process;
 pub mod processing_time;
 mod rows;
 mod sessions;
@@ -74,6 +75,7 @@ pub fn run(step: Step<'_>, stateful: &Stateful, open: Open<'_>) -> Result<Input>
         (Operator::Sort { keys, .. }, &Strategy::SortByTime(lateness)) => {
             sort::run(start, keys, lateness)
         }
+        (Operator::Process(process), Strategy::Process) => process::run(start, process),
         (_, strategy) => {
             Err(Error::new(format!("the query engine failed: this step is no {strategy}")))
         }

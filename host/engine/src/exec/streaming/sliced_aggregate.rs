@@ -77,6 +77,10 @@ impl Operator for SlicedAggregate {
         self.accumulators.restore(accumulators)
     }
 
+    fn flush(&mut self) -> Result<()> {
+        self.accumulators.flush(&mut [])
+    }
+
     fn process(&mut self, rows: &Rows, out: &mut Output) -> Result<usize> {
         let (times, keys, arguments) = (rows.times(0), rows.encoded(1), rows.values_from(2));
         rows.until_full(out, |row, out| {

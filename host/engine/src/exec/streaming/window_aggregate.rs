@@ -93,6 +93,10 @@ impl Operator for WindowAggregate {
         self.accumulators.restore(accumulators)
     }
 
+    fn flush(&mut self) -> Result<()> {
+        self.accumulators.flush(&mut [])
+    }
+
     fn process(&mut self, rows: &Rows, out: &mut Output) -> Result<usize> {
         let (times, keys, arguments) = (rows.times(0), rows.encoded(1), rows.values_from(2));
         let shape = self.shape.unwrap_or(Shape::Session { gap: 0 });

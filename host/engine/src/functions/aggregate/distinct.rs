@@ -26,7 +26,7 @@ pub struct Counts {
 impl Counts {
     /// Tells whether the value is new.
     #[inline]
-    fn add(&mut self, value: &Value<'_>, times: u64) -> bool {
+    pub fn add(&mut self, value: &Value<'_>, times: u64) -> bool {
         let count = match value {
             Value::Int(number) => self.integers.entry(*number).or_default(),
             _ => self.others.entry(Key(value.clone().into_owned())).or_default(),
@@ -35,7 +35,7 @@ impl Counts {
     }
 
     /// Tells whether that was its last time.
-    fn remove(&mut self, value: &Value<'_>) -> bool {
+    pub fn remove(&mut self, value: &Value<'_>) -> bool {
         fn count_down<K: Eq + Hash>(counts: &mut HashMap<K, u64>, key: K) -> bool {
             let Entry::Occupied(mut count) = counts.entry(key) else { return false };
             *count.get_mut() -= 1;

@@ -22,6 +22,17 @@ pub struct AggregateFunction {
     data_type: DataType,
     aggregator: Arc<dyn AnyAggregator>,
     retracting: Arc<dyn AnyAggregator>,
+    /// Only for a user's function.
+    methods: Option<Methods>,
+}
+
+/// Which of its optional methods a user's function has.
+#[derive(Clone)]
+pub struct Methods {
+    /// Its name in messages.
+    pub function: Arc<str>,
+    pub has_retract: bool,
+    pub has_merge: bool,
 }
 
 impl AggregateFunction {
@@ -34,7 +45,16 @@ impl AggregateFunction {
     ) -> Self {
         const { assert!(matches!(R::SLIDING, Sliding::Retract(_))) };
         let (aggregator, retracting) = (Arc::new(aggregator), Arc::new(retracting));
-        Self { name: name.into(), data_type: result.to_arrow(), aggregator, retracting }
+        Self { name: name.into(), data_type: result.to_arrow(), aggregator, retracting, methods: None }
+    }
+
+    pub fn of_user(name: String, result: &Kind, aggregator: Arc<dyn AnyAggregator>, methods: Methods) -> Self {
+        let (retracting, methods) = (aggregator.clone(), Some(methods));
+        Self { name, data_type: result.to_arrow(), aggregator, retracting, methods }
+    }
+
+    pub fn methods(&self) -> Option<&Methods> {
+        self.methods.as_ref()
     }
 
     /// `MIN` or `MAX`, for values that only ever become more extreme.
@@ -88,7 +108,7 @@ impl Hash for AggregateFunction {
     }
 }
 
-trait AnyAggregator: Send + Sync {
+pub trait AnyAggregator: Send + Sync {
     fn groups(&self) -> Box<dyn Groups>;
 
     fn over(

@@ -4,8 +4,8 @@ use arrow::array::{Array, AsArray};
 use arrow::datatypes::{
     ArrowPrimitiveType, DataType, Decimal128Type, Float64Type, Int32Type, Int64Type,
 };
-use udfkit_sql::Result;
 use udfkit_sql::types::{ColumnBuilder, Value};
+use udfkit_sql::{Error, Result};
 
 use super::aggregator::Aggregator;
 use crate::expr::wide_values::as_dictionary;
@@ -34,12 +34,26 @@ pub trait Groups: Send {
 
     fn value(&mut self, group: usize) -> Result<Value<'static>>;
 
+    /// Asks for a value that [`Self::flush`] is to give, if that is faster. It says whether it is.
+    fn queue_value(&mut self, _group: usize) -> bool {
+        false
+    }
+
+    /// Does the work that it has put off, and gives the values that were queued.
+    fn flush(&mut self) -> Result<Vec<Value<'static>>> {
+        Ok(Vec::new())
+    }
+
     /// About how many bytes the states take.
     fn memory(&self) -> usize;
 
     fn save(&self) -> postcard::Result<Vec<u8>>;
 
-    fn restore(&mut self, saved: &[u8]) -> postcard::Result<()>;
+    fn restore(&mut self, saved: &[u8]) -> Result<()>;
+}
+
+pub fn unreadable(error: postcard::Error) -> Error {
+    Error::new(format!("the state of an aggregate cannot be read: {error}"))
 }
 
 pub struct States<A: Aggregator> {
@@ -93,6 +107,10 @@ impl postcard::ser_flavors::Flavor for Footprint {
     fn finalize(self) -> postcard::Result<usize> {
         Ok(self.0)
     }
+}
+
+pub fn footprint(states: &impl serde::Serialize) -> usize {
+    postcard::serialize_with_flavor(states, Footprint(0)).unwrap_or(0)
 }
 
 fn non_null(value: Value<'_>) -> Option<Value<'_>> {
@@ -173,14 +191,14 @@ impl<A: Aggregator> Groups for States<A> {
     }
 
     fn memory(&self) -> usize {
-        postcard::serialize_with_flavor(&self.states, Footprint(0)).unwrap_or(0)
+        footprint(&self.states)
     }
 
     fn save(&self) -> postcard::Result<Vec<u8>> {
         postcard::to_stdvec(&self.states)
     }
 
-    fn restore(&mut self, saved: &[u8]) -> postcard::Result<()> {
-        postcard::from_bytes(saved).map(|states| self.states = states)
+    fn restore(&mut self, saved: &[u8]) -> Result<()> {
+        postcard::from_bytes(saved).map(|states| self.states = states).map_err(unreadable)
     }
 }

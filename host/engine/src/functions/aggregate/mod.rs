@@ -18,8 +18,9 @@ use udfkit_sql::types::rules::{self, Arithmetic};
 use udfkit_sql::types::{Kind, Type};
 use udfkit_sql::{Error, Result};
 
-pub use function::AggregateFunction;
-pub use groups::Groups;
+pub use distinct::Counts;
+pub use function::{AggregateFunction, AnyAggregator, Methods};
+pub use groups::{Groups, footprint, unreadable};
 
 use super::scalar::json::JsonForm;
 use super::{Scalar, Typed, comparison, conditional, nested};
@@ -56,8 +57,8 @@ pub const NAMES: [&str; 19] = [
 
 /// A call of an aggregate function.
 pub struct AggregateCall<'a> {
-    /// One of [`NAMES`].
-    pub name: &'static str,
+    /// One of [`NAMES`], unless the function is a user's.
+    pub name: &'a str,
     pub distinct: bool,
     /// From `RESPECT NULLS`, `NULL ON NULL` or their opposites.
     pub keeps_nulls: Option<bool>,

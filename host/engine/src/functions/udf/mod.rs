@@ -1,29 +1,46 @@
 //! Calls of the functions that `CREATE FUNCTION` registered.
 
+mod aggregate;
 mod declared_type;
 pub mod overloads;
+pub mod packing;
+mod samples;
 mod site;
 mod whole_calls;
 
 use std::sync::Arc;
 
 use udfkit_connectors::job::Job;
+use udfkit_runtime::http::Connection;
 use udfkit_runtime::{Function, FunctionKind};
 use udfkit_sql::Result;
 use udfkit_sql::diagnostics::Place;
+use udfkit_sql::types::Field;
 
+pub use samples::Samples;
+pub use site::Site;
+
+use super::aggregate::AggregateCall;
 use super::table::{self, TableCall};
 use super::{Scalar, Typed};
 use crate::expr::{Kernel, Purity};
 use overloads::{Given, Overload};
-use site::Site;
 
 /// A function of an artifact with all its overloads, under its SQL name.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct UserFunction {
     name: String,
     /// Never empty, and all of one kind.
     overloads: Vec<Arc<Overload>>,
+    pub grants: Grants,
+}
+
+/// What a function has from its session, and keeps when its artifact is loaded again.
+#[derive(Clone, Default)]
+pub struct Grants {
+    pub connections: Arc<[Connection]>,
+    /// In a test, where an aggregate's rows are noted.
+    pub samples: Option<Samples>,
 }
 
 impl UserFunction {
@@ -35,7 +52,7 @@ impl UserFunction {
         let overloads: Vec<_> = functions
             .map(|function| Overload::new(function).map(Arc::new))
             .collect::<Result<_>>()?;
-        Ok((!overloads.is_empty()).then(|| Self { name: name.to_owned(), overloads }))
+        Ok((!overloads.is_empty()).then(|| Self { name: name.to_owned(), overloads, grants: Grants::default() }))
     }
 
     pub fn name(&self) -> &str {
@@ -46,8 +63,13 @@ impl UserFunction {
         self.overloads.iter().map(|overload| &overload.function)
     }
 
-    pub fn is_table_function(&self) -> bool {
-        self.overloads().all(|function| function.kind() == FunctionKind::Table)
+    pub fn kind(&self) -> FunctionKind {
+        self.overloads[0].function.kind()
+    }
+
+    /// Those of a process function, which has no overloads.
+    pub fn parameters(&self) -> &[Field] {
+        &self.overloads[0].parameters
     }
 
     /// `path` tells this function from another of the same name in another database.
@@ -80,10 +102,24 @@ impl UserFunction {
         })
     }
 
-    fn site(&self, given: &[Given], place: &Place, job: &Job) -> Result<(Site, Vec<Typed>)> {
+    pub fn call_aggregate(
+        &self,
+        path: &str,
+        call: AggregateCall<'_>,
+        given: &[Given],
+        place: &Place,
+        job: &Job,
+    ) -> Result<Typed> {
+        let (site, arguments) = self.site(given, place, job)?;
+        aggregate::bind(path, call, site, arguments, self.grants.samples.as_ref())
+    }
+
+    /// Chooses an overload, and gives the arguments for it.
+    pub fn site(&self, given: &[Given], place: &Place, job: &Job) -> Result<(Site, Vec<Typed>)> {
         let (position, arguments) = overloads::resolve(&self.name, &self.overloads, given)?;
         let overload = self.overloads[position].clone();
-        let calls = overload.function.call_site(&self.name, &job.environment);
+        let environment = job.environment.clone().with_connections(self.grants.connections.clone());
+        let calls = overload.function.call_site(&self.name, &environment);
         let (name, failures) = (self.name.as_str().into(), job.failures.clone());
         Ok((Site { calls, name, overload, failures, place: place.clone() }, arguments))
     }

@@ -5,6 +5,7 @@ use udfkit_sql::diagnostics::Place;
 use udfkit_sql::types::{Field, Kind, Type, rules};
 use udfkit_sql::{Error, Result};
 
+use super::packing;
 use crate::functions::Typed;
 
 /// One signature of a function.
@@ -16,14 +17,15 @@ pub struct Overload {
 }
 
 /// An argument as it was written.
+#[derive(Clone)]
 pub struct Given {
     pub name: Option<String>,
     pub value: Typed,
     pub place: Place,
 }
 
-/// For each parameter its argument, or none if it is left to its default.
-type Slots<'g> = Vec<Option<&'g Given>>;
+/// For each parameter its argument, or none if it is left to its default. A variadic one has any number.
+type Slots<'g> = Vec<Vec<&'g Given>>;
 
 /// The position of the overload that needs the mildest casts, and the arguments for it.
 ///
@@ -77,13 +79,26 @@ impl Overload {
         })
     }
 
+    fn variadic_element(&self, position: usize) -> Option<&Type> {
+        match &self.parameters.get(position)?.ty.kind {
+            Kind::Array(element) if self.function.parameters()[position].variadic => Some(element),
+            _ => None,
+        }
+    }
+
+    /// The type of each argument for a parameter.
+    fn kind_of(&self, position: usize) -> &Kind {
+        &self.variadic_element(position).unwrap_or(&self.parameters[position].ty).kind
+    }
+
     fn slots<'g>(&self, name: &str, given: &'g [Given]) -> Result<Slots<'g>> {
-        let mut slots = vec![None; self.parameters.len()];
+        let mut slots = vec![Vec::new(); self.parameters.len()];
         for (position, argument) in given.iter().enumerate() {
             let index = self
                 .slot_of(name, argument, position, given.len())
                 .map_err(|error| error.at(&argument.place))?;
-            if slots[index].replace(argument).is_some() {
+            slots[index].push(argument);
+            if slots[index].len() > 1 && self.variadic_element(index).is_none() {
                 let message = format!(
                     "the argument `{}` of {name} is given twice",
                     self.parameters[index].name
@@ -94,7 +109,7 @@ impl Overload {
         match slots
             .iter()
             .zip(self.function.parameters())
-            .find(|(slot, p)| slot.is_none() && p.default.is_none())
+            .find(|(slot, p)| slot.is_empty() && p.default.is_none() && !p.variadic)
         {
             Some((_, missing)) => {
                 Err(Error::new(format!("the call of {name} lacks the argument `{}`", missing.name)))
@@ -110,7 +125,13 @@ impl Overload {
         position: usize,
         count: usize,
     ) -> Result<usize> {
+        let last = self.parameters.len().saturating_sub(1);
+        let is_variadic = self.variadic_element(last).is_some();
         let index = match &argument.name {
+            Some(_) if is_variadic => {
+                return Err(Error::new(format!("{name} takes any number of arguments, so none has a name")));
+            }
+            None if is_variadic => position.min(last),
             Some(label) => (self.parameters.iter().position(|parameter| parameter.name == *label))
                 .ok_or_else(|| Error::new(format!("{name} has no argument named `{label}`")))?,
             None if position < self.parameters.len() => position,
@@ -121,8 +142,7 @@ impl Overload {
                 )));
             }
         };
-        let (from, Field { name: parameter, ty: Type { kind: to, .. } }) =
-            (argument.value.kind(), &self.parameters[index]);
+        let (from, to, parameter) = (argument.value.kind(), self.kind_of(index), &self.parameters[index].name);
         if rules::casts_implicitly(from, to) {
             return Ok(index);
         }
@@ -134,17 +154,18 @@ impl Overload {
         })
     }
 
-    /// How far the arguments are from the parameters, and then how many defaults the call needs.
+    /// How far the arguments are from the parameters, and then how many of those have no argument
+    /// of their own.
     fn distance(&self, slots: &Slots<'_>) -> (u32, usize) {
-        let casts = slots.iter().zip(&self.parameters).filter_map(|(slot, parameter)| {
-            Some(rules::cast_distance((*slot)?.value.kind(), &parameter.ty.kind))
+        let casts = slots.iter().enumerate().flat_map(|(position, slot)| {
+            slot.iter().map(move |given| rules::cast_distance(given.value.kind(), self.kind_of(position)))
         });
-        (casts.sum(), slots.iter().filter(|slot| slot.is_none()).count())
+        let parameters = slots.iter().zip(self.function.parameters());
+        (casts.sum(), parameters.filter(|(slot, parameter)| slot.is_empty() || parameter.variadic).count())
     }
 
     fn arguments(&self, name: &str, slots: &Slots<'_>) -> Result<Vec<Typed>> {
-        let argument = |(position, slot): (usize, &Option<&Given>)| {
-            let Some(Given { value, place, .. }) = slot else { return Typed::null(&Kind::Null) };
+        let cast = |position: usize, Given { value, place, .. }: &Given| {
             let parameter = &self.function.parameters()[position];
             if parameter.constant && !value.expr.is_constant() {
                 let message = format!(
@@ -153,8 +174,15 @@ impl Overload {
                 );
                 return Err(Error::new(message).at(place));
             }
-            let value = value.clone().cast(&self.parameters[position].ty.kind)?;
+            let value = value.clone().cast(self.kind_of(position))?;
             Ok(Typed::new(value.expr.located(|| place.clone()), value.ty))
+        };
+        let argument = |(position, slot): (usize, &Vec<&Given>)| {
+            let mut values: Vec<_> = slot.iter().map(|given| cast(position, given)).collect::<Result<_>>()?;
+            match self.variadic_element(position) {
+                Some(element) => Ok(packing::array(element, values)),
+                None => values.pop().map_or_else(|| Typed::null(&Kind::Null), Ok),
+            }
         };
         slots.iter().enumerate().map(argument).collect()
     }

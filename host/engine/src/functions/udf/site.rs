@@ -7,6 +7,7 @@ use arrow::array::{Array, ArrayRef, BooleanArray};
 use arrow::compute::{concat, nullif};
 use udfkit_connectors::failures::{FailedCall, Failures};
 use udfkit_connectors::formats::write;
+use udfkit_runtime::stateful::Action;
 use udfkit_runtime::{Argument, CallSite, Chunk, Parameter, RowError};
 use udfkit_sql::diagnostics::Place;
 use udfkit_sql::types::{Field, Value, text, with_type};
@@ -44,7 +45,7 @@ impl Site {
         for chunk in self.chunks(&arguments, rows)? {
             let chunk = chunk?;
             for error in &chunk.errors {
-                self.fail(error, &arguments, Some(context))?;
+                self.fail(error.row, &error.message, &arguments, Some(context))?;
                 failed.resize(rows, false);
                 failed[error.row] = true;
             }
@@ -57,12 +58,8 @@ impl Site {
         Ok(if failed.is_empty() { values } else { nullif(&values, &BooleanArray::from(failed))? })
     }
 
-    /// Calls the function, whose arrays are of the runtime's types.
-    fn chunks(
-        &self,
-        arguments: &[Argument],
-        rows: usize,
-    ) -> Result<impl Iterator<Item = Result<Chunk>> + use<>> {
+    /// The arguments in the runtime's types.
+    pub fn converted(&self, arguments: &[Argument]) -> Result<Vec<Argument>> {
         let convert = |(argument, parameter): (&Argument, &Parameter)| {
             let values = with_type(argument.array(), &parameter.data_type.to_arrow())?;
             Ok(match argument {
@@ -71,7 +68,15 @@ impl Site {
             })
         };
         let arguments = arguments.iter().zip(self.overload.function.parameters()).map(convert);
-        let arguments = arguments.collect::<Result<_>>().map_err(|error| error.at(&self.place))?;
+        arguments.collect::<Result<_>>().map_err(|error| error.at(&self.place))
+    }
+
+    fn chunks(
+        &self,
+        arguments: &[Argument],
+        rows: usize,
+    ) -> Result<impl Iterator<Item = Result<Chunk>> + use<>> {
+        let arguments = self.converted(arguments)?;
         let (site, result) = (self.clone(), self.overload.result.kind.to_arrow());
         Ok(self.calls.call(arguments, rows).map(move |chunk| {
             let mut chunk = chunk.map_err(|error| site.broken(&error))?;
@@ -86,7 +91,7 @@ impl Site {
         let Some(error) = errors.first() else { return vec![Ok(rows)] };
         let (before, _) =
             rows.split_at(rows.input_rows.partition_point(|&row| row as usize <= error.row));
-        let failure = self.fail(error, arguments, None).err().map(Err);
+        let failure = self.fail(error.row, &error.message, arguments, None).err().map(Err);
         [Ok(Rows { finished: error.row, ..before })].into_iter().chain(failure).collect()
     }
 
@@ -97,14 +102,26 @@ impl Site {
         calls: &mut WholeCalls,
     ) -> Result<Vec<Rows>> {
         let (rows, errors) = rows_and_errors(chunk);
-        errors.iter().try_for_each(|error| self.fail(error, arguments, None))?;
+        errors.iter().try_for_each(|error| self.fail(error.row, &error.message, arguments, None))?;
         calls.release(rows, &errors.iter().map(|error| error.row as u32).collect::<Vec<_>>())
+    }
+
+    /// As [`Self::fail`], for a step of a function with state.
+    pub fn fail_step(&self, action: Action<'_>, row: usize, why: &str, arguments: &[Argument]) -> Result<()> {
+        let method = match action {
+            Action::Value => "value",
+            Action::Merge(_) => "merge",
+            Action::OnTimer { .. } => "on_timer",
+            _ => return self.fail(row, why, arguments, None),
+        };
+        self.fail(row, &format!("in `{method}`: {why}"), &[], None)
     }
 
     /// Records a failed call, and gives its error unless the query is to go on.
     fn fail(
         &self,
-        error: &RowError,
+        row: usize,
+        why: &str,
         arguments: &[Argument],
         attempt: Option<&mut Context>,
     ) -> Result<()> {
@@ -112,7 +129,7 @@ impl Site {
             let pairs = self.overload.parameters.iter().zip(arguments);
             pairs
                 .filter(|(_, argument)| !argument.is_omitted())
-                .map(|(parameter, argument)| (parameter, value_at(argument, error.row)))
+                .map(|(parameter, argument)| (parameter, value_at(argument, row)))
         };
         let mut json = String::new();
         if self.failures.keeps_dead_letters() {
@@ -129,7 +146,7 @@ impl Site {
         let call = FailedCall {
             function: self.name.to_string(),
             arguments: json,
-            error: error.message.clone(),
+            error: why.into(),
         };
         let failures = self.failures.clone();
         match attempt {
@@ -138,16 +155,18 @@ impl Site {
         }
         if self.failures.are_tolerated {
             return Ok(());
+        } else if arguments.len() < self.overload.parameters.len() {
+            return Err(self.broken(&why));
         }
 
         let show = |(Field { name, ty }, value): (&Field, Value<'_>)| {
             format!("{name} => {}", text::for_message(&value, &ty.kind))
         };
         let shown = given().map(show).collect::<Vec<_>>().join(", ");
-        Err(self.broken(&error.message).with_note(format!("the call was {}({shown})", self.name)))
+        Err(self.broken(&why).with_note(format!("the call was {}({shown})", self.name)))
     }
 
-    fn broken(&self, why: &dyn Display) -> Error {
+    pub fn broken(&self, why: &dyn Display) -> Error {
         Error::new(format!("the function {} failed: {why}", self.name)).at(&self.place)
     }
 }

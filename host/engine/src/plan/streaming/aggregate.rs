@@ -3,6 +3,7 @@
 use udfkit_sql::{Error, Result};
 
 use super::facts::{Facts, Windows};
+use super::methods::Need;
 use super::{Planner, Stream};
 use crate::expr::{Columns, Expr};
 use crate::functions::time_window::Shape;
@@ -23,9 +24,16 @@ impl Planner {
         let windows =
             input.facts.windows.clone().filter(|windows| windows.partition.is_subset(&key));
         let mut facts = Facts { keys: vec![key.clone()], ..Facts::default() };
+        let functions = || aggregate.calls.values().map(|(function, _)| function);
+        if input.plan.is_updating {
+            self.require_method(Need::UpdatingInput, functions())?;
+        }
         let strategy = match windows.zip(self.window_among(aggregate.keys.values(), &input)) {
             Some((windows, end)) => {
-                refuse_unmergeable(aggregate, &windows)?;
+                if merges_parts(&windows) {
+                    self.require_method(Need::MergingWindows, functions())?;
+                    refuse_unmergeable(aggregate, &windows)?;
+                }
                 facts.windows = Some(Windows { has_raw_rows: false, ..windows });
                 (Strategy::WindowAggregate(end), false)
             }
@@ -65,11 +73,12 @@ impl Planner {
 }
 
 /// Flink computes windows that overlap or grow from slices, and sessions by merging them.
-fn refuse_unmergeable(aggregate: &Aggregate, windows: &Windows) -> Result<()> {
+fn merges_parts(windows: &Windows) -> bool {
     let is_tumbling = matches!(windows.shape, Shape::Sliding { size, slide, .. } if size == slide);
-    if is_tumbling || !windows.has_raw_rows {
-        return Ok(());
-    }
+    windows.has_raw_rows && !is_tumbling
+}
+
+fn refuse_unmergeable(aggregate: &Aggregate, windows: &Windows) -> Result<()> {
     let lacks_merge = |name: &&str| WITHOUT_MERGE.iter().any(|known| name.starts_with(known));
     if let Some(name) = aggregate.calls.values().map(|call| call.0.name()).find(lacks_merge) {
         return Err(Error::new(format!("on a stream, {name} works in no window but TUMBLE"))

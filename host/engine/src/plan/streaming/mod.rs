@@ -4,7 +4,9 @@
 mod aggregate;
 mod facts;
 mod join;
+mod methods;
 mod over;
+mod process;
 mod rank;
 mod windows;
 
@@ -36,7 +38,7 @@ impl UpsertKeys {
 /// Optimizes the plan too. `ttl` is for the state that has no hint.
 pub fn plan(plan: &Plan, ttl: Option<Duration>) -> Result<(Plan, UpsertKeys)> {
     let choose = |plan: &Plan| {
-        let mut planner = Planner { ttl, origins: Origins::default() };
+        let mut planner = Planner { ttl, ..Planner::default() };
         let Stream { plan, facts } = planner.stream(&optimize(plan)?, true)?;
         Ok::<_, Error>((plan, UpsertKeys { keys: facts.keys, origins: planner.origins }))
     };
@@ -47,6 +49,13 @@ pub fn plan(plan: &Plan, ttl: Option<Duration>) -> Result<(Plan, UpsertKeys)> {
         return choose(&without_watermarks(plan)?);
     }
     Ok(chosen)
+}
+
+/// Refuses a plan only if one of its aggregate functions lacks a method that it needs.
+pub fn require_methods(plan: &Plan) -> Result<()> {
+    let mut planner = Planner::default();
+    let chosen = optimize(plan).and_then(|plan| planner.stream(&plan, true));
+    chosen.err().filter(|_| planner.has_missed_a_method).map_or(Ok(()), Err)
 }
 
 pub fn only_on_streams(what: impl fmt::Display) -> Error {
@@ -72,9 +81,11 @@ fn without_watermarks(plan: &Plan) -> Result<Plan> {
     }
 }
 
+#[derive(Default)]
 struct Planner {
     ttl: Option<Duration>,
     origins: Origins,
+    has_missed_a_method: bool,
 }
 
 /// A plan that has its strategies.
@@ -92,6 +103,10 @@ impl Planner {
         match &plan.operator {
             Operator::Scan(scan) => {
                 Ok(Stream { plan: plan.clone(), facts: Facts::keyed(&scan.key) })
+            }
+            Operator::Process(process) => {
+                let input = input(0, false)?;
+                self.process(plan, process, input)
             }
             _ if !plan.inputs.iter().any(|input| input.is_stream()) => {
                 if reads_watermark(plan) {

@@ -4,13 +4,14 @@ use udfkit_sql::types::Kind;
 use udfkit_sql::{Error, Result};
 
 use super::facts::Facts;
+use super::methods::Need;
 use super::{Planner, Stream, needs_time_attribute};
 use crate::expr::{Column, Comparison, Expr};
 use crate::functions::over::{Frame, FrameUnit, OverFunction};
 use crate::plan::{Node, Operator, Strategy, Window};
 
 impl Planner {
-    pub(super) fn over(&self, plan: &Node, window: &Window, mut input: Stream) -> Result<Stream> {
+    pub(super) fn over(&mut self, plan: &Node, window: &Window, mut input: Stream) -> Result<Stream> {
         let mut window = window.clone();
         let Frame { unit, start, .. } = frame_of(&window)?;
         let [key] = &mut window.order[..] else {
@@ -33,6 +34,13 @@ impl Planner {
         let is_updating = matches!(strategy, Strategy::OverValues);
         if !is_updating {
             input.require_inserts("OVER by time")?;
+        }
+        let functions = window.calls.values().filter_map(|(call, _)| match call {
+            OverFunction::Aggregate(function, _) => Some(function),
+            _ => None,
+        });
+        if start.is_some() || input.plan.is_updating {
+            self.require_method(if start.is_some() { Need::SlidingFrame } else { Need::UpdatingInput }, functions)?;
         }
         let plan = self.stateful(
             Operator::Window(window),

@@ -112,6 +112,10 @@ impl Operator for OverTime {
         self.calls.accumulators.restore(accumulators)
     }
 
+    fn flush(&mut self) -> Result<()> {
+        self.calls.accumulators.flush(&mut [])
+    }
+
     fn process(&mut self, rows: &Rows, out: &mut Output) -> Result<usize> {
         let (keys, values, times, arguments) =
             (rows.encoded(0), rows.encoded(1), rows.times(2), rows.values_from(3));

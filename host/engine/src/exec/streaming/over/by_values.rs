@@ -45,6 +45,10 @@ impl Operator for OverValues {
         Ok(())
     }
 
+    fn flush(&mut self) -> Result<()> {
+        self.calls.accumulators.flush(&mut [])
+    }
+
     fn process(&mut self, rows: &Rows, out: &mut Output) -> Result<usize> {
         let ([keys, values, sort_keys], arguments) =
             ([0, 1, 2].map(|at| rows.encoded(at)), rows.values_from(3));
