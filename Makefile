@@ -1,7 +1,7 @@
 # The examples name their artifacts by a path under this folder.
 export CARGO_TARGET_DIR := $(CURDIR)/target
 
-GUESTS := -p udfkit -p json-udfs -p pricing-udfs -p test-udfs -p bench-udfs -p crate-udfs
+GUESTS := -p udfkit -p json-udfs -p pricing-udfs -p warehouse-udfs -p geocoding-udfs -p test-udfs -p bench-udfs -p crate-udfs -p kinds-udfs
 UDFKIT := target/debug/udfkit
 
 # librdkafka's own build ignores Cargo's profile, and optimizing it takes a minute and a half.
@@ -46,6 +46,8 @@ artifacts: wasm-target
 	$(DEBUG_CARGO) build --workspace --bin udfkit --locked
 	$(UDFKIT) build guest-udfs/json
 	$(UDFKIT) build guest-udfs/pricing
+	$(UDFKIT) build guest-udfs/warehouse
+	$(UDFKIT) build guest-udfs/geocoding
 
 wasm-target:
 	@scripts/wasm-target

@@ -25,7 +25,11 @@ fn overload(options: &Options, block: &ItemImpl, choice: &Choice) -> Result<Toke
     let methods = Methods { block, state: choice.apply(&*block.self_ty)? };
     let (accumulate, value) = (methods.required(ACCUMULATE)?, methods.required(VALUE)?);
     let (retract, merge) = (methods.optional(RETRACT)?, methods.optional(MERGE)?);
-    let counts = [(retract, RETRACT, inputs(accumulate).count()), (merge, MERGE, 1), (Some(value), VALUE, 0)];
+    let counts = [
+        (retract, RETRACT, inputs(accumulate).count()),
+        (merge, MERGE, 1),
+        (Some(value), VALUE, 0),
+    ];
     for (method, usage, count) in counts {
         if let Some(method) = method.filter(|method| inputs(method).count() != count) {
             return Err(misshapen(method, usage));
@@ -39,7 +43,8 @@ fn overload(options: &Options, block: &ItemImpl, choice: &Choice) -> Result<Toke
     };
     let values = Vec::from_iter(parameters.iter().map(Parameter::value));
     let preparations = parameters.iter().map(|parameter| parameter.preparation(&quote!(__row)));
-    let (accumulating, retracting) = (change(accumulate, &values), retract.map(|it| change(it, &values)));
+    let (accumulating, retracting) =
+        (change(accumulate, &values), retract.map(|it| change(it, &values)));
     let retracting = retracting.iter();
     let (output, result) = (quote!(__output), methods.call(value, &[quote!(__state)]));
     let give_result = quote_spanned!(result_span(value)=> #output.value(#result));
@@ -58,5 +63,10 @@ fn overload(options: &Options, block: &ItemImpl, choice: &Choice) -> Result<Toke
     let of_value = Returns::Value.signature(&parameters, &result, result_span(value));
     let of_aggregate = methods.for_state(&quote!(of_aggregate));
     let (retracts, merges) = (retract.is_some(), merge.is_some());
-    Ok(methods.register(options, &parameters, quote!(#of_value.#of_aggregate(#retracts, #merges)), &arms))
+    Ok(methods.register(
+        options,
+        &parameters,
+        quote!(#of_value.#of_aggregate(#retracts, #merges)),
+        &arms,
+    ))
 }

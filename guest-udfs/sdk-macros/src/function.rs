@@ -17,7 +17,8 @@ pub fn expand(returns: Returns, options: TokenStream, item: TokenStream) -> Toke
             Error::new_spanned(&item, "this attribute goes on a function").into_compile_error();
         return quote!(#item #error);
     };
-    let overloads = overloads(returns, options, &function).unwrap_or_else(Error::into_compile_error);
+    let overloads =
+        overloads(returns, options, &function).unwrap_or_else(Error::into_compile_error);
     parameter::remove_attributes(&mut function.sig);
     quote!(#function #overloads)
 }
@@ -39,8 +40,10 @@ fn register(
     choice: &Choice,
 ) -> Result<TokenStream> {
     let parameters = Parameter::all(&function.sig.inputs, choice)?;
-    let (ident, turbofish, result) = (&function.sig.ident, choice.turbofish(), result_span(&function.sig));
-    let call = |arguments: Vec<TokenStream>| quote_spanned!(result=> #ident #turbofish(#(#arguments),*));
+    let (ident, turbofish, result) =
+        (&function.sig.ident, choice.turbofish(), result_span(&function.sig));
+    let call =
+        |arguments: Vec<TokenStream>| quote_spanned!(result=> #ident #turbofish(#(#arguments),*));
 
     let run = match returns {
         Returns::Value => quote!(::udfkit::__private::run_scalar),

@@ -29,7 +29,8 @@ pub fn choices(generics: &Generics, listed: &[(Ident, Vec<Type>)]) -> Result<Vec
             return Err(Error::new_spanned(parameter, message));
         };
         let extended = |Choice(so_far): &Choice| {
-            let with = |ty: &Type| Choice([&so_far[..], &[(parameter.clone(), ty.clone())]].concat());
+            let with =
+                |ty: &Type| Choice([&so_far[..], &[(parameter.clone(), ty.clone())]].concat());
             Vec::from_iter(types.iter().map(with))
         };
         choices = choices.iter().flat_map(extended).collect();
@@ -51,13 +52,17 @@ impl Choice {
 
     fn substitute(&self, tokens: TokenStream) -> TokenStream {
         let tokens = Vec::from_iter(tokens);
-        let is_colon = |at: usize| matches!(tokens.get(at), Some(TokenTree::Punct(p)) if p.as_char() == ':');
+        let is_colon =
+            |at: usize| matches!(tokens.get(at), Some(TokenTree::Punct(p)) if p.as_char() == ':');
         let substituted = tokens.iter().enumerate().map(|(at, token)| match token {
-            TokenTree::Ident(ident) if let Some((_, ty)) = self.0.iter().find(|(name, _)| name == ident) => {
+            TokenTree::Ident(ident)
+                if let Some((_, ty)) = self.0.iter().find(|(name, _)| name == ident) =>
+            {
                 if is_colon(at + 1) { quote!(<#ty>) } else { quote!(#ty) }
             }
             TokenTree::Group(group) => {
-                let mut substituted = Group::new(group.delimiter(), self.substitute(group.stream()));
+                let mut substituted =
+                    Group::new(group.delimiter(), self.substitute(group.stream()));
                 substituted.set_span(group.span());
                 substituted.into_token_stream()
             }

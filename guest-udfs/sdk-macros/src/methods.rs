@@ -16,7 +16,8 @@ pub fn expand(
     item: TokenStream,
     register: impl FnOnce(&ItemImpl) -> Result<TokenStream>,
 ) -> TokenStream {
-    let Some(mut block) = syn::parse2::<ItemImpl>(item.clone()).ok().filter(|it| it.trait_.is_none())
+    let Some(mut block) =
+        syn::parse2::<ItemImpl>(item.clone()).ok().filter(|it| it.trait_.is_none())
     else {
         let message = "this attribute goes on the `impl` block of the struct that holds the state";
         let error = Error::new_spanned(&item, message).into_compile_error();
@@ -41,7 +42,9 @@ impl<'a> Methods<'a> {
     /// The method that `usage` shows, which starts with `fn` and its name.
     pub fn optional(&self, usage: &str) -> Result<Option<&'a Signature>> {
         let found = self.block.items.iter().find_map(|item| match item {
-            ImplItem::Fn(it) if usage.starts_with(&format!("fn {}(", it.sig.ident)) => Some(&it.sig),
+            ImplItem::Fn(it) if usage.starts_with(&format!("fn {}(", it.sig.ident)) => {
+                Some(&it.sig)
+            }
             _ => None,
         });
         let Some(method) = found else { return Ok(None) };
@@ -50,7 +53,8 @@ impl<'a> Methods<'a> {
             it.reference.is_some() && (it.mutability.is_none() || usage.contains("&mut self"))
         });
         let is_generic = method.generics.type_params().next().is_some();
-        let lacks_result = usage.contains("->") && matches!(method.output, syn::ReturnType::Default);
+        let lacks_result =
+            usage.contains("->") && matches!(method.output, syn::ReturnType::Default);
         if !borrows_self || is_generic || lacks_result {
             return Err(misshapen(method, usage));
         }
@@ -58,7 +62,8 @@ impl<'a> Methods<'a> {
     }
 
     pub fn required(&self, usage: &str) -> Result<&'a Signature> {
-        let lacks = || Error::new_spanned(&self.block.self_ty, format!("this needs a method `{usage}`"));
+        let lacks =
+            || Error::new_spanned(&self.block.self_ty, format!("this needs a method `{usage}`"));
         self.optional(usage)?.ok_or_else(lacks)
     }
 
@@ -93,20 +98,24 @@ impl<'a> Methods<'a> {
             })
         };
         let (name, attributes) = (self.sql_name(), &self.block.attrs);
-        Registration { name, options, attributes, parameters, is_stateful: true, signature, run }.expand()
+        Registration { name, options, attributes, parameters, is_stateful: true, signature, run }
+            .expand()
     }
 
     /// `HttpErrors` and `HTTPErrors` as `http_errors`.
     fn sql_name(&self) -> String {
         let ident = match &*self.block.self_ty {
-            Type::Path(ty) if let Some(last) = ty.path.segments.last() => last.ident.unraw().to_string(),
+            Type::Path(ty) if let Some(last) = ty.path.segments.last() => {
+                last.ident.unraw().to_string()
+            }
             other => other.to_token_stream().to_string(),
         };
         let (letters, mut name) = (Vec::from_iter(ident.chars()), String::new());
         for (at, letter) in letters.iter().enumerate() {
             let starts_word = at > 0
                 && letter.is_uppercase()
-                && (!letters[at - 1].is_uppercase() || letters.get(at + 1).is_some_and(|next| next.is_lowercase()));
+                && (!letters[at - 1].is_uppercase()
+                    || letters.get(at + 1).is_some_and(|next| next.is_lowercase()));
             name.extend((starts_word && !name.ends_with('_')).then_some('_'));
             name.extend(letter.to_lowercase());
         }

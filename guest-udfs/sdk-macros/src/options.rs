@@ -23,7 +23,9 @@ impl Options {
                 "name" => options.name = Some(name(&option.value()?.parse()?)?),
                 "nondeterministic" => options.nondeterministic = true,
                 "on_time" if is_process => options.on_time = true,
-                "ttl" if is_process => options.ttl_millis = Some(millis(&option.value()?.parse()?)?),
+                "ttl" if is_process => {
+                    options.ttl_millis = Some(millis(&option.value()?.parse()?)?)
+                }
                 _ if is_process => {
                     return Err(option.error(
                         "the options are `name = \"…\"`, `nondeterministic`, `on_time` and `ttl = \"1 d\"`",
@@ -50,9 +52,8 @@ impl Options {
 }
 
 fn name(text: &LitStr) -> Result<String> {
-    let is_name = |name: &String| {
-        !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == '_')
-    };
+    let is_name =
+        |name: &String| !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == '_');
     let refusal = || Error::new_spanned(text, "a name has only letters, digits and underscores");
     Some(text.value()).filter(is_name).ok_or_else(refusal)
 }
@@ -68,8 +69,12 @@ fn millis(duration: &LitStr) -> Result<u64> {
         "d" | "day" | "days" => Some(86_400_000),
         _ => None,
     };
-    let millis = count.parse::<i64>().ok().zip(unit).and_then(|(count, unit)| count.checked_mul(unit));
+    let millis =
+        count.parse::<i64>().ok().zip(unit).and_then(|(count, unit)| count.checked_mul(unit));
     millis.map(i64::unsigned_abs).ok_or_else(|| {
-        Error::new_spanned(duration, "a ttl is a whole number and ms, s, min, h or d, such as \"7 d\"")
+        Error::new_spanned(
+            duration,
+            "a ttl is a whole number and ms, s, min, h or d, such as \"7 d\"",
+        )
     })
 }

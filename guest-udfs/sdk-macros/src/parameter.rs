@@ -60,7 +60,10 @@ impl Source {
 }
 
 impl Parameter {
-    pub fn all<'a>(inputs: impl IntoIterator<Item = &'a FnArg>, choice: &Choice) -> Result<Vec<Self>> {
+    pub fn all<'a>(
+        inputs: impl IntoIterator<Item = &'a FnArg>,
+        choice: &Choice,
+    ) -> Result<Vec<Self>> {
         let read = |(position, input)| Self::read(position, &choice.apply(input)?);
         let all: Vec<_> = inputs.into_iter().enumerate().map(read).collect::<Result<_>>()?;
         let in_sql = Vec::from_iter(all.iter().filter(|parameter| parameter.is_in_sql()));
@@ -69,7 +72,9 @@ impl Parameter {
             if position + 1 < in_sql.len() {
                 return refuse("#[variadic] takes all further arguments, so move it to the end");
             } else if in_sql.iter().any(|other| matches!(other.source, Source::ArgumentOr(_))) {
-                return refuse("a call could not leave out an argument before this: remove #[default]");
+                return refuse(
+                    "a call could not leave out an argument before this: remove #[default]",
+                );
             }
         }
         Ok(all)
@@ -77,7 +82,8 @@ impl Parameter {
 
     fn read(position: usize, input: &FnArg) -> Result<Self> {
         let FnArg::Typed(typed) = input else {
-            let message = "a SQL function cannot be a method: for one with state, see #[udfkit::aggregate]";
+            let message =
+                "a SQL function cannot be a method: for one with state, see #[udfkit::aggregate]";
             return Err(Error::new_spanned(input, message));
         };
         let Pat::Ident(syn::PatIdent { ident, .. }) = &*typed.pat else {
@@ -87,7 +93,8 @@ impl Parameter {
             [] => Source::Argument,
             [only] => Source::read(only, ident)?,
             [_, second, ..] => {
-                let message = format!("an argument has only one of #[{}]", ATTRIBUTES.join("], #["));
+                let message =
+                    format!("an argument has only one of #[{}]", ATTRIBUTES.join("], #["));
                 return Err(Error::new_spanned(second, message));
             }
         };
@@ -96,11 +103,15 @@ impl Parameter {
                 return Err(Error::new_spanned(ty, "a SQL function needs concrete types"));
             }
             (Source::Variadic, ty) if !is_vec(ty) => {
-                return Err(Error::new_spanned(ty, "#[variadic] gathers its arguments in a `Vec<T>`"));
+                return Err(Error::new_spanned(
+                    ty,
+                    "#[variadic] gathers its arguments in a `Vec<T>`",
+                ));
             }
-            (Source::Argument | Source::ArgumentOr(_) | Source::Variadic | Source::Connection(_), ty) => {
-                ty.clone()
-            }
+            (
+                Source::Argument | Source::ArgumentOr(_) | Source::Variadic | Source::Connection(_),
+                ty,
+            ) => ty.clone(),
             (_, Type::Reference(shared)) if shared.mutability.is_none() => owned(&shared.elem),
             (_, ty) => {
                 return Err(Error::new_spanned(

@@ -10,7 +10,8 @@ use crate::options::Options;
 use crate::parameter::Parameter;
 use crate::registration::{Returns, placeholders, result_span};
 
-const EVAL: &str = "fn eval(&mut self, context: &mut udfkit::Context, input: Columns, …) -> Option<T>";
+const EVAL: &str =
+    "fn eval(&mut self, context: &mut udfkit::Context, input: Columns, …) -> Option<T>";
 const ON_TIMER: &str = "fn on_timer(&mut self, context: &mut udfkit::Context) -> Option<T>";
 
 pub fn register(options: TokenStream, block: &ItemImpl) -> Result<TokenStream> {
@@ -25,8 +26,11 @@ pub fn register(options: TokenStream, block: &ItemImpl) -> Result<TokenStream> {
     check_parameters(eval, &parameters)?;
 
     let give_rows = |method: &Signature, values: &mut dyn Iterator<Item = TokenStream>| {
-        let argument = |input| if is_context(input) { Some(quote!(__context)) } else { values.next() };
-        let arguments = Vec::from_iter([quote!(__state)].into_iter().chain(inputs(method).filter_map(argument)));
+        let argument =
+            |input| if is_context(input) { Some(quote!(__context)) } else { values.next() };
+        let arguments = Vec::from_iter(
+            [quote!(__state)].into_iter().chain(inputs(method).filter_map(argument)),
+        );
         let (output, result) = (quote!(__output), result_span(method));
         let rows = Returns::Rows.wrap(&methods.call(method, &arguments), result);
         quote_spanned!(result=> #output.rows(#rows))
@@ -39,15 +43,20 @@ pub fn register(options: TokenStream, block: &ItemImpl) -> Result<TokenStream> {
     let mut signature = TokenStream::new();
     if let Some(on_timer) = on_timer {
         // A timer has no row, so it has only those parameters that SQL does not pass.
-        let own = Parameter::all(inputs(on_timer).filter(|it| !is_context(it)), &Choice::default())?;
+        let own =
+            Parameter::all(inputs(on_timer).filter(|it| !is_context(it)), &Choice::default())?;
         let is_evals = |name| parameters.iter().any(|it| it.connection() == Some(name));
-        if own.iter().any(|it| it.is_in_sql() || it.connection().is_some_and(|name| !is_evals(name))) {
+        if own
+            .iter()
+            .any(|it| it.is_in_sql() || it.connection().is_some_and(|name| !is_evals(name)))
+        {
             return Err(misshapen(on_timer, ON_TIMER));
         }
         let preparations = own.iter().map(|parameter| parameter.preparation(&quote!(__row)));
         let firing = give_rows(on_timer, &mut own.iter().map(Parameter::value));
         arms.push(quote!(Action::OnTimer => { #(#preparations)* #firing }));
-        let [of_eval, of_timer] = [eval, on_timer].map(|it| Returns::Rows.wrap(&for_type(it), result_span(it)));
+        let [of_eval, of_timer] =
+            [eval, on_timer].map(|it| Returns::Rows.wrap(&for_type(it), result_span(it)));
         signature = quote_spanned!(result_span(on_timer)=> ::udfkit::__private::same_rows(|| #of_eval, || #of_timer););
     }
 
@@ -75,9 +84,13 @@ fn check_parameters(eval: &Signature, parameters: &[Parameter]) -> Result<()> {
     }
     for parameter @ Parameter { ident, .. } in parameters {
         if ident == "on_time" || ident == "uid" {
-            return Err(Error::new_spanned(ident, "Flink adds an argument of this name: rename yours"));
+            return Err(Error::new_spanned(
+                ident,
+                "Flink adds an argument of this name: rename yours",
+            ));
         } else if parameter.is_variadic() {
-            let message = "Flink takes no variadic process function: take a Vec without #[variadic]";
+            let message =
+                "Flink takes no variadic process function: take a Vec without #[variadic]";
             return Err(Error::new_spanned(ident, message));
         }
     }

@@ -25,11 +25,13 @@ pub struct Registration<'a> {
 impl Registration<'_> {
     pub fn expand(self) -> TokenStream {
         let Self { options, parameters, is_stateful, signature, run, .. } = self;
-        let (name, doc) = (options.name.as_ref().unwrap_or(&self.name), doc_comment(self.attributes));
+        let (name, doc) =
+            (options.name.as_ref().unwrap_or(&self.name), doc_comment(self.attributes));
         let connections = Vec::from_iter(parameters.iter().filter_map(Parameter::connection));
         let deterministic = !options.nondeterministic && connections.is_empty();
         let in_sql = || parameters.iter().filter(|parameter| parameter.is_in_sql());
-        let (columns, data_types) = (in_sql().map(|it| &it.column), in_sql().map(Parameter::data_type));
+        let (columns, data_types) =
+            (in_sql().map(|it| &it.column), in_sql().map(Parameter::data_type));
         let private = quote!(::udfkit::__private);
         quote! {
             #[allow(deprecated, unused_mut, unused_parens, clippy::redundant_closure_call)]
@@ -75,13 +77,19 @@ impl Returns {
     }
 
     /// The `Signature` of a function that gives what `call` does.
-    pub fn signature(self, parameters: &[Parameter], call: &TokenStream, result: Span) -> TokenStream {
+    pub fn signature(
+        self,
+        parameters: &[Parameter],
+        call: &TokenStream,
+        result: Span,
+    ) -> TokenStream {
         let constructor = match self {
             Self::Value => quote!(::udfkit::__private::Signature::scalar),
             Self::Rows => quote!(::udfkit::__private::Signature::table),
         };
         let (constructor, call) = (respanned(&constructor, result), self.wrap(call, result));
-        let declarations = parameters.iter().filter(|it| it.is_in_sql()).map(Parameter::declaration);
+        let declarations =
+            parameters.iter().filter(|it| it.is_in_sql()).map(Parameter::declaration);
         quote_spanned!(result=> #constructor(::std::vec![#(#declarations),*], || #call))
     }
 }

@@ -104,7 +104,9 @@ impl Request {
         let mut headers = String::new();
         for (name, value) in &self.headers {
             if name.contains([':', '\n']) || value.contains('\n') {
-                return Err(format!("the header {name:?} has a character that none may have").into());
+                return Err(
+                    format!("the header {name:?} has a character that none may have").into()
+                );
             }
             headers.extend([name, ": ", value, "\n"]);
         }

@@ -96,7 +96,10 @@ impl Signature {
     /// Makes a process function's signature of that of its `eval`. `ttl` is in milliseconds.
     pub fn of_process<S: StateType>(self, on_time: bool, timers: bool, ttl: Option<u64>) -> Self {
         let ttl = ttl.map_or("null".into(), |ttl| ttl.to_string());
-        self.with_state::<S>("process", format!(r#""on_time":{on_time},"timers":{timers},"ttl":{ttl}"#))
+        self.with_state::<S>(
+            "process",
+            format!(r#""on_time":{on_time},"timers":{timers},"ttl":{ttl}"#),
+        )
     }
 
     fn with_state<S: StateType>(self, kind: &'static str, details: String) -> Self {
@@ -134,9 +137,13 @@ fn data_type(DataType { kind, nullable }: &DataType) -> String {
         Kind::Time(precision) | Kind::Timestamp(precision) | Kind::TimestampLtz(precision) => {
             format!(r#","precision":{precision}"#)
         }
-        Kind::Decimal { precision, scale } => format!(r#","precision":{precision},"scale":{scale}"#),
+        Kind::Decimal { precision, scale } => {
+            format!(r#","precision":{precision},"scale":{scale}"#)
+        }
         Kind::Array(element) => format!(r#","element":{}"#, data_type(element)),
-        Kind::Map(key, value) => format!(r#","key":{},"value":{}"#, data_type(key), data_type(value)),
+        Kind::Map(key, value) => {
+            format!(r#","key":{},"value":{}"#, data_type(key), data_type(value))
+        }
         Kind::Row(fields) => {
             let fields = list(fields.iter().map(|(name, of)| format!("{{{}}}", field(name, of))));
             format!(r#","fields":{fields}"#)

@@ -38,8 +38,11 @@ impl Codec {
     #[cold]
     pub fn new(state: DataType) -> Box<Self> {
         let (builder, may_round) = (ColumnBuilder::new(&state), may_round(&state));
-        let Kind::Row(fields) = state.kind else { unreachable!("the host refuses any other state") };
-        let lines = String::from_iter(fields.iter().map(|(name, of)| format!("{name}\t{}\n", of.kind)));
+        let Kind::Row(fields) = state.kind else {
+            unreachable!("the host refuses any other state")
+        };
+        let lines =
+            String::from_iter(fields.iter().map(|(name, of)| format!("{name}\t{}\n", of.kind)));
         let header = [&[VERSION][..], &with_length(lines.as_bytes())].concat();
         Box::new(Self { fields, header, may_round, builder, saved: Buffer::new() })
     }
@@ -76,7 +79,9 @@ impl Codec {
         for ((name, data_type), mut value) in self.fields.iter().zip(values) {
             let column = Column::decode(&mut value, data_type, 1);
             if !data_type.nullable && column.is_null(0) {
-                return Err(format!("the field `{name}` is stored as NULL, and is no Option now").into());
+                return Err(
+                    format!("the field `{name}` is stored as NULL, and is no Option now").into()
+                );
             }
             columns.push(column);
         }

@@ -67,12 +67,12 @@ enum Stop {
 
 /// Calls `method` for each step. `input` is what follows the arguments in the batch.
 #[inline(always)]
-pub fn run_steps<S: StateType>(
+pub fn run_steps<'batch, S: StateType>(
     rows: usize,
-    mut input: &[u8],
+    mut input: &'batch [u8],
     signature: fn() -> Signature,
     method: impl Fn(Action<S>, &mut S, &mut Context, usize, &mut Output<'_>) -> Result<(), Skip>,
-) -> Option<Rest<'static>> {
+) -> Option<Rest<'batch>> {
     let steps = Steps {
         actions: Column::decode(&mut input, &i8::data_type(), rows),
         keys: Column::decode(&mut input, &i32::data_type(), rows),
@@ -122,7 +122,9 @@ impl Steps<'_> {
         let action = match code & !SAVE {
             1 => Action::Accumulate,
             2 => Action::Retract,
-            3 => Action::Merge(codec.load(self.operands.bytes(row)).map_err(Stop::UnreadableState)?),
+            3 => {
+                Action::Merge(codec.load(self.operands.bytes(row)).map_err(Stop::UnreadableState)?)
+            }
             4 => Action::Value,
             5 => Action::Eval,
             6 => Action::OnTimer,
@@ -143,7 +145,8 @@ impl Steps<'_> {
             *state = S::default();
         }
         if code & SAVE != 0 {
-            let bytes = if context.clears_state { &[] } else { codec.save(state).map_err(Stop::Failed)? };
+            let bytes =
+                if context.clears_state { &[] } else { codec.save(state).map_err(Stop::Failed)? };
             output.effect(Effect::State, bytes, 0);
         } else if changes_state && codec.may_round {
             // Flink saves after each row, and a result must not depend on where a batch ends.

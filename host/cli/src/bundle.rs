@@ -31,8 +31,7 @@ pub fn crates(names: &[&str]) -> Result<Files> {
         let manifest =
             standalone(file(&format!("{name}/{MANIFEST}"))?.parse()?, &root["workspace"]);
         sources.insert(format!("{name}/Cargo.toml"), manifest.to_string().into());
-        if code.values().any(|text| String::from_utf8_lossy(text).contains(r#"path: "wit""#))
-        {
+        if code.values().any(|text| String::from_utf8_lossy(text).contains(r#"path: "wit""#)) {
             sources.extend(within(&format!("{name}/wit"), folder("wit")?));
         }
         sources.extend(within(&format!("{name}/src"), code));

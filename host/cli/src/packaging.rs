@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use udfkit_package::{BuildEvent, Builds, Jar, Untranslatable, needs_type_inference};
-use udfkit_runtime::Artifact;
+use udfkit_runtime::{Artifact, FunctionKind};
 
 use crate::{bundle, process, report};
 
@@ -38,8 +38,12 @@ pub fn portable_jar(artifact: &Artifact, bytes: &[u8], java_package: &str) -> Re
     Jar::portable(artifact, bytes, java_package, &builds()?)
 }
 
-/// Fails for a function that type hints cannot describe.
+/// Fails for an aggregate, and for a function that type hints cannot describe.
 pub fn check_for_confluent(artifact: &Artifact, function: &str) -> Result<()> {
+    ensure!(
+        artifact.find(function).all(|it| it.kind() != FunctionKind::Aggregate),
+        "`{function}` is an aggregate function, which Confluent Cloud refuses: a process function can keep a total for each key"
+    );
     ensure!(
         !needs_type_inference(artifact, function),
         "the overloads of `{function}` need custom type inference, which Confluent Cloud refuses: \

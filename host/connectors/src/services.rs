@@ -10,21 +10,32 @@ use ureq::Agent;
 use crate::http;
 use crate::options::Options;
 
-pub fn connection(name: &str, mut options: Options, transport: Arc<dyn Transport>) -> Result<Connection> {
+pub fn connection(
+    name: &str,
+    mut options: Options,
+    transport: Arc<dyn Transport>,
+) -> Result<Connection> {
     let kind = options.require("type", "REST")?;
     if !kind.eq_ignore_ascii_case("REST") {
         let error = Error::unsupported(format!("a connection of the type '{kind}'"));
-        return Err(options.at_value("type", error.with_help("a function calls services of the type 'REST'")));
+        return Err(options
+            .at_value("type", error.with_help("a function calls services of the type 'REST'")));
     }
-    let endpoint = Endpoint::parse(&options.require("endpoint", "https://example.com/v1")?).ok_or_else(|| {
-        let error = Error::new("'endpoint' must be an http or https URL, with no user, query or `..`");
-        options.at_value("endpoint", error.with_help("write one such as 'https://example.com/v1'"))
-    })?;
+    let endpoint = Endpoint::parse(&options.require("endpoint", "https://example.com/v1")?)
+        .ok_or_else(|| {
+            let error =
+                Error::new("'endpoint' must be an http or https URL, with no user, query or `..`");
+            options
+                .at_value("endpoint", error.with_help("write one such as 'https://example.com/v1'"))
+        })?;
     let token = options.get("token");
-    let is_token = |token: &String| !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic());
+    let is_token =
+        |token: &String| !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic());
     if !token.as_ref().is_none_or(is_token) {
         let error = Error::new("'token' must be printable ASCII without spaces");
-        return Err(options.at_value("token", error.with_help("leave out the word Bearer, which is added")));
+        return Err(
+            options.at_value("token", error.with_help("leave out the word Bearer, which is added"))
+        );
     }
     options.refuse_unread()?;
     Ok(Connection { name: name.into(), endpoint, token, transport })
@@ -35,19 +46,34 @@ pub struct Network;
 impl Transport for Network {
     fn send(&self, request: &Request<'_>) -> Result<Response, Fault> {
         // Java's client, and so a function on Flink, does not look at HTTP_PROXY either.
-        static AGENT: LazyLock<Agent> =
-            LazyLock::new(|| http::config().proxy(None).max_redirects(0).user_agent("udfkit").build().into());
-        let (url, time) = (format!("{}{}", request.endpoint, request.target), Some(request.time_left));
+        static AGENT: LazyLock<Agent> = LazyLock::new(|| {
+            http::config().proxy(None).max_redirects(0).user_agent("udfkit").build().into()
+        });
+        let (url, time) =
+            (format!("{}{}", request.endpoint, request.target), Some(request.time_left));
         let head = ureq::http::Request::builder().method(request.method).uri(url);
-        let head = request.headers.iter().fold(head, |head, &(name, value)| head.header(name, value));
-        let response = match request.body.is_empty() && matches!(request.method, "GET" | "HEAD" | "DELETE") {
-            true => AGENT.run(AGENT.configure_request(head.body(()).map_err(fault)?).timeout_global(time).build()),
-            false => AGENT
-                .run(AGENT.configure_request(head.body(request.body).map_err(fault)?).timeout_global(time).build()),
+        let head =
+            request.headers.iter().fold(head, |head, &(name, value)| head.header(name, value));
+        let response = match request.body.is_empty()
+            && matches!(request.method, "GET" | "HEAD" | "DELETE")
+        {
+            true => AGENT.run(
+                AGENT.configure_request(head.body(()).map_err(fault)?).timeout_global(time).build(),
+            ),
+            false => AGENT.run(
+                AGENT
+                    .configure_request(head.body(request.body).map_err(fault)?)
+                    .timeout_global(time)
+                    .build(),
+            ),
         };
         let (head, content) = response.map_err(fault)?.into_parts();
         let mut body = Vec::new();
-        content.into_reader().take(request.max_response_bytes as u64 + 1).read_to_end(&mut body).map_err(fault)?;
+        content
+            .into_reader()
+            .take(request.max_response_bytes as u64 + 1)
+            .read_to_end(&mut body)
+            .map_err(fault)?;
         if body.len() > request.max_response_bytes {
             return Err(Fault::TooLarge);
         }

@@ -12,11 +12,11 @@
   </properties>
 
   <dependencies>
-    <!-- The oldest Flink that works, so that no later API slips in. -->
+    <!-- The oldest Flink with process functions. The tests run all else on 1.20 too. -->
     <dependency>
       <groupId>org.apache.flink</groupId>
       <artifactId>flink-table-common</artifactId>
-      <version>1.20.3</version>
+      <version>2.1.1</version>
       <scope>provided</scope>
     </dependency>
   </dependencies>

@@ -11,6 +11,7 @@
 //! The result is a text table, made for `insta::assert_snapshot!`. The clock stands still and
 //! random bytes are seeded. A mistake in the test itself, such as an unknown name, panics.
 
+mod stateful;
 mod table;
 
 use std::collections::BTreeMap;
@@ -18,18 +19,21 @@ use std::path::Path;
 use std::sync::Arc;
 use std::{env, fs};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
+use arrow_cast::parse::string_to_timestamp_nanos;
 use arrow_json::ReaderBuilder;
 use arrow_schema::{Field, Schema};
 use serde_json::Value;
 pub use serde_json::json;
-use udfkit_runtime::{Argument, Function, Parameter, Runtime};
+use udfkit_runtime::http::{Connection, Endpoint, Replies};
+use udfkit_runtime::{Argument, Environment, Function, FunctionKind, Parameter, Runtime};
 
 /// A built artifact.
 pub struct Artifact {
     runtime: Runtime,
     artifact: udfkit_runtime::Artifact,
     job_parameters: BTreeMap<String, String>,
+    replies: Value,
 }
 
 impl Artifact {
@@ -48,7 +52,7 @@ impl Artifact {
         let load = || -> Result<Self> {
             let runtime = Runtime::new()?.with_cache(path.with_file_name("compiled"));
             let artifact = runtime.load(&fs::read(path)?)?;
-            Ok(Self { runtime, artifact, job_parameters: BTreeMap::new() })
+            Ok(Self { runtime, artifact, job_parameters: BTreeMap::new(), replies: json!([]) })
         };
         or_panic(load().with_context(|| format!("cannot load {}", path.display())))
     }
@@ -59,36 +63,80 @@ impl Artifact {
         self
     }
 
+    /// Answers the requests of the calls that follow, since a test sends none.
+    ///
+    /// `replies` is a list such as `[{"request": "GET /cities?postcode=04101", "body": "Portland"}]`.
+    pub fn with_replies(self, replies: Value) -> Self {
+        Self { replies, ..self }
+    }
+
     /// Calls a function on rows of arguments, and gives a table of arguments, results and errors.
     ///
     /// `rows` is an array that holds an array of arguments for each row. Decimals, dates and times
     /// may be strings, and bytes are hexadecimal. Arguments with defaults may be left off the end.
     /// Of several overloads, the first that can read the arguments is called.
+    ///
+    /// An aggregate gives its result after each row, and panics if its `retract` or `merge` disagrees
+    /// with `accumulate`. A process function takes an object of columns first, and all rows have one key.
     #[track_caller]
     pub fn call(&self, function: &str, rows: Value) -> String {
-        or_panic(self.try_call(function, rows).with_context(|| format!("cannot call {function}")))
+        or_panic(
+            self.try_call(function, rows, false).with_context(|| format!("cannot call {function}")),
+        )
     }
 
-    fn try_call(&self, name: &str, rows: Value) -> Result<String> {
-        let rows: Vec<Vec<Value>> =
+    /// Calls a process function on rows that each start with their time, such as `"2024-03-01 10:00:00"`.
+    ///
+    /// The watermark follows the rows, and after the last one every timer fires.
+    #[track_caller]
+    pub fn call_on_time(&self, function: &str, rows: Value) -> String {
+        or_panic(
+            self.try_call(function, rows, true).with_context(|| format!("cannot call {function}")),
+        )
+    }
+
+    fn environment(&self, function: &Function) -> Result<Environment> {
+        let replies = Replies::parse("`with_replies`", &self.replies.to_string());
+        let transport =
+            Arc::new(replies.map_err(|why| anyhow!("its replies are malformed: {why}"))?);
+        let endpoint = Endpoint::parse("https://service.test").context("no endpoint")?;
+        let connections = function.connections().iter().map(|name| Connection {
+            name: name.clone(),
+            endpoint: endpoint.clone(),
+            token: None,
+            transport: transport.clone(),
+        });
+        let environment = self.runtime.environment().with_seed(0);
+        Ok(environment
+            .with_job_parameters(self.job_parameters.clone())
+            .with_connections(connections.collect()))
+    }
+
+    fn try_call(&self, name: &str, rows: Value, has_times: bool) -> Result<String> {
+        let mut rows: Vec<Vec<Value>> =
             serde_json::from_value(rows).context("the rows must be an array of arrays")?;
+        let times = has_times
+            .then(|| rows.iter_mut().map(take_time).collect::<Result<Vec<_>>>())
+            .transpose()?;
         let mut refusals = Vec::new();
         for function in self.artifact.find(name) {
-            match arguments(function, &rows) {
-                Ok(arguments) => {
-                    let environment = self
-                        .runtime
-                        .environment()
-                        .with_seed(0)
-                        .with_job_parameters(self.job_parameters.clone());
-                    return table::of_call(
-                        &function.call_site(name, &environment),
-                        arguments,
-                        rows.len(),
-                    );
+            let arguments = match arguments(function, &gathered(function, &rows)) {
+                Ok(arguments) => arguments,
+                Err(error) => {
+                    refusals.push(format!("{}: {error:#}", function.signature(name)));
+                    continue;
                 }
-                Err(error) => refusals.push(format!("{}: {error:#}", function.signature(name))),
-            }
+            };
+            let site = function.call_site(name, &self.environment(function)?);
+            let lines = match function.kind() {
+                FunctionKind::Process => {
+                    stateful::process(&site, &arguments, rows.len(), times.as_deref())
+                }
+                _ if has_times => bail!("only a process function takes times: use `call`"),
+                FunctionKind::Aggregate => stateful::aggregate(&site, &arguments, rows.len()),
+                _ => table::lines_of_call(&site, &arguments, rows.len()),
+            };
+            return table::render(function, &arguments, &lines?);
         }
         if refusals.is_empty() {
             let names: Vec<_> = self.artifact.functions().iter().map(Function::name).collect();
@@ -96,6 +144,28 @@ impl Artifact {
         }
         bail!("{}", refusals.join("\n"))
     }
+}
+
+/// In milliseconds.
+fn take_time(row: &mut Vec<Value>) -> Result<i64> {
+    let first = (!row.is_empty()).then(|| row.remove(0));
+    let text = first
+        .as_ref()
+        .and_then(Value::as_str)
+        .context("each row must start with its time, as a string")?;
+    Ok(string_to_timestamp_nanos(text)?.div_euclid(1_000_000))
+}
+
+/// With any variadic arguments as one array.
+fn gathered(function: &Function, rows: &[Vec<Value>]) -> Vec<Vec<Value>> {
+    let mut rows = rows.to_vec();
+    if let Some(first) = function.parameters().iter().position(|parameter| parameter.variadic) {
+        for row in rows.iter_mut().filter(|row| row.len() >= first) {
+            let further = row.split_off(first);
+            row.push(further.into());
+        }
+    }
+    rows
 }
 
 fn arguments(function: &Function, rows: &[Vec<Value>]) -> Result<Vec<Argument>> {

@@ -7,32 +7,31 @@ use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, RecordBatch, StringArray};
 use arrow_cast::display::{ArrayFormatter, FormatOptions};
 use arrow_cast::pretty::pretty_format_batches;
-use udfkit_runtime::{Argument, CallSite, FunctionKind, Kind};
+use udfkit_runtime::{Argument, CallSite, Field, Function, FunctionKind, Kind};
 
 const MAX_ROWS: usize = 10_000;
 
 /// One line of the table. An input row has one for each result, or one for having none.
-struct Line {
-    input_row: usize,
-    results: Vec<String>,
-    error: String,
+#[derive(Default)]
+pub struct Line {
+    /// None for a timer.
+    pub input_row: Option<usize>,
+    /// Only in a call on time.
+    pub time: String,
+    pub results: Vec<String>,
+    pub error: String,
 }
 
-pub fn of_call(site: &CallSite, arguments: Vec<Argument>, rows: usize) -> Result<String> {
-    let function = site.function();
-    let spread_fields = match &function.result().kind {
-        Kind::Row { fields } if function.kind() == FunctionKind::Table => Some(fields),
-        _ => None,
-    };
+impl Line {
+    pub fn of_row(row: usize) -> Self {
+        Self { input_row: Some(row), ..Self::default() }
+    }
+}
+
+pub fn lines_of_call(site: &CallSite, arguments: &[Argument], rows: usize) -> Result<Vec<Line>> {
     let mut lines = Vec::new();
-    for chunk in site.call(arguments.clone(), rows) {
+    for chunk in site.call(arguments.to_vec(), rows) {
         let chunk = chunk?;
-        let columns = if spread_fields.is_some() {
-            chunk.values.as_struct().flatten().1
-        } else {
-            vec![chunk.values.clone()]
-        };
-        let columns: Vec<_> = columns.iter().map(texts).collect::<Result<_>>()?;
         for index in 0..chunk.values.len() {
             let input_row = match &chunk.input_rows {
                 Some(input_rows) => input_rows.value(index) as usize,
@@ -40,39 +39,64 @@ pub fn of_call(site: &CallSite, arguments: Vec<Argument>, rows: usize) -> Result
             };
             let failed = chunk.input_rows.is_none()
                 && chunk.errors.iter().any(|error| error.row == input_row);
-            let results = columns.iter().map(|column| column[index].clone()).collect();
-            lines.extend((!failed).then_some(Line { input_row, results, error: String::new() }));
+            let results = cells(site.function(), &chunk.values.slice(index, 1))?;
+            lines.extend((!failed).then_some(Line { results, ..Line::of_row(input_row) }));
         }
-        lines.extend(chunk.errors.into_iter().map(|e| Line {
-            input_row: e.row,
-            results: Vec::new(),
-            error: e.message,
-        }));
-        ensure!(
-            lines.len() <= MAX_ROWS,
-            "it gives more than {MAX_ROWS} rows, which is too many for a snapshot"
+        lines.extend(
+            chunk.errors.into_iter().map(|e| Line { error: e.message, ..Line::of_row(e.row) }),
         );
+        check_length(&lines)?;
     }
     let without_line: Vec<_> =
-        (0..rows).filter(|&row| lines.iter().all(|line| line.input_row != row)).collect();
-    lines.extend(without_line.into_iter().map(|input_row| Line {
-        input_row,
-        results: Vec::new(),
-        error: String::new(),
-    }));
+        (0..rows).filter(|&row| lines.iter().all(|line| line.input_row != Some(row))).collect();
+    lines.extend(without_line.into_iter().map(Line::of_row));
     lines.sort_by_key(|line| line.input_row);
+    Ok(lines)
+}
 
+pub fn check_length(lines: &[Line]) -> Result<()> {
+    ensure!(
+        lines.len() <= MAX_ROWS,
+        "it gives more than {MAX_ROWS} rows, which is too many for a snapshot"
+    );
+    Ok(())
+}
+
+/// The fields that are columns of their own.
+fn spread_fields(function: &Function) -> Option<&[Field]> {
+    match (&function.result().kind, function.kind()) {
+        (Kind::Row { fields }, FunctionKind::Table | FunctionKind::Process) => Some(fields),
+        _ => None,
+    }
+}
+
+/// The cells of one result.
+pub fn cells(function: &Function, value: &ArrayRef) -> Result<Vec<String>> {
+    let columns = match spread_fields(function) {
+        Some(_) => value.as_struct().flatten().1,
+        None => vec![value.clone()],
+    };
+    Ok(columns.iter().map(texts).collect::<Result<Vec<_>>>()?.concat())
+}
+
+pub fn render(function: &Function, arguments: &[Argument], lines: &[Line]) -> Result<String> {
     let column = |cell: &dyn Fn(&Line) -> String| {
         Arc::new(StringArray::from_iter_values(lines.iter().map(cell))) as ArrayRef
     };
     let mut columns = Vec::new();
-    for (parameter, argument) in function.parameters().iter().zip(&arguments) {
+    if lines.iter().any(|line| !line.time.is_empty()) {
+        columns.push(("time".into(), column(&|line| line.time.clone())));
+    }
+    for (parameter, argument) in function.parameters().iter().zip(arguments) {
         if let Argument::Column(values) = argument {
             let texts = texts(values)?;
-            columns.push((parameter.name.clone(), column(&|line| texts[line.input_row].clone())));
+            columns.push((
+                parameter.name.clone(),
+                column(&|line| line.input_row.map(|row| texts[row].clone()).unwrap_or_default()),
+            ));
         }
     }
-    let names = spread_fields
+    let names = spread_fields(function)
         .map_or(vec!["result"], |fields| fields.iter().map(|field| field.name.as_str()).collect());
     for (position, name) in names.into_iter().enumerate() {
         columns.push((
@@ -86,7 +110,7 @@ pub fn of_call(site: &CallSite, arguments: Vec<Argument>, rows: usize) -> Result
     Ok(pretty_format_batches(&[RecordBatch::try_from_iter(columns)?])?.to_string())
 }
 
-fn texts(values: &ArrayRef) -> Result<Vec<String>> {
+pub fn texts(values: &ArrayRef) -> Result<Vec<String>> {
     let formatter = ArrayFormatter::try_new(values, &FormatOptions::new().with_null("<NULL>"))?;
     Ok((0..values.len())
         .map(|row| formatter.value(row).try_to_string())

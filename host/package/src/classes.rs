@@ -13,24 +13,27 @@
 //! }
 //! ```
 
+use std::collections::BTreeSet;
 use std::fmt::{Display, Write};
 
 use anyhow::{Result, bail, ensure};
-use udfkit_runtime::{Artifact, Function, FunctionKind};
+use udfkit_runtime::{Artifact, Function, FunctionKind, State};
 
-use crate::evals::{Eval, Evals, TimePrecision, annotation};
+use crate::evals::{Eval, Evals, OBJECTS, ROW, TimePrecision, annotation};
 use crate::files::Files;
 use crate::java::Instruction::{self, *};
 use crate::java::{
     Class, Element, Member, Method, OBJECT, STRING, method_descriptor, type_descriptor,
 };
-use crate::names::{class_name, is_word, positional_class_name};
+use crate::names::{class_name, is_word, positional_class_name, variadic_class_name};
+use crate::overloads::is_variadic;
 
 /// A Java method has 255 parameters at most, with `this`.
 const MAX_PARAMETERS: usize = 254;
 /// A constant holds 65,535 bytes, and a character takes up to six.
 const CHARACTERS_IN_CONSTANT: usize = 10_000;
 const FUNCTION: &str = "org/apache/flink/table/functions/UserDefinedFunction";
+const CONTEXT: &str = "org/apache/flink/table/functions/ProcessTableFunction$Context";
 const TYPE_INFERENCE: &str = "org/apache/flink/table/types/inference/TypeInference";
 
 /// Where a function's code is.
@@ -45,6 +48,8 @@ pub enum Code {
 pub struct Classes {
     package: String,
     code: Code,
+    /// Those that any function of the artifact takes.
+    connections: BTreeSet<String>,
     adapters: Adapters,
 }
 
@@ -52,6 +57,8 @@ pub struct Classes {
 struct Adapters {
     scalar: String,
     table: String,
+    aggregate: String,
+    process: String,
     call: String,
     definition: String,
     function: String,
@@ -65,11 +72,13 @@ struct Adapters {
 }
 
 impl Classes {
-    pub fn new(package: &str, release: &str, code: Code) -> Self {
+    pub fn new(artifact: &Artifact, package: &str, release: &str, code: Code) -> Self {
         let adapter = |name| format!("{release}/flink/{name}");
         let adapters = Adapters {
             scalar: adapter("WasmScalarFunction"),
             table: adapter("WasmTableFunction"),
+            aggregate: adapter("WasmAggregateFunction"),
+            process: adapter("WasmProcessFunction"),
             call: adapter("Call"),
             definition: adapter("Definition"),
             function: adapter("WasmFunction"),
@@ -81,7 +90,9 @@ impl Classes {
             instance: format!("{release}/wasm/Instance"),
             host: format!("{release}/wasm/Host"),
         };
-        Self { package: package.replace('.', "/"), code, adapters }
+        let connections =
+            artifact.functions().iter().flat_map(Function::connections).cloned().collect();
+        Self { package: package.replace('.', "/"), code, connections, adapters }
     }
 
     /// The class files of a function, by their paths in the JAR.
@@ -89,13 +100,20 @@ impl Classes {
         let overloads = &Vec::from_iter(artifact.find(function).cloned());
         let simple_name = class_name(function);
         ensure!(is_word(&simple_name), "it cannot name a Java class: rename it");
+        // A state, a context and variadic arguments take some of them.
+        let is_plain = |it: &Function| it.state().is_none() && !is_variadic(it);
+        let most =
+            if overloads.iter().all(is_plain) { MAX_PARAMETERS } else { MAX_PARAMETERS - 12 };
         ensure!(
-            overloads.iter().all(|function| function.parameters().len() <= MAX_PARAMETERS),
-            "a Java method takes at most {MAX_PARAMETERS} arguments: put some in a struct"
+            overloads.iter().all(|function| function.parameters().len() <= most),
+            "a Java method takes at most {most} arguments: put some in a struct"
         );
         let mut files = self.with_twin(&simple_name, overloads, Evals::of)?;
         if let Some(name) = positional_class_name(artifact, function) {
             files.extend(self.with_twin(&name, overloads, Evals::positional)?);
+        }
+        if let Some(name) = variadic_class_name(artifact, function) {
+            files.extend(self.with_twin(&name, overloads, Evals::variadic)?);
         }
         Ok(files)
     }
@@ -130,13 +148,15 @@ impl Classes {
         let parent = match overloads[0].kind() {
             FunctionKind::Scalar => &adapters.scalar,
             FunctionKind::Table => &adapters.table,
+            FunctionKind::Aggregate => &adapters.aggregate,
+            FunctionKind::Process => &adapters.process,
             _ => bail!("it is of a kind that cannot run on Flink"),
         };
         let (subclass, twin) = (format!("{name}$Call"), twin.map(|twin| format!("{twin}$Call")));
-        let definition = definition(overloads, evals);
+        let definition = definition(overloads, evals, &self.connections);
 
         let mut methods = vec![constructor(parent, Vec::new(), Vec::new())];
-        methods.extend(evals.methods.iter().map(|eval| eval_method(parent, eval)));
+        methods.extend(methods_for_flink(parent, overloads, evals));
         methods.push(definition_text(&definition));
         methods.extend(self.backend_methods());
         methods.push(factory("forCall", &adapters.call, FUNCTION, &subclass));
@@ -231,12 +251,56 @@ fn factory<'a>(name: &'a str, parameter: &'a str, result: &'a str, class: &'a st
     }
 }
 
-fn eval_method<'a>(parent: &'a str, eval: &'a Eval) -> Method<'a> {
+/// The public methods that Flink calls. Each passes on to one of the parent's.
+fn methods_for_flink<'a>(
+    parent: &'a str,
+    overloads: &[Function],
+    evals: &'a Evals,
+) -> Vec<Method<'a>> {
+    let each = |names, leading| {
+        evals.methods.iter().map(move |eval| eval_method(parent, names, leading, eval))
+    };
+    let all_have =
+        |method: fn(&State) -> bool| overloads.iter().all(|it| it.state().is_some_and(method));
+    match overloads[0].kind() {
+        FunctionKind::Process => each(["eval", "callEval"], &[CONTEXT, ROW][..]).collect(),
+        FunctionKind::Aggregate => {
+            let retracts =
+                each(["retract", "callRetract"], &[ROW]).filter(|_| all_have(|it| it.has_retract));
+            let parameters = vec![ROW, "java/lang/Iterable"];
+            let call = InvokeVirtual(member(parent, "callMerge", &parameters, None));
+            let code = vec![Load(0), Load(1), Load(2), call, Return];
+            let merge = Method { name: "merge", parameters, code, ..Method::default() };
+            each(["accumulate", "callAccumulate"], &[ROW])
+                .chain(retracts.map(|retract| Method { annotation: None, ..retract }))
+                .chain(all_have(|it| it.has_merge).then_some(merge))
+                .collect()
+        }
+        _ => each(["eval", "call"], &[]).collect(),
+    }
+}
+
+/// `leading` are the classes of the parameters before those of SQL.
+fn eval_method<'a>(
+    parent: &'a str,
+    [name, parents_name]: [&'a str; 2],
+    leading: &[&'a str],
+    eval: &'a Eval,
+) -> Method<'a> {
     let returned = eval.result.map_or("V".into(), |_| type_descriptor(OBJECT));
-    let descriptor = format!("(I[{}){returned}", type_descriptor(OBJECT));
-    let mut code = vec![Load(0), Int(eval.overload.map_or(-1, |position| position as i16))];
-    code.extend(array(OBJECT, (1..=eval.parameters.len() as u8).map(Load)));
-    code.push(InvokeVirtual(Member { class: parent, name: "call", descriptor }));
+    let descriptor = String::from_iter(leading.iter().map(|class| type_descriptor(class)));
+    let descriptor = format!("({descriptor}I{OBJECTS}){returned}");
+    let (parameters, is_varargs) =
+        ([leading, &eval.parameters].concat(), eval.parameters == [OBJECTS]);
+    let mut code = Vec::from_iter((0..=leading.len() as u8).map(Load));
+    code.push(Int(eval.overload.map_or(-1, |position| position as i16)));
+    let arguments = (leading.len() as u8 + 1..=parameters.len() as u8).map(Load);
+    if is_varargs {
+        code.extend(arguments)
+    } else {
+        code.extend(array(OBJECT, arguments))
+    }
+    code.push(InvokeVirtual(Member { class: parent, name: parents_name, descriptor }));
     code.extend(eval.result.map_or(vec![Return], |class| vec![Cast(class), ReturnValue]));
     let annotation = match &eval.hints[..] {
         [] | [_] => eval.hints.first().cloned(),
@@ -246,8 +310,9 @@ fn eval_method<'a>(parent: &'a str, eval: &'a Eval) -> Method<'a> {
         }
     };
     Method {
-        name: "eval",
-        parameters: eval.parameters.clone(),
+        name,
+        parameters,
+        is_varargs,
         result: eval.result,
         is_final: eval.is_final,
         code,
@@ -285,7 +350,11 @@ fn member<'a>(
 }
 
 /// What Definition.java reads, in the format of `java.util.Properties` and in pieces.
-fn definition(overloads: &[Function], evals: &Evals) -> Vec<String> {
+fn definition(
+    overloads: &[Function],
+    evals: &Evals,
+    connections: &BTreeSet<String>,
+) -> Vec<String> {
     let mut text = String::new();
     let mut set = |key: &str, value: &dyn Display| {
         let value =
@@ -293,6 +362,9 @@ fn definition(overloads: &[Function], evals: &Evals) -> Vec<String> {
         _ = writeln!(text, "{key}={value}");
     };
     set("name", &overloads[0].name());
+    set("kind", &format!("{:?}", overloads[0].kind()).to_lowercase());
+    set("timers", &overloads[0].state().is_some_and(|state| state.has_timers));
+    connections.iter().enumerate().for_each(|(at, name)| set(&format!("connection.{at}"), name));
     set("named", &evals.takes_names);
     for arity in &evals.untyped_arities {
         let is_only_hint = evals.wholly_untyped_arities.contains(arity);
@@ -302,12 +374,16 @@ fn definition(overloads: &[Function], evals: &Evals) -> Vec<String> {
         set(&format!("{overload}.index"), &function.index());
         set(&format!("{overload}.deterministic"), &function.is_deterministic());
         set(&format!("{overload}.result"), function.result());
+        for (position, name) in function.connections().iter().enumerate() {
+            set(&format!("{overload}.connection.{position}"), name);
+        }
         for (position, parameter) in function.parameters().iter().enumerate() {
             let key = |property| format!("{overload}.{position}.{property}");
             set(&key("name"), &parameter.name);
             set(&key("type"), &parameter.data_type);
             set(&key("optional"), &parameter.default.is_some());
             set(&key("constant"), &parameter.constant);
+            set(&key("variadic"), &parameter.variadic);
         }
     }
     let characters: Vec<_> = text.chars().collect();

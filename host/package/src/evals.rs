@@ -1,12 +1,19 @@
-//! The `eval` methods of a function, with the hints that tell Flink its types.
+//! The `eval` or `accumulate` methods of a function, with the hints that tell Flink its types.
 
 use udfkit_runtime::{DataType, Function, FunctionKind, Kind, Parameter};
 
 use crate::java::{Annotation, Element, OBJECT};
-use crate::overloads::{Candidate, candidates, in_flinks_order};
+use crate::overloads::{Candidate, candidates, in_flinks_order, is_variadic};
 
 /// Flink's planner takes three times as long with each further signature.
 const MAX_SIGNATURES: usize = 12;
+const MAX_VARIADIC_ARGUMENTS: usize = 10;
+
+pub const OBJECTS: &str = "[Ljava/lang/Object;";
+pub const ROW: &str = "org/apache/flink/types/Row";
+/// Savepoints hold a process function's state under this name, and all state with this type.
+const STATE_NAME: &str = "udfkit_state";
+const STATE_TYPE: &str = "ROW<`bytes` BYTES>";
 
 /// Before 2.3, Flink's planner has only TIME(0), which holds milliseconds.
 #[derive(Clone, Copy, PartialEq)]
@@ -26,8 +33,8 @@ pub struct Eval {
     /// Flink reads the hints of a final method first, as it sorts methods by their declarations.
     pub is_final: bool,
     pub hints: Vec<Annotation>,
-    /// None, or one for each parameter.
-    pub parameter_hints: Vec<Annotation>,
+    /// None, or an entry for each parameter. For a process function, its context and its state come first.
+    pub parameter_hints: Vec<Option<Annotation>>,
 }
 
 #[derive(Default, PartialEq)]
@@ -45,20 +52,50 @@ pub struct Evals {
 impl Evals {
     /// They take named arguments, if Flink allows that.
     pub fn of(overloads: &[Function], time: TimePrecision) -> Self {
-        match overloads {
-            [only] if !only.parameters().iter().any(|it| has_time_beside_map(&it.data_type)) => {
-                let methods = vec![Hints(time).with_names(only)];
-                Self { methods, takes_names: true, ..Self::default() }
+        let hints = Hints(time);
+        let fits_names = |it: &Parameter| !it.variadic && !has_time_beside_map(&it.data_type);
+        let (method, takes_names) = match (overloads, overloads[0].kind()) {
+            ([only], FunctionKind::Process) => (hints.of_process(only), true),
+            // An aggregate could not tell which arguments Flink has filled in.
+            ([only], FunctionKind::Aggregate)
+                if only.parameters().iter().all(|it| fits_names(it) && it.default.is_none()) =>
+            {
+                (hints.of_aggregate(only), false)
             }
-            _ => Self::positional(overloads, time),
-        }
+            ([only], FunctionKind::Scalar | FunctionKind::Table)
+                if only.parameters().iter().all(fits_names) =>
+            {
+                (hints.with_names(only), true)
+            }
+            _ => return Self::positional(overloads, time),
+        };
+        Self { methods: vec![method], takes_names, ..Self::default() }
+    }
+
+    /// One method with Java's varargs, which takes any number of arguments.
+    pub fn variadic(overloads: &[Function], _: TimePrecision) -> Self {
+        let result = (overloads[0].kind() == FunctionKind::Scalar).then_some(OBJECT);
+        let method = Eval { parameters: vec![OBJECTS], result, ..Eval::default() };
+        Self { methods: vec![method], needs_type_inference: true, ..Self::default() }
     }
 
     pub fn positional(overloads: &[Function], time: TimePrecision) -> Self {
         let hints = Hints(time);
-        let longest = overloads.iter().map(|function| function.parameters().len()).max();
-        let by_arity = (0..=longest.unwrap_or(0)).map(|arity| candidates(overloads, arity));
-        let by_arity: Vec<_> = by_arity.filter(|candidates| !candidates.is_empty()).collect();
+        let most_variadic = most_variadic_arguments(overloads.len());
+        let most = |it: &Function| {
+            it.parameters().len() + if is_variadic(it) { most_variadic - 1 } else { 0 }
+        };
+        let by_arity = (0..=overloads.iter().map(most).max().unwrap_or(0))
+            .map(|arity| candidates(overloads, arity));
+        // With no variadic argument, nothing could choose among the overloads of a generic function.
+        let is_callable = |candidates: &Vec<Candidate<'_>>| match &candidates[..] {
+            [first, others @ ..] => {
+                others.is_empty()
+                    || !others.iter().all(|it| is_variadic(it.function) && it.has_same_types(first))
+            }
+            [] => false,
+        };
+        let by_arity: Vec<_> = by_arity.filter(is_callable).collect();
         [true, false]
             .into_iter()
             .find_map(|is_typed| hints.overloaded(&by_arity, is_typed))
@@ -71,6 +108,11 @@ impl Evals {
                 ..Self::default()
             })
     }
+}
+
+/// A variadic function with so many overloads has a signature for each count up to this.
+pub fn most_variadic_arguments(overloads: usize) -> usize {
+    (MAX_SIGNATURES / overloads).clamp(2, MAX_VARIADIC_ARGUMENTS)
 }
 
 struct Hints(TimePrecision);
@@ -91,8 +133,46 @@ impl Hints {
         let arity = function.parameters().len();
         Eval {
             hints: vec![hint],
-            parameter_hints,
+            parameter_hints: parameter_hints.into_iter().map(Some).collect(),
             ..typed(&Candidate { position: 0, function, arity })
+        }
+    }
+
+    fn of_aggregate(&self, function: &Function) -> Eval {
+        let candidate = Candidate { position: 0, function, arity: function.parameters().len() };
+        let mut hint = self.signature(&candidate, self);
+        let names = function.parameters().iter().map(|it| Element::Text(it.name.clone()));
+        hint.elements.push(("argumentNames", Element::Array(names.collect())));
+        Eval { hints: vec![hint], ..typed(&candidate) }
+    }
+
+    /// The table has no type, since the function reads only some of its columns, by name.
+    fn of_process(&self, function: &Function) -> Eval {
+        let (needs_time, ttl) =
+            function.state().map_or((false, None), |it| (it.needs_time, it.ttl_millis));
+        let mut state = annotation(
+            "StateHint",
+            [("name", Element::Text(STATE_NAME.into())), ("type", state_type())],
+        );
+        state.elements.extend(ttl.map(|millis| ("ttl", Element::Text(format!("{millis} ms")))));
+        let traits =
+            ["SET_SEMANTIC_TABLE"].into_iter().chain(needs_time.then_some("REQUIRE_ON_TIME"));
+        let traits = traits
+            .map(|name| Element::Enum("org/apache/flink/table/annotation/ArgumentTrait", name));
+        let name = Element::Text(function.parameters()[0].name.clone());
+        let table = annotation(
+            "ArgumentHint",
+            [("name", name), ("value", Element::Array(traits.collect()))],
+        );
+        let constants =
+            function.parameters()[1..].iter().map(|parameter| Some(self.argument(parameter)));
+        Eval {
+            hints: vec![annotation("FunctionHint", [("output", self.output(function))])],
+            parameter_hints: [None, Some(state), Some(table)]
+                .into_iter()
+                .chain(constants)
+                .collect(),
+            ..typed(&Candidate { position: 0, function, arity: function.parameters().len() })
         }
     }
 
@@ -110,7 +190,9 @@ impl Hints {
         let (mut evals, mut signatures) = (Evals::default(), 0);
         for candidates in by_arity {
             let (first, output) = (&candidates[0], self.output(candidates[0].function));
-            let has_one_output = candidates.iter().all(|it| self.output(it.function) == output);
+            // Only then can it take any types. Flink gives an aggregate no way to cast them.
+            let has_one_output = first.function.kind() != FunctionKind::Aggregate
+                && candidates.iter().all(|it| self.output(it.function) == output);
             let is_shared = !is_typed && has_one_output && candidates.len() > 1;
             let ordered = in_flinks_order(candidates).filter(|_| !is_shared);
             let mut hints: Vec<_> = match &ordered {
@@ -166,7 +248,12 @@ impl Hints {
 
     fn signature(&self, candidate: &Candidate<'_>, inputs: &Self) -> Annotation {
         let input = Element::Array(candidate.types().map(|it| inputs.input(it)).collect());
-        annotation("FunctionHint", [("input", input), ("output", self.output(candidate.function))])
+        let mut hint = annotation(
+            "FunctionHint",
+            [("input", input), ("output", self.output(candidate.function))],
+        );
+        hint.elements.extend(candidate.function.state().map(|_| ("accumulator", state_type())));
+        hint
     }
 
     /// It admits NULL at every level. The function itself decides what a NULL means.
@@ -180,10 +267,10 @@ impl Hints {
     fn output(&self, function: &Function) -> Element {
         let mut result = function.result().clone();
         match (function.kind(), &mut result.kind) {
-            (FunctionKind::Table, Kind::Row { fields }) => {
+            (FunctionKind::Table | FunctionKind::Process, Kind::Row { fields }) => {
                 fields.iter_mut().for_each(|field| field.data_type.nullable |= result.nullable);
             }
-            (FunctionKind::Table, _) => {
+            (FunctionKind::Table | FunctionKind::Process, _) => {
                 return type_hint(format!("ROW<`EXPR$0` {}>", self.planned(result)), ROW_DATA);
             }
             _ => {}
@@ -234,6 +321,10 @@ fn any_types(arity: usize, output: Element) -> Annotation {
     let group = Element::Enum("org/apache/flink/table/annotation/InputGroup", "ANY");
     let any = Element::Annotation(annotation("DataTypeHint", [("inputGroup", group)]));
     annotation("FunctionHint", [("input", Element::Array(vec![any; arity])), ("output", output)])
+}
+
+fn state_type() -> Element {
+    type_hint(STATE_TYPE.into(), ROW)
 }
 
 fn type_hint(sql: String, class: &'static str) -> Element {

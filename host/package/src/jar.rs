@@ -57,7 +57,11 @@ impl Jar {
             .map_err(|error| Untranslatable(error.to_string()))?;
         let is_native = |path: &str| path.contains("/flink/Native") || path.contains("/jni/");
         files.extend(builds.java_classes()?.into_iter().filter(|(path, _)| !is_native(path)));
-        Self::new(artifact, &Classes::new(package, &release, Code::Portable(guest)), files)
+        Self::new(
+            artifact,
+            &Classes::new(artifact, package, &release, Code::Portable(guest)),
+            files,
+        )
     }
 
     /// The artifact itself, with the native library and `native_libs` for further platforms.
@@ -85,7 +89,7 @@ impl Jar {
         files.insert(format!("{release}/flink/libraries.txt"), index.into());
         let path = format!("udfkit/artifacts/{:.16}.wasm", artifact.digest());
         files.insert(path.clone(), bytes.into());
-        let classes = Classes::new(package, &release, Code::Native(path));
+        let classes = Classes::new(artifact, package, &release, Code::Native(path));
         Ok(Self { platforms, ..Self::new(artifact, &classes, files)? })
     }
 

@@ -7,7 +7,8 @@ use udfkit_jvm::class_file::{ClassFile, Code, FINAL, PRIVATE, PUBLIC, Pool, Put,
 pub const OBJECT: &str = "java/lang/Object";
 pub const STRING: &str = "java/lang/String";
 /// The most that any of our methods has on its stack.
-const MAX_STACK: usize = 6;
+const MAX_STACK: usize = 8;
+const VARARGS: usize = 0x80;
 
 #[derive(Clone, PartialEq)]
 pub struct Annotation {
@@ -58,10 +59,11 @@ pub struct Method<'a> {
     pub parameters: Vec<&'a str>,
     pub result: Option<&'a str>,
     pub is_final: bool,
+    pub is_varargs: bool,
     pub code: Vec<Instruction<'a>>,
     pub annotation: Option<Annotation>,
-    /// None, or one for each parameter.
-    pub parameter_annotations: &'a [Annotation],
+    /// None, or an entry for each parameter.
+    pub parameter_annotations: &'a [Option<Annotation>],
 }
 
 /// A public class with public methods.
@@ -101,7 +103,9 @@ impl Method<'_> {
             attributes.push(file.attribute("RuntimeVisibleAnnotations", &list));
         }
         if !self.parameter_annotations.is_empty() {
-            let lists = self.parameter_annotations.iter().flat_map(|it| it.as_list(&mut file.pool));
+            let lists = self.parameter_annotations.iter().flat_map(|annotation| {
+                annotation.as_ref().map_or(vec![0, 0], |it| it.as_list(&mut file.pool))
+            });
             let lists = Vec::from_iter([self.parameters.len() as u8].into_iter().chain(lists));
             attributes.push(file.attribute("RuntimeVisibleParameterAnnotations", &lists));
         }
@@ -111,7 +115,9 @@ impl Method<'_> {
             bytes: self.code.iter().flat_map(|it| it.encode(&mut file.pool)).collect(),
             frames: Vec::new(),
         };
-        let access = PUBLIC | if self.is_final { FINAL } else { 0 };
+        let access = PUBLIC
+            | if self.is_final { FINAL } else { 0 }
+            | if self.is_varargs { VARARGS } else { 0 };
         let descriptor = method_descriptor(&self.parameters, self.result);
         file.add_method_with(access, self.name, &descriptor, &code, attributes);
     }

@@ -13,6 +13,9 @@ mod names;
 mod overloads;
 
 pub use builds::{BuildEvent, Builds};
+pub use evals::most_variadic_arguments;
 pub use files::Files;
 pub use jar::{Jar, Untranslatable, needs_type_inference};
-pub use names::{class_name, java_package, overload_sets, positional_class_name};
+pub use names::{
+    class_name, java_package, overload_sets, positional_class_name, variadic_class_name,
+};

@@ -3,6 +3,8 @@
 use anyhow::{Result, bail, ensure};
 use udfkit_runtime::{Artifact, Function};
 
+use crate::overloads::is_variadic;
+
 /// The functions of an artifact, grouped by name.
 pub fn overload_sets(artifact: &Artifact) -> impl Iterator<Item = &[Function]> {
     artifact.functions().chunk_by(|a, b| a.name() == b.name())
@@ -29,7 +31,13 @@ pub fn class_name(name: &str) -> String {
 pub fn positional_class_name(artifact: &Artifact, function: &str) -> Option<String> {
     let [only] = Vec::from_iter(artifact.find(function))[..] else { return None };
     let has_defaults = only.parameters().iter().any(|parameter| parameter.default.is_some());
-    has_defaults.then(|| format!("positional.{}", class_name(function)))
+    (has_defaults && only.state().is_none()).then(|| format!("positional.{}", class_name(function)))
+}
+
+/// For a variadic function, the second class that it gets. It takes any number of arguments, by
+/// means that Confluent Cloud refuses.
+pub fn variadic_class_name(artifact: &Artifact, function: &str) -> Option<String> {
+    artifact.find(function).any(is_variadic).then(|| format!("variadic.{}", class_name(function)))
 }
 
 /// Checks the value of `--java-package`.

@@ -3,7 +3,7 @@
 //! Flink takes a signature that needs no cast, or else the first that the arguments can be cast to.
 //! The engine takes the one whose casts are the mildest.
 
-use udfkit_runtime::{DataType, Function, Kind};
+use udfkit_runtime::{DataType, Function, Kind, Parameter};
 
 /// An overload, as called with a certain number of arguments.
 #[derive(Clone, Copy)]
@@ -28,10 +28,12 @@ enum Preference {
 
 impl Candidate<'_> {
     pub fn types(&self) -> impl Iterator<Item = &DataType> {
-        self.function.parameters()[..self.arity].iter().map(|parameter| &parameter.data_type)
+        let parameters = self.function.parameters();
+        (0..self.arity)
+            .map(|position| parameters[position.min(parameters.len() - 1)].argument_type())
     }
 
-    fn has_same_types(&self, other: &Self) -> bool {
+    pub fn has_same_types(&self, other: &Self) -> bool {
         self.types().zip(other.types()).all(|(a, b)| compare(a, b, false) == Preference::Equal)
     }
 
@@ -41,20 +43,27 @@ impl Candidate<'_> {
     }
 }
 
+pub fn is_variadic(function: &Function) -> bool {
+    function.parameters().last().is_some_and(|last| last.variadic)
+}
+
 /// The overloads that a call with so many arguments can reach.
 pub fn candidates(overloads: &[Function], arity: usize) -> Vec<Candidate<'_>> {
     let takes = |function: &Function| {
         let left_out = function.parameters().get(arity..);
-        left_out.is_some_and(|rest| rest.iter().all(|parameter| parameter.default.is_some()))
+        let is_optional = |parameter: &Parameter| parameter.default.is_some() || parameter.variadic;
+        left_out.map_or(is_variadic(function), |rest| rest.iter().all(is_optional))
     };
     let all: Vec<_> = (overloads.iter().enumerate())
         .filter(|(_, function)| takes(function))
         .map(|(position, function)| Candidate { position, function, arity })
         .collect();
-    // Of two with the same types, the one that needs fewer defaults wins.
-    let length = |candidate: &Candidate<'_>| candidate.function.parameters().len();
+    // Of two with the same types, the one with fewer parameters that have no argument of their own wins.
+    let unmatched = |it: &Candidate<'_>| {
+        if is_variadic(it.function) { 1 } else { it.function.parameters().len() - arity }
+    };
     let is_hidden = |it: &Candidate<'_>| {
-        all.iter().any(|other| length(other) < length(it) && other.has_same_types(it))
+        all.iter().any(|other| unmatched(other) < unmatched(it) && other.has_same_types(it))
     };
     all.iter().filter(|candidate| !is_hidden(candidate)).copied().collect()
 }

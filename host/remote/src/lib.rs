@@ -4,7 +4,6 @@
 
 pub mod confluent;
 pub mod flink;
-mod http;
 mod mentions;
 mod message;
 mod order;

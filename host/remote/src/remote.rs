@@ -34,6 +34,8 @@ pub struct Packaged<Jar> {
     /// For a function with defaults, the class that takes no named arguments, and so never takes
     /// a NULL for an argument that is left out.
     pub positional_class: Option<String>,
+    /// For a variadic function, the class that takes any number of arguments, on Apache Flink.
+    pub variadic_class: Option<String>,
     /// The JAR, in the form in which the cluster gets it.
     pub jar: Jar,
 }

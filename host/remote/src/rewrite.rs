@@ -44,6 +44,15 @@ impl<'a> Rewrite<'a> {
         self.replace(Span::union_iter(uris.chain([definition.class.span])), text);
     }
 
+    /// Takes out any `USING CONNECTIONS`, which is the last clause.
+    pub fn drop_connections(&mut self) {
+        if let Some(using) =
+            self.outermost(|pair| is_word(&pair[0], "USING") && is_word(&pair[1], "CONNECTIONS"))
+        {
+            self.replace(Span::new(self.tokens[using].span.start, self.place.span.end), "".into());
+        }
+    }
+
     /// Takes out the outermost `ORDER BY`, which must be the query's last clause.
     pub fn drop_order(&mut self) {
         if let Some(order) = self.order_by() {

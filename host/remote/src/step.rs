@@ -24,6 +24,8 @@ pub struct Step {
     pub(crate) is_unbounded: bool,
     pub(crate) order: Order,
     pub(crate) limit: Option<i64>,
+    /// One that it calls.
+    pub(crate) process_function: Option<String>,
     /// None if only the cluster can parse it.
     pub(crate) command: Option<Command>,
 }
@@ -37,6 +39,7 @@ impl Step {
             place: if command.is_some() { place.clone() } else { place.redact_possible_secrets() },
             is_unbounded: true,
             order: Order::default(),
+            process_function: None,
             limit: if let Some(Command::Query(query)) = &command { limit_of(query) } else { None },
             command,
         }

@@ -53,9 +53,14 @@ impl Function {
             let Parameter { name, data_type, default, .. } = parameter;
             match default {
                 _ if position == 0 && self.kind() == FunctionKind::Process => {
-                    format!("{name} => TABLE{}", data_type.kind.to_string().trim_start_matches("ROW"))
+                    format!(
+                        "{name} => TABLE{}",
+                        data_type.kind.to_string().trim_start_matches("ROW")
+                    )
                 }
-                _ if parameter.variadic => format!("{name} => {}...", parameter.argument_type().kind),
+                _ if parameter.variadic => {
+                    format!("{name} => {}...", parameter.argument_type().kind)
+                }
                 Some(default) => format!("{name} => {data_type} DEFAULT {default}"),
                 None => format!("{name} => {data_type}"),
             }
@@ -88,15 +93,17 @@ impl Function {
         let mut details = Vec::new();
         if let Some(state) = self.state() {
             let (methods, has) = match self.kind() {
-                FunctionKind::Aggregate => {
-                    (&["accumulate", "retract", "merge", "value"][..], [true, state.has_retract, state.has_merge, true])
-                }
+                FunctionKind::Aggregate => (
+                    &["accumulate", "retract", "merge", "value"][..],
+                    [true, state.has_retract, state.has_merge, true],
+                ),
                 _ => (&["eval", "on_timer"][..], [true, state.has_timers, false, false]),
             };
             let methods = methods.iter().zip(has).filter(|(_, has)| *has).map(|(name, _)| *name);
             details.push(("methods", Vec::from_iter(methods).join(", ")));
             details.push(("state", state.data_type.kind.to_string()));
-            details.extend(state.ttl_millis.map(|millis| ("state ttl", limits::show_millis(millis))));
+            details
+                .extend(state.ttl_millis.map(|millis| ("state ttl", limits::show_millis(millis))));
             details.extend(state.needs_time.then(|| ("on_time", "required".into())));
         }
         details.extend(self.connections().iter().map(|name| ("connection", name.clone())));

@@ -54,7 +54,9 @@ pub(crate) fn check_interfaces(component: &Component) -> Result<(), LoadError> {
             return Err(LoadError::NotAnArtifact(what));
         }
     }
-    let is_offered = |name: &str| IMPORTS.iter().any(|ours| name.starts_with(ours)) || wasi::interface(name).is_some();
+    let is_offered = |name: &str| {
+        IMPORTS.iter().any(|ours| name.starts_with(ours)) || wasi::interface(name).is_some()
+    };
     match component.imports(engine).find(|(name, _)| !is_offered(name)) {
         Some((name, _)) => Err(LoadError::UnknownImport(name.into())),
         None => Ok(()),

@@ -128,15 +128,17 @@ pub(crate) fn parse(json: &str, limits: &Limits) -> Result<Vec<Signature>, LoadE
     let too_deep =
         |owner: &str| LoadError::OverLimit(format!("a type of {owner} is over {nesting}"));
     // Reading the header checked the syntax, so a syntax error here can only be the depth limit.
-    let Manifest { mut functions, stateful_functions } = serde_json::from_str(json).map_err(|error| {
-        if error.is_syntax() { too_deep("its functions") } else { malformed(error) }
-    })?;
+    let Manifest { mut functions, stateful_functions } =
+        serde_json::from_str(json).map_err(|error| {
+            if error.is_syntax() { too_deep("its functions") } else { malformed(error) }
+        })?;
     functions.extend(stateful_functions);
 
     let mut by_name: HashMap<String, Vec<&Signature>> = HashMap::new();
     for function in &functions {
         let state = function.state.iter().map(|state| &state.data_type);
-        let mut types = function.arguments.iter().map(|p| &p.data_type).chain([&function.result]).chain(state);
+        let mut types =
+            function.arguments.iter().map(|p| &p.data_type).chain([&function.result]).chain(state);
         if types.any(|data_type| depth(data_type) > nesting.as_usize()) {
             return Err(too_deep(&format!("`{}`", function.name)));
         }
@@ -171,7 +173,9 @@ fn effect_type(result: &DataType) -> DataType {
     not_null(Kind::Row { fields: fields.into() })
 }
 
-fn check_shape(Signature { kind, arguments, result, state, .. }: &Signature) -> Result<(), &'static str> {
+fn check_shape(
+    Signature { kind, arguments, result, state, .. }: &Signature,
+) -> Result<(), &'static str> {
     let is_row = |data_type: &DataType| matches!(data_type.kind, Kind::Row { .. });
     let is_stateful = matches!(kind, FunctionKind::Aggregate | FunctionKind::Process);
     if let Some(position) = arguments.iter().position(|argument| argument.variadic)
@@ -185,8 +189,12 @@ fn check_shape(Signature { kind, arguments, result, state, .. }: &Signature) -> 
         Err("a state or a result that does not fit its kind")
     } else if state.as_ref().is_some_and(|state| !is_row(&state.data_type)) {
         Err("a state that is no struct with #[derive(Row)]")
-    } else if *kind == FunctionKind::Process && !arguments.first().is_some_and(|it| is_row(&it.data_type)) {
-        Err("no table: its first argument must be a struct with #[derive(Row)], which names the columns to read")
+    } else if *kind == FunctionKind::Process
+        && !arguments.first().is_some_and(|it| is_row(&it.data_type))
+    {
+        Err(
+            "no table: its first argument must be a struct with #[derive(Row)], which names the columns to read",
+        )
     } else {
         Ok(())
     }

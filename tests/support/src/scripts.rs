@@ -1,22 +1,33 @@
 //! Pieces of SQL scripts, and their variables.
 
-use crate::artifacts::{JSON_UDFS, PRICING_UDFS, TEST_UDFS};
+use crate::artifacts::{JSON_UDFS, KINDS_UDFS, PRICING_UDFS, TEST_UDFS, WAREHOUSE_UDFS};
 
 /// The name and the value of each `${NAME}`. `DATA` is relative to the repository.
-pub fn variables() -> [(&'static str, &'static str); 4] {
+pub fn variables() -> [(&'static str, &'static str); 6] {
     [
         ("DATA", "tests/conformance/data"),
         ("JSON_UDFS", &JSON_UDFS),
+        ("KINDS_UDFS", &KINDS_UDFS),
         ("PRICING_UDFS", &PRICING_UDFS),
         ("TEST_UDFS", &TEST_UDFS),
+        ("WAREHOUSE_UDFS", &WAREHOUSE_UDFS),
     ]
 }
 
 /// `CREATE FUNCTION` for each of these functions of the test artifact.
 pub fn create_functions(names: &[&str]) -> String {
+    create_functions_of("TEST_UDFS", names)
+}
+
+/// The same for those of tests/guest-kinds.
+pub fn create_kinds(names: &[&str]) -> String {
+    create_functions_of("KINDS_UDFS", names)
+}
+
+fn create_functions_of(artifact: &str, names: &[&str]) -> String {
     names
         .iter()
-        .map(|name| format!("CREATE FUNCTION {name} AS '{name}' USING JAR '${{TEST_UDFS}}';\n"))
+        .map(|name| format!("CREATE FUNCTION {name} AS '{name}' USING JAR '${{{artifact}}}';\n"))
         .collect()
 }
 

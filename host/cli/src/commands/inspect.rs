@@ -1,5 +1,6 @@
 //! `udfkit inspect`
 
+use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::path::Path;
 
@@ -8,6 +9,7 @@ use udfkit_engine::ArtifactStore;
 use udfkit_package::{class_name, overload_sets};
 use udfkit_runtime::{Artifact, Function, FunctionKind};
 use udfkit_sql::diagnostics::escape_line;
+use udfkit_sql::syntax::literal;
 
 pub fn summary(artifact: &Artifact) -> String {
     let count = overload_sets(artifact).count();
@@ -32,6 +34,9 @@ pub fn describe(uri: &str, store: &ArtifactStore) -> Result<String> {
         for function in overloads {
             let remark = if function.is_deterministic() { "" } else { ", not deterministic" };
             write!(text, "\n-- {}{remark}", escape_line(&signature(function)))?;
+            for (label, detail) in function.details() {
+                write!(text, "\n--   {label}: {}", escape_line(&detail))?;
+            }
             function
                 .doc()
                 .lines()
@@ -39,12 +44,22 @@ pub fn describe(uri: &str, store: &ArtifactStore) -> Result<String> {
         }
         let name = overloads[0].name();
         write!(text, "\n{}", create_function(name, &class_name(name), &absolute))?;
+        let connections = BTreeSet::from_iter(overloads.iter().flat_map(Function::connections));
+        if !connections.is_empty() {
+            let names = Vec::from_iter(connections.iter().map(|name| literal(&escape_line(name))))
+                .join(", ");
+            write!(text, "\n-- To let it call its service, add USING CONNECTIONS ({names}).")?;
+        }
     }
     Ok(text)
 }
 
 pub fn signature(function: &Function) -> String {
-    let gives = if function.kind() == FunctionKind::Table { "a table of " } else { "" };
+    let gives = match function.kind() {
+        FunctionKind::Table | FunctionKind::Process => "a table of ",
+        FunctionKind::Aggregate => "for each group ",
+        _ => "",
+    };
     format!("{} returns {gives}{}", function.signature(function.name()), function.result().kind)
 }
 

@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use udfkit_engine::ArtifactStore;
-use udfkit_package::{class_name, overload_sets, positional_class_name};
+use udfkit_package::{
+    class_name, most_variadic_arguments, overload_sets, positional_class_name, variadic_class_name,
+};
 
 use super::inspect;
 use crate::{packaging, report};
@@ -51,6 +53,15 @@ pub fn package(options: &Options, store: &ArtifactStore) -> Result<String> {
                 "Flink may give `{name}` its default in place of a NULL. The class \
                  {java_package}.{class} tells the two apart, but takes no named arguments"
             ));
+        }
+        if let Some(class) = variadic_class_name(&artifact, name) {
+            let most = most_variadic_arguments(artifact.find(name).count());
+            report::status(
+                "Note",
+                format_args!(
+                    "`{name}` takes up to {most} variadic arguments. On Apache Flink, {java_package}.{class} takes any number"
+                ),
+            );
         }
     }
 

@@ -5,7 +5,7 @@ use std::collections::hash_map::Entry;
 
 use anyhow::Result;
 use tokio::runtime::Runtime;
-use udfkit_package::{class_name, positional_class_name};
+use udfkit_package::{class_name, positional_class_name, variadic_class_name};
 use udfkit_remote::{Packaged, Remote};
 use udfkit_runtime::Artifact;
 
@@ -62,8 +62,9 @@ pub fn packager<Jar: Clone>(
         // Two artifacts may each have a function of one name.
         let package = format!("udfkit.a{:.16}", artifact.digest());
         let class = format!("{package}.{}", class_name(function));
-        let positional_class =
-            positional_class_name(artifact, function).map(|name| format!("{package}.{name}"));
+        let in_package = |name| format!("{package}.{name}");
+        let positional_class = positional_class_name(artifact, function).map(in_package);
+        let variadic_class = variadic_class_name(artifact, function).map(in_package);
         let jar = match jars.entry(package) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(new) => {
@@ -71,6 +72,6 @@ pub fn packager<Jar: Clone>(
                 new.insert(jar)
             }
         };
-        Ok(Packaged { class, positional_class, jar: jar.clone()? })
+        Ok(Packaged { class, positional_class, variadic_class, jar: jar.clone()? })
     }
 }

@@ -7,6 +7,7 @@ use anyhow::{Context, Result, ensure};
 use udfkit_engine::ArtifactStore;
 
 use super::snapshot::{self, Verdict};
+use super::transcript::Transcript;
 use super::variables::Variables;
 use super::{build, transcript, watch};
 use crate::output::print_line;
@@ -55,10 +56,22 @@ fn run_all(
         !scripts.is_empty(),
         "there are no tests: add a script such as tests/first.sql that uses '${{ARTIFACT}}'"
     );
-    let (mut differing, mut broken) = (0, 0);
+    let (mut differing, mut broken, mut inconsistent) = (0, 0, 0);
     for script in &scripts {
-        let verdict = transcript::of(script, &artifact.to_string_lossy(), variables, store)
-            .and_then(|transcript| snapshot::check(script, &transcript, accept));
+        let transcript = transcript::of(script, &artifact.to_string_lossy(), variables, store);
+        if let Ok(Transcript { mismatches, .. }) = &transcript
+            && !mismatches.is_empty()
+        {
+            print_line(format_args!(
+                "test {} ... FAILED: an aggregate's methods disagree",
+                script.display()
+            ))?;
+            mismatches.iter().for_each(|mismatch| report::error(&mismatch.clone().into()));
+            inconsistent += 1;
+            continue;
+        }
+        let verdict =
+            transcript.and_then(|transcript| snapshot::check(script, &transcript, accept));
         let (word, diff) = match &verdict {
             Ok(Verdict::Same) => ("ok", None),
             Ok(Verdict::Accepted(diff)) => ("accepted", Some(diff)),
@@ -71,8 +84,9 @@ fn run_all(
         differing += usize::from(matches!(verdict, Ok(Verdict::New(_) | Verdict::Changed(_))));
         broken += usize::from(verdict.inspect_err(report::error).is_err());
     }
-    let failed = differing + broken;
+    let failed = differing + broken + inconsistent;
     print_line(format_args!("{} passed, {failed} failed", scripts.len() - failed))?;
+    ensure!(inconsistent == 0, "on a cluster, that aggregate would give wrong results: mend it");
     ensure!(broken == 0, "a script that cannot run has no snapshot to accept: mend it");
     ensure!(
         differing == 0,

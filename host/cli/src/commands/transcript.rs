@@ -4,8 +4,9 @@ use std::fs::File;
 use std::ops::Range;
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use udfkit_engine::{ArtifactStore, Error, Session, Statement, read_text};
+use udfkit_runtime::http::Replies;
 use udfkit_sql::diagnostics::escape_line;
 
 use super::variables::Variables;
@@ -22,6 +23,8 @@ pub struct Transcript {
     pub text: String,
     /// The lines of the results whose order the query leaves open, and a release may change.
     unordered: Vec<Range<usize>>,
+    /// How an aggregate's methods disagree. No snapshot can accept that.
+    pub mismatches: Vec<Error>,
 }
 
 impl Transcript {
@@ -55,18 +58,20 @@ pub fn of(
 
     let runtime = process::single_threaded_runtime()?;
     let captured = Stdout::captured();
-    let mut session = variables.session(store.clone(), &captured)?.reproducible();
+    let mut session =
+        variables.session(store.clone(), &captured)?.reproducible().for_test(replies(script)?);
     let mut transcript = Transcript::default();
     for statement in &statements {
         let (result, logs) =
             report::capture_logs(|| runtime.block_on(execute(&mut session, statement, &captured)));
+        transcript.mismatches.extend(session.check_aggregates());
         let (is_unordered, output) = (matches!(result, Ok(Order::Open)), captured.take());
         let error = result.err().map(|error| described(&error)).unwrap_or_default();
         let logs: String = logs.lines().flat_map(|line| [without_position(line), "\n"]).collect();
         if [&output, &logs, &error].iter().all(|text| text.is_empty()) {
             continue;
         }
-        let Transcript { text, unordered } = &mut transcript;
+        let Transcript { text, unordered, .. } = &mut transcript;
         text.extend([if text.is_empty() { "" } else { "\n" }, statement.text(), ";\n"]);
         let start = text.lines().count();
         unordered.extend(
@@ -76,6 +81,16 @@ pub fn of(
     }
     // The path differs between machines.
     Ok(Transcript { text: transcript.text.replace(artifact, "${ARTIFACT}"), ..transcript })
+}
+
+/// Those in the file beside the script, if there is one.
+fn replies(script: &Path) -> Result<Replies> {
+    let path = script.with_extension("replies.json");
+    let name = path.display().to_string();
+    let json = if path.exists() { read_text(&name, File::open(&path))? } else { "[]".into() };
+    Replies::parse(&name, &json).map_err(|why| {
+        anyhow!(r#"{name} must be a list such as [{{"request": "GET /path", "body": …}}]: {why}"#)
+    })
 }
 
 /// Of a statement's output.

@@ -17,6 +17,7 @@ pub fn example(name: &str) -> String {
     script
         .replace("target/udfkit/json_udfs.wasm", "${JSON_UDFS}")
         .replace("target/udfkit/pricing_udfs.wasm", "${PRICING_UDFS}")
+        .replace("target/udfkit/warehouse_udfs.wasm", "${WAREHOUSE_UDFS}")
 }
 
 #[test]

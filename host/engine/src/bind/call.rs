@@ -4,11 +4,11 @@ use sqlparser::ast::{
     self, DuplicateTreatment, FunctionArg, FunctionArgExpr, FunctionArgumentClause,
     FunctionArguments, JsonNullClause, NullTreatment, Spanned,
 };
+use udfkit_connectors::job::Job;
 use udfkit_runtime::FunctionKind;
 use udfkit_sql::diagnostics::{Place, near_matches};
 use udfkit_sql::syntax::{Lifetime, Name, TABLE_ARGUMENT};
 use udfkit_sql::types::{Kind, Value};
-use udfkit_connectors::job::Job;
 use udfkit_sql::{Error, Result};
 
 use super::expression::{Expressions, unsupported};
@@ -50,9 +50,9 @@ impl<'c> Callee<'c> {
     pub fn aggregate(self, call: AggregateCall<'_>, given: Vec<Given>, job: &Job) -> Result<Typed> {
         match self {
             Self::BuiltIn(name) => call.bind(&unnamed(name, given)?),
-            Self::User(path, function, place) => {
-                function.call_aggregate(&path.to_string(), call, &given, place, job).map_err(|error| error.at(place))
-            }
+            Self::User(path, function, place) => function
+                .call_aggregate(&path.to_string(), call, &given, place, job)
+                .map_err(|error| error.at(place)),
         }
     }
 }
@@ -108,14 +108,17 @@ impl Expressions<'_, '_> {
             (Some(name), _) if is_free => Some(Callee::BuiltIn(name)),
             (_, Some((path, _, user))) if user.function.kind() == FunctionKind::Aggregate => {
                 let lacks_method = |it: &udfkit_runtime::State| !(it.has_retract && it.has_merge);
-                self.binder.may_lack_method |= user.function.overloads().filter_map(|it| it.state()).any(lacks_method);
+                self.binder.may_lack_method |=
+                    user.function.overloads().filter_map(|it| it.state()).any(lacks_method);
                 Some(Callee::User(path, &user.function, &place))
             }
             _ => None,
         };
         if let Some(window) = &call.over {
-            let callee = aggregate.or(find(&over::NAMES).or(find(&aggregate::NAMES)).map(Callee::BuiltIn));
-            let callee = callee.ok_or_else(|| Error::unsupported(format!("{upper_case}(…) OVER")))?;
+            let callee =
+                aggregate.or(find(&over::NAMES).or(find(&aggregate::NAMES)).map(Callee::BuiltIn));
+            let callee =
+                callee.ok_or_else(|| Error::unsupported(format!("{upper_case}(…) OVER")))?;
             return self.over(callee, call, &arguments, window);
         }
         if let Some(callee) = aggregate {
@@ -135,12 +138,15 @@ impl Expressions<'_, '_> {
             (_, Some((_, _, user))) if user.function.kind() == FunctionKind::Process => {
                 Err(misplaced_process(&name, self.clause))
             }
-            (_, Some((_, _, user))) if user.function.kind() == FunctionKind::Table => Err(Error::new(
-                format!("{name} is a table function, so it cannot stand in {}", self.clause),
-            )
-            .with_help(format!(
-                "join its rows: FROM t LEFT JOIN LATERAL TABLE({name}(…)) ON TRUE"
-            ))),
+            (_, Some((_, _, user))) if user.function.kind() == FunctionKind::Table => {
+                Err(Error::new(format!(
+                    "{name} is a table function, so it cannot stand in {}",
+                    self.clause
+                ))
+                .with_help(format!(
+                    "join its rows: FROM t LEFT JOIN LATERAL TABLE({name}(…)) ON TRUE"
+                )))
+            }
             (_, Some((path, _, user))) => user.function.call_scalar(
                 &path.to_string(),
                 &self.given(arguments.list)?,
@@ -236,7 +242,15 @@ impl Expressions<'_, '_> {
         let (Arguments { distinct, keeps_nulls, .. }, can_be_empty) =
             (*arguments, aggregates.can_be_empty());
         let add = &mut |function, argument| aggregates.add(function, argument);
-        let call = AggregateCall { has_over: false, name, distinct, keeps_nulls, filter, can_be_empty, add };
+        let call = AggregateCall {
+            has_over: false,
+            name,
+            distinct,
+            keeps_nulls,
+            filter,
+            can_be_empty,
+            add,
+        };
         callee.aggregate(call, values, &self.binder.job)
     }
 

@@ -62,10 +62,12 @@ impl Binder<'_> {
                     .and_then(|relation| self.aliased(relation, alias))
             }
             _ if let Ok((name, arguments, alias)) = lateral_syntax::function_call(factor)
-                && let Ok(Some((_, _, user))) = self.catalog.function(&name, &self.origin.database)
+                && let Ok(Some((_, _, user))) =
+                    self.catalog.function(&name, &self.origin.database)
                 && user.function.kind() == FunctionKind::Process =>
             {
-                self.process(&name, &user.function, arguments).and_then(|relation| self.aliased(relation, alias))
+                self.process(&name, &user.function, arguments)
+                    .and_then(|relation| self.aliased(relation, alias))
             }
             _ => self.lateral_join(self.one_row(), JoinKind::Inner, Matching::Every, factor),
         };

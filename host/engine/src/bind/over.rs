@@ -88,7 +88,8 @@ impl Expressions<'_, '_> {
         };
         let mut rank =
             |function| Ok(Typed::new(add(function, Vec::new(), &RANK), Kind::BigInt.not_null()));
-        let values = if NAMES.contains(&function) { unnamed(name, given.clone())? } else { Vec::new() };
+        let values =
+            if NAMES.contains(&function) { unnamed(name, given.clone())? } else { Vec::new() };
         match (function, &values[..]) {
             (_, _)
                 if NAMES.contains(&function)

@@ -27,7 +27,12 @@ struct Special<'a> {
 }
 
 impl Binder<'_> {
-    pub(super) fn process(&mut self, name: &Name, function: &UserFunction, arguments: &[FunctionArg]) -> Result<Relation> {
+    pub(super) fn process(
+        &mut self,
+        name: &Name,
+        function: &UserFunction,
+        arguments: &[FunctionArg],
+    ) -> Result<Relation> {
         let (place, parameter) = (self.place(name.span()), &function.parameters()[0]);
         let usage = format!("write {name}({} => TABLE t PARTITION BY key, …)", parameter.name);
         let (special, constants) = split(function.parameters(), arguments)?;
@@ -41,22 +46,37 @@ impl Binder<'_> {
             Error::new(format!("{name} takes a table for `{}`", parameter.name)).with_help(&usage)
         })?;
         if keys.is_empty() {
-            return Err(Error::new(format!("{name} keeps state for each key, so its table needs PARTITION BY"))
-                .with_help(usage));
+            return Err(Error::new(format!(
+                "{name} keeps state for each key, so its table needs PARTITION BY"
+            ))
+            .with_help(usage));
         }
 
-        let row = Given { name: None, value: columns_read(name, parameter, &input)?, place: place.clone() };
-        let mut given = self.expressions(&[], "the arguments of a process function").given(&constants)?;
+        let row = Given {
+            name: None,
+            value: columns_read(name, parameter, &input)?,
+            place: place.clone(),
+        };
+        let mut given =
+            self.expressions(&[], "the arguments of a process function").given(&constants)?;
         given.insert(0, row);
-        let (site, arguments) = function.site(&given, &place, &self.job).map_err(|error| error.at(&place))?;
-        let time = special.on_time.map(|time| self.located(|| time.span(), self.on_time(time, &input))).transpose()?;
+        let (site, arguments) =
+            function.site(&given, &place, &self.job).map_err(|error| error.at(&place))?;
+        let time = special
+            .on_time
+            .map(|time| self.located(|| time.span(), self.on_time(time, &input)))
+            .transpose()?;
         if time.is_none() && site.overload.function.state().is_some_and(|state| state.needs_time) {
-            return Err(Error::new(format!("{name} needs the time of each row"))
-                .with_help("add on_time => DESCRIPTOR(column), for the column that has the WATERMARK"));
+            return Err(Error::new(format!("{name} needs the time of each row")).with_help(
+                "add on_time => DESCRIPTOR(column), for the column that has the WATERMARK",
+            ));
         }
 
         let (mut columns, mut partition) = (Vec::new(), IndexMap::new());
-        for (written, key) in keys.iter().zip(self.expressions(&input.columns, "PARTITION BY").bind_all(keys.clone())?) {
+        for (written, key) in keys
+            .iter()
+            .zip(self.expressions(&input.columns, "PARTITION BY").bind_all(keys.clone())?)
+        {
             comparison::compared_as(key.kind(), key.kind(), true)?;
             let name = if let Expr::Identifier(name) = written { &name.value } else { "key" };
             let column = Column::new(name, key.expr.data_type());
@@ -77,23 +97,36 @@ impl Binder<'_> {
     }
 
     fn on_time(&self, descriptor: &Expr, input: &Relation) -> Result<Typed> {
-        let Some([Expr::Identifier(column)]) = arguments_of(descriptor, "DESCRIPTOR").as_deref().and_then(|it| <[_; 1]>::try_from(it).ok())
+        let Some([Expr::Identifier(column)]) = arguments_of(descriptor, "DESCRIPTOR")
+            .as_deref()
+            .and_then(|it| <[_; 1]>::try_from(it).ok())
         else {
-            return Err(Error::new("on_time names one column: write on_time => DESCRIPTOR(event_time)"));
+            return Err(Error::new(
+                "on_time names one column: write on_time => DESCRIPTOR(event_time)",
+            ));
         };
         let time = scope::resolve(&input.columns, slice::from_ref(column))?;
         match time.expr.time() {
             Some(Time::Event) => time.clone().cast(&with_milliseconds(time.kind())),
             Some(Time::Processing) => Err(Error::unsupported("on_time with a processing time")),
-            None => Err(Error::new(format!("on_time needs an event time, and `{column}` is a plain {}", time.kind()))
-                .with_help("name the column that has the WATERMARK, and pass it on unchanged")),
+            None => Err(Error::new(format!(
+                "on_time needs an event time, and `{column}` is a plain {}",
+                time.kind()
+            ))
+            .with_help("name the column that has the WATERMARK, and pass it on unchanged")),
         }
     }
 
     /// Flink finds a call's state by its `uid`, which by default is the function's name.
-    fn claim_uid(&mut self, name: &Name, uid: Option<&Expr>, arguments: &[FunctionArg]) -> Result<()> {
+    fn claim_uid(
+        &mut self,
+        name: &Name,
+        uid: Option<&Expr>,
+        arguments: &[FunctionArg],
+    ) -> Result<()> {
         let written = uid.map(|uid| self.expressions(&[], "uid").bind(uid)).transpose()?;
-        let uid = written.as_ref().map_or(Some(name.last()), Typed::constant_text).unwrap_or_default();
+        let uid =
+            written.as_ref().map_or(Some(name.last()), Typed::constant_text).unwrap_or_default();
         let is_valid = uid.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
             && uid.chars().all(|c| c.is_ascii_alphanumeric() || c == '_' || c == '-');
         let call = String::from_iter(arguments.iter().map(|argument| format!("{argument},")));
@@ -102,20 +135,30 @@ impl Binder<'_> {
             return Err(Error::new("a uid is a literal of ASCII letters, digits, `_` and `-`, which starts with a letter or `_`")
                 .with_help(help));
         } else if *self.process_calls.entry(uid.into()).or_insert(call.clone()) != call {
-            return Err(Error::new(format!("two calls of process functions have the uid '{uid}'")).with_help(help));
+            return Err(Error::new(format!("two calls of process functions have the uid '{uid}'"))
+                .with_help(help));
         }
         Ok(())
     }
 }
 
 /// By position, `on_time` and `uid` follow the function's own parameters.
-fn split<'a>(parameters: &[Field], arguments: &'a [FunctionArg]) -> Result<(Special<'a>, Vec<FunctionArg>)> {
-    let names = Vec::from_iter(parameters.iter().map(|parameter| &*parameter.name).chain(["on_time", "uid"]));
+fn split<'a>(
+    parameters: &[Field],
+    arguments: &'a [FunctionArg],
+) -> Result<(Special<'a>, Vec<FunctionArg>)> {
+    let names = Vec::from_iter(
+        parameters.iter().map(|parameter| &*parameter.name).chain(["on_time", "uid"]),
+    );
     let (mut special, mut constants) = (Special::default(), Vec::new());
     for (position, argument) in arguments.iter().enumerate() {
         let (name, value) = match argument {
-            FunctionArg::Unnamed(FunctionArgExpr::Expr(value)) => (names.get(position).copied(), Some(value)),
-            FunctionArg::Named { name, arg: FunctionArgExpr::Expr(value), .. } => (Some(&*name.value), Some(value)),
+            FunctionArg::Unnamed(FunctionArgExpr::Expr(value)) => {
+                (names.get(position).copied(), Some(value))
+            }
+            FunctionArg::Named { name, arg: FunctionArgExpr::Expr(value), .. } => {
+                (Some(&*name.value), Some(value))
+            }
             _ => (None, None),
         };
         let (name, slot) = match name {
@@ -140,12 +183,18 @@ fn columns_read(function: &Name, parameter: &Field, input: &Relation) -> Result<
     let shown = || input.columns.iter().filter(|column| !column.is_hidden);
     let value = |Field { name, ty }: &Field| {
         let Some(SqlColumn { value, .. }) = shown().find(|column| column.name == *name) else {
-            return Err(Error::new(format!("{function} reads the column `{name}`, which its table lacks"))
-                .with_choices(name, "the columns are", shown().map(|column| &column.name)));
+            return Err(Error::new(format!(
+                "{function} reads the column `{name}`, which its table lacks"
+            ))
+            .with_choices(name, "the columns are", shown().map(|column| &column.name)));
         };
         if !rules::casts_implicitly(value.kind(), &ty.kind) {
-            return Err(Error::new(format!("{function} reads `{name}` as {}, and it is {}", ty.kind, value.kind()))
-                .with_help("CAST it in a view, and pass that"));
+            return Err(Error::new(format!(
+                "{function} reads `{name}` as {}, and it is {}",
+                ty.kind,
+                value.kind()
+            ))
+            .with_help("CAST it in a view, and pass that"));
         }
         value.clone().cast(&ty.kind)
     };

@@ -88,7 +88,10 @@ impl Binder<'_> {
     }
 
     /// The table that an argument is, with the keys of its `PARTITION BY`. None for a plain value.
-    pub(super) fn table_argument<'e>(&mut self, argument: &'e Expr) -> Result<Option<(Relation, Vec<&'e Expr>)>> {
+    pub(super) fn table_argument<'e>(
+        &mut self,
+        argument: &'e Expr,
+    ) -> Result<Option<(Relation, Vec<&'e Expr>)>> {
         let parts = arguments_of(argument, TABLE_ARGUMENT);
         Ok(match parts.as_deref().unwrap_or(&[argument]) {
             [Expr::Subquery(query), keys @ ..] => Some((self.query(query)?, keys.to_vec())),

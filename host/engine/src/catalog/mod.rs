@@ -146,13 +146,19 @@ impl Default for Catalog {
             let path = Path { database: Some(marketplace::database()), name: table.name.clone() };
             relations.insert(path, Lifetime::Permanent, Relation::Table(table.into()));
         }
-        Self { databases: Databases::default(), relations, functions: Registry(BTreeMap::new()), connections: Registry(BTreeMap::new()) }
+        Self {
+            databases: Databases::default(),
+            relations,
+            functions: Registry(BTreeMap::new()),
+            connections: Registry(BTreeMap::new()),
+        }
     }
 }
 
 impl Catalog {
     pub fn has_objects_in(&self, database: &Database) -> bool {
-        let mut keys = self.relations.0.keys().chain(self.functions.0.keys()).chain(self.connections.0.keys());
+        let mut keys =
+            self.relations.0.keys().chain(self.functions.0.keys()).chain(self.connections.0.keys());
         keys.any(|(path, lifetime)| {
             *lifetime == Lifetime::Permanent && path.database.as_ref() == Some(database)
         })

@@ -93,7 +93,10 @@ impl Executor {
         if paced_tables.is_some() && !plan.is_paced {
             return Self { paced_tables: None, ..self.clone() }.open(plan, path);
         }
-        if !plan.is_stream() && job.checkpoints.is_some() && matches!(plan.operator, Operator::Process(_)) {
+        if !plan.is_stream()
+            && job.checkpoints.is_some()
+            && matches!(plan.operator, Operator::Process(_))
+        {
             // It is a part of a batch, which runs again in full after a restart.
             return self.without_checkpoints().open(plan, path);
         }

@@ -167,8 +167,10 @@ impl Explainer {
                 )
             }
             Operator::Process(process) => {
-                let (arguments, outputs) = (self.list(&process.arguments), self.columns(&process.outputs));
-                let time = process.time.as_ref().map(|(_, time)| self.expr(time)).unwrap_or_default();
+                let (arguments, outputs) =
+                    (self.list(&process.arguments), self.columns(&process.outputs));
+                let time =
+                    process.time.as_ref().map(|(_, time)| self.expr(time)).unwrap_or_default();
                 let parts = vec![
                     format!("{:?}({arguments}) AS ({outputs})", process.site),
                     labelled("by", self.items(&process.partition)),

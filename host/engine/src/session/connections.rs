@@ -11,7 +11,12 @@ use super::Session;
 use super::objects::already_exists;
 
 impl Session {
-    pub(super) fn create_connection(&mut self, create: &Create, options: &[Property], place: &Place) -> Result<()> {
+    pub(super) fn create_connection(
+        &mut self,
+        create: &Create,
+        options: &[Property],
+        place: &Place,
+    ) -> Result<()> {
         let Create { lifetime, if_not_exists, name } = create;
         let path = self.catalog.path(name, self.database())?;
         path.require_writable(*lifetime)?;
@@ -20,7 +25,11 @@ impl Session {
         match self.catalog.connections.get(&path, *lifetime) {
             None => self.catalog.connections.insert(path, *lifetime, connection),
             Some(_) if *if_not_exists => {}
-            Some(_) => return Err(already_exists(Object::Connection, name).at(&place.with_span(name.span()))),
+            Some(_) => {
+                return Err(
+                    already_exists(Object::Connection, name).at(&place.with_span(name.span()))
+                );
+            }
         }
         Ok(())
     }

@@ -109,9 +109,10 @@ impl Session {
             Listing::Databases => {
                 ("database name", databases.of(&database.catalog).map(|d| &*d.name).collect())
             }
-            Listing::Connections => {
-                ("connection name", catalog.connections.visible(&database).map(|(name, _)| name).collect())
-            }
+            Listing::Connections => (
+                "connection name",
+                catalog.connections.visible(&database).map(|(name, _)| name).collect(),
+            ),
             Listing::UserFunctions => ("function name", functions.collect()),
             Listing::Functions => (
                 "function name",

@@ -62,8 +62,12 @@ impl Session {
         let mut function = find(&artifacts, &class.value, name.last())
             .map_err(|error| error.at(&place.with_span(class.span)))?;
         let connections = definition.connections.iter().map(|name| self.connection(name, place));
-        function.grants = Grants { connections: connections.collect::<Result<_>>()?, samples: self.samples.clone() };
-        let connections = definition.connections.iter().map(|name| self.catalog.path(name, self.database()));
+        function.grants = Grants {
+            connections: connections.collect::<Result<_>>()?,
+            samples: self.samples.clone(),
+        };
+        let connections =
+            definition.connections.iter().map(|name| self.catalog.path(name, self.database()));
         let connections = connections.collect::<Result<_>>()?;
 
         if *lifetime != Lifetime::TemporarySystem

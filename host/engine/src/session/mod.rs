@@ -228,7 +228,9 @@ impl Session {
             Command::CreateFunction(create, definition) => {
                 self.create_function(create, definition, place).await?
             }
-            Command::CreateConnection(create, options) => self.create_connection(create, options, place)?,
+            Command::CreateConnection(create, options) => {
+                self.create_connection(create, options, place)?
+            }
             Command::AlterTable { name, if_exists, alteration } => {
                 self.alter_table(name, *if_exists, alteration, place).map_err(at(name.span()))?
             }

@@ -101,9 +101,14 @@ impl Session {
             }
             Object::Connection => {
                 let path = catalog.path(name, database)?;
-                if let Some(user) = catalog.functions.all().find(|it| it.connections.contains(&path)) {
-                    return Err(Error::new(format!("the function {} uses `{name}`", user.function.name()))
-                        .with_help("drop the function first"));
+                if let Some(user) =
+                    catalog.functions.all().find(|it| it.connections.contains(&path))
+                {
+                    return Err(Error::new(format!(
+                        "the function {} uses `{name}`",
+                        user.function.name()
+                    ))
+                    .with_help("drop the function first"));
                 }
                 (path.clone(), catalog.connections.get(&path, lifetime).map(|_| object))
             }

@@ -88,6 +88,7 @@ impl Catalog {
             Command::Drop(Drop { object: Object::Function, name, .. }) => {
                 _ = self.functions.remove(&name.last().to_lowercase())
             }
+            Command::Drop(Drop { object: Object::Connection, .. }) => {}
             Command::Drop(Drop { name, .. }) => _ = self.relations.remove(name.last()),
             _ => {}
         }

@@ -18,6 +18,8 @@ pub struct Function {
     pub class: String,
     pub code: Code,
     pub if_not_exists: bool,
+    /// Its `USING CONNECTIONS` as it is written, or nothing.
+    pub connections: String,
 }
 
 pub enum Code {
@@ -91,9 +93,10 @@ impl Registrar<'_> {
             None => artifacts.upload(jar).await?,
         };
         let (class, uri) = (literal(&function.class), literal(&format!("{SCHEME}{id}")));
+        let Function { name, connections, .. } = function;
         let condition = if function.if_not_exists { "IF NOT EXISTS " } else { "" };
         let sql =
-            format!("CREATE FUNCTION {condition}{} AS {class} USING JAR {uri}", function.name);
+            format!("CREATE FUNCTION {condition}{name} AS {class} USING JAR {uri}{connections}");
         Ok(Spec { sql, ..spec.clone() })
     }
 

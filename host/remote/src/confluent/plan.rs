@@ -267,7 +267,17 @@ impl Planner<'_, '_> {
         if let Code::Jar(jar) = &code {
             self.admit(jar)?;
         }
+        let connections = definition
+            .connections
+            .iter()
+            .map(|name| place.with_span(name.span()).expanded().to_owned());
+        let connections = Vec::from_iter(connections).join(", ");
         Ok(Function {
+            connections: if connections.is_empty() {
+                connections
+            } else {
+                format!(" USING CONNECTIONS ({connections})")
+            },
             name: written(&create.name),
             class,
             code,

@@ -11,7 +11,7 @@ use chrono::{DateTime, Utc};
 use parking_lot::Mutex;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use udfkit_connectors::http::{PATIENCE, Retries, basic_login, may_pass};
+use udfkit_connectors::http::{self, PATIENCE, Retries, basic_login, may_pass};
 use udfkit_connectors::stream::parallel::on_thread;
 use udfkit_sql::diagnostics::{abbreviated, secrets};
 use udfkit_sql::{Error, Result};
@@ -19,7 +19,7 @@ use ureq::Agent;
 use ureq::http::{HeaderMap, Method, StatusCode};
 use url::{Host, Url};
 
-use crate::{http, message};
+use crate::message;
 
 const TIMEOUT: Duration = Duration::from_secs(30);
 /// Enough for the largest artifact on a slow line.

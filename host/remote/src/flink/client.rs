@@ -15,7 +15,7 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::json;
 use tokio::time::timeout;
 use udfkit_connectors::http::{
-    BETWEEN_WARNINGS, PATIENCE, Retries, basic_login, may_pass, take_user,
+    self, BETWEEN_WARNINGS, PATIENCE, Retries, basic_login, may_pass, take_user,
 };
 use udfkit_connectors::settings::TIME_ZONE;
 use udfkit_connectors::stream::parallel::on_thread;
@@ -26,7 +26,6 @@ use url::Url;
 
 use super::results::{self, Page, parsed};
 use super::stack_trace;
-use crate::http;
 
 /// Settings that make Flink behave as the embedded engine does by default.
 pub const DEFAULTS: [(&str, &str); 2] =
@@ -46,6 +45,8 @@ pub struct Client {
     agent: Agent,
     root: Url,
     authorization: Option<String>,
+    /// Flink's, such as 1.20.3. Empty if the gateway does not say.
+    pub version: String,
     state: Mutex<State>,
 }
 
@@ -97,8 +98,8 @@ impl Client {
         let config = http::config().proxy(None);
         let mut root = root(address)?;
         let authorization = take_user(&mut root).map(basic_login);
-        let client =
-            Self { agent: config.build().into(), root, authorization, state: Mutex::default() };
+        let (agent, version) = (config.build().into(), String::new());
+        let mut client = Self { agent, root, authorization, version, state: Mutex::default() };
         // An address at which nothing listens is more likely wrong than in trouble.
         let first = client.exchange(Method::GET, client.url("v1/info"), "", TIMEOUT);
         let (status, text) = match first.map_err(|error| client.unreachable(error))? {
@@ -110,6 +111,8 @@ impl Client {
                 Error::new(format!("what answers at {} is no SQL Gateway", client.address()));
             return Err(error.with_help(ADDRESS_HELP));
         }
+        let info: serde_json::Value = serde_json::from_str(&text).unwrap_or_default();
+        client.version = info["version"].as_str().unwrap_or_default().into();
         Ok(client)
     }
 

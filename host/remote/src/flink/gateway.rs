@@ -5,10 +5,10 @@ use std::sync::Arc;
 use futures::StreamExt;
 use udfkit_connectors::settings::{CHECKPOINT_INTERVAL, TIME_ZONE};
 use udfkit_engine::Rows;
-use udfkit_sql::Result;
 use udfkit_sql::diagnostics::Place;
 use udfkit_sql::syntax::literal;
 use udfkit_sql::types::zone::Zone;
+use udfkit_sql::{Error, Result};
 
 use super::client::{Client, DEFAULTS, Operation};
 use super::jobs::{JobEvent, Jobs};
@@ -56,6 +56,15 @@ impl Gateway {
     }
 
     async fn run(&self, step: &Step) -> Result<Option<Rows>> {
+        let version = &self.client.version;
+        if let Some(function) = &step.process_function
+            && ["1.", "2.0."].iter().any(|older| version.starts_with(older))
+        {
+            return Err(Error::new(format!(
+                "the process function {function} needs Flink 2.1 or later, and this is {version}"
+            ))
+            .with_help("use a later cluster, or run the script without --on-flink"));
+        }
         self.client.close_results().await;
         // Asked first, so that an unbounded insert has nothing left to do once it is submitted.
         let lacks_checkpoints = step.is_unbounded

@@ -1,6 +1,7 @@
 //! Runs a script on a Flink cluster, through its SQL Gateway.
 
 mod client;
+mod functions;
 mod gateway;
 mod jobs;
 mod plan;

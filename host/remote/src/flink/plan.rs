@@ -3,10 +3,11 @@
 use udfkit_connectors::settings::{self, CURRENT_CATALOG, CURRENT_DATABASE, TIME_ZONE};
 use udfkit_engine::Session;
 use udfkit_sql::diagnostics::secrets;
-use udfkit_sql::syntax::{self, Command, Feature, Merging, Name, Piece, is_word};
+use udfkit_sql::syntax::{self, Command, Feature, Merging, Name, Object, Piece, is_word};
 use udfkit_sql::types::quoted;
 use udfkit_sql::{Error, Result};
 
+use super::functions::Functions;
 use crate::mentions::Uses;
 use crate::remote::Packager;
 use crate::rewrite::Rewrite;
@@ -24,9 +25,21 @@ pub async fn plan(
 ) -> Result<Vec<Step>> {
     let (mut steps, mut passwords) = (Vec::new(), Vec::new());
     let script = syntax::split(name, text, variable)?;
-    let uses = Uses::of(&script);
+    let (uses, mut functions) = (Uses::of(&script), Functions::default());
     for Piece { tokens, place, statement } in script {
+        if let Ok(statement) = &statement
+            && matches!(
+                &statement.command,
+                Command::CreateConnection(..)
+                    | Command::Drop(syntax::Drop { object: Object::Connection, .. })
+            )
+        {
+            session.execute(statement).await?;
+            continue;
+        }
         let mut step = Step::new(&statement, &place);
+        step.settings = functions.settings.clone();
+        step.process_function = functions.process_function_in(&tokens);
         // If the session had the zone, the gateway would shift some instants by it.
         step.settings
             .extend(session.settings().get(TIME_ZONE).map(|zone| (TIME_ZONE.into(), zone.into())));
@@ -40,7 +53,15 @@ pub async fn plan(
                 let packaged = package(&artifact, &bytes, &function)
                     .map_err(|why| Error::new(why).at(&place))?
                     .for_script(&create.name, &uses, &place);
-                rewrite.function(definition, &packaged.class, &packaged.jar);
+                let class = packaged.variadic_class.as_ref().unwrap_or(&packaged.class);
+                rewrite.function(definition, class, &packaged.jar);
+                rewrite.drop_connections();
+                functions.add(
+                    (&create.name, definition),
+                    artifact.find(&function),
+                    &session,
+                    &place,
+                )?;
                 // The gateway leaves a JAR out of a job that uses it only in a watermark.
                 if uses.may_compute_watermark_with(&create.name) {
                     let sql = format!("ADD JAR {}", syntax::literal(&packaged.jar));

@@ -14,7 +14,10 @@ pub(super) fn find(component: &[u8]) -> Option<&[u8]> {
                 module = module.or(component.get(unchecked_range));
             }
             Payload::ComponentImportSection(imports) => {
-                imports.into_iter().all(|i| i.is_ok_and(|i| [HOST, HTTP].contains(&i.name.name))).then_some(())?;
+                imports
+                    .into_iter()
+                    .all(|i| i.is_ok_and(|i| [HOST, HTTP].contains(&i.name.name)))
+                    .then_some(())?;
             }
             Payload::ComponentExportSection(exports) => {
                 has_functions |= exports.into_iter().flatten().any(|e| e.name.name == FUNCTIONS);

@@ -42,7 +42,8 @@ impl GuestLog {
     }
 
     pub fn write(&self, level: Level, message: &str) {
-        let Some(target) = self.target.as_ref().filter(|it| log::log_enabled!(target: it, level)) else {
+        let Some(target) = self.target.as_ref().filter(|it| log::log_enabled!(target: it, level))
+        else {
             return;
         };
         let mut window = self.window.lock();

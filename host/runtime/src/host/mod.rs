@@ -52,7 +52,11 @@ impl Grants {
     }
 
     pub fn for_checks(self) -> Self {
-        Self { log: GuestLog::silent(&self.environment).into(), environment: self.environment.unstopped(), ..self }
+        Self {
+            log: GuestLog::silent(&self.environment).into(),
+            environment: self.environment.unstopped(),
+            ..self
+        }
     }
 
     /// A planner may repeat or skip a deterministic call, so such a call gets neither.
@@ -120,7 +124,8 @@ impl bindings::udfkit::http::client::Host for Host {
         let granted = self.grants.connections.iter().find(|granted| granted.name == connection);
         let granted = granted.ok_or_else(|| http::not_granted(&connection))?;
         let started = Instant::now();
-        let reply = granted.send(&method, &target, &headers, &body, self.grants.environment.limits());
+        let reply =
+            granted.send(&method, &target, &headers, &body, self.grants.environment.limits());
         self.timer.spend(started.elapsed());
         reply
     }

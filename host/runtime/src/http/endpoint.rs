@@ -19,7 +19,8 @@ impl Endpoint {
         let url = url.trim_end_matches('/');
         let rest = url.strip_prefix("https://").or(url.strip_prefix("http://"))?;
         let (host, path) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
-        let is_host = host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-.:[]".contains(&byte));
+        let is_host =
+            host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-.:[]".contains(&byte));
         (is_host && !host.is_empty() && !path.contains('?') && checked_target(path).is_ok())
             .then(|| Self { origin: url[..url.len() - path.len()].into(), path: path.into() })
     }
@@ -41,7 +42,9 @@ impl Endpoint {
         };
         let below = url.strip_prefix(&self.to_string()).and_then(|rest| checked_target(rest).ok());
         // A query may hold a signature.
-        below.ok_or_else(|| format!("it was redirected away from the endpoint, to {}", before(&url, '?')))
+        below.ok_or_else(|| {
+            format!("it was redirected away from the endpoint, to {}", before(&url, '?'))
+        })
     }
 }
 

@@ -1,4 +1,4 @@
-//! Makes a function's requests, within its connection and its limits. Connections.java repeats this.
+//! Makes a function's requests, within its connection and its limits. Connection.java repeats this.
 //!
 //! This is for udfkit's own hosts, and may change in any release.
 
@@ -74,7 +74,9 @@ pub struct Connection {
 }
 
 pub(crate) fn not_granted(name: &str) -> String {
-    format!("it has no connection `{name}`: end its CREATE FUNCTION with USING CONNECTIONS ('{name}')")
+    format!(
+        "it has no connection `{name}`: end its CREATE FUNCTION with USING CONNECTIONS ('{name}')"
+    )
 }
 
 impl Connection {
@@ -89,7 +91,9 @@ impl Connection {
     ) -> Result<Vec<u8>, String> {
         let failed = |why| format!("its request to `{}` failed: {why}", self.name);
         let reply = self.exchange(method, target, headers, body, limits);
-        let reply = reply.map_err(|why| String::from_utf8_lossy(&self.without_token(failed(why).into())).into_owned());
+        let reply = reply.map_err(|why| {
+            String::from_utf8_lossy(&self.without_token(failed(why).into())).into_owned()
+        });
         reply.map(|response| self.without_token(response.encoded()))
     }
 
@@ -116,7 +120,11 @@ impl Connection {
             method,
             endpoint: &self.endpoint,
             target: endpoint::checked_target(target)?,
-            headers: headers.split_terminator('\n').map(header).chain(own_headers).collect::<Result<_, _>>()?,
+            headers: headers
+                .split_terminator('\n')
+                .map(header)
+                .chain(own_headers)
+                .collect::<Result<_, _>>()?,
             body,
             time_left: Duration::ZERO,
             max_response_bytes: size.as_usize(),
@@ -131,7 +139,9 @@ impl Connection {
             })?;
             let Some(location) = response.redirect() else { return Ok(response) };
             request.target = self.endpoint.follow(&request.target, location)?;
-            if response.status == 303 && method != "HEAD" || response.status < 303 && method == "POST" {
+            if response.status == 303 && method != "HEAD"
+                || response.status < 303 && method == "POST"
+            {
                 (request.method, request.body) = ("GET", &[]);
             }
         }
@@ -140,7 +150,8 @@ impl Connection {
 
     /// A service may quote the request, as in the text of an error.
     fn without_token(&self, mut bytes: Vec<u8>) -> Vec<u8> {
-        let Some(token) = self.token.as_ref().filter(|token| token.len() >= SHORTEST_HIDDEN_TOKEN) else {
+        let Some(token) = self.token.as_ref().filter(|token| token.len() >= SHORTEST_HIDDEN_TOKEN)
+        else {
             return bytes;
         };
         for start in 0..bytes.len() {
@@ -154,7 +165,8 @@ impl Connection {
 
 fn header(line: &str) -> Result<(&str, &str), String> {
     let is_name = |name: &str| {
-        !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
+        !name.is_empty()
+            && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
     };
     let is_value = |value: &str| value.bytes().all(|byte| matches!(byte, b' '..=b'~'));
     match line.split_once(": ").filter(|(name, value)| is_name(name) && is_value(value)) {

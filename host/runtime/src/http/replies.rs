@@ -68,7 +68,12 @@ impl Transport for Replies {
         if body.len() > request.max_response_bytes {
             return Err(Fault::TooLarge);
         }
-        let headers = reply.headers.iter().map(|(name, value)| (name.to_lowercase(), value.clone()));
-        Ok(Response { status: reply.status.unwrap_or(200), headers: headers.collect(), body: body.into() })
+        let headers =
+            reply.headers.iter().map(|(name, value)| (name.to_lowercase(), value.clone()));
+        Ok(Response {
+            status: reply.status.unwrap_or(200),
+            headers: headers.collect(),
+            body: body.into(),
+        })
     }
 }

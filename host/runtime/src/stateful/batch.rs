@@ -39,12 +39,16 @@ pub(super) fn fits(arguments: &[Argument], rows: Range<usize>) -> bool {
 
 impl Batch {
     /// Takes as many of the first steps as can run together, and gives those.
-    pub fn plan<'s, 'a>(&mut self, steps: &'s [Step<'a>], stored: &mut Vec<Vec<u8>>) -> &'s [Step<'a>] {
+    pub fn plan<'s, 'a>(
+        &mut self,
+        steps: &'s [Step<'a>],
+        stored: &mut Vec<Vec<u8>>,
+    ) -> &'s [Step<'a>] {
         let Self { actions, slots_of_steps, loads, slots, slots_of_keys } = self;
         actions.clear();
- slots_of_steps.clear();
- loads.clear();
- slots.clear();
+        slots_of_steps.clear();
+        loads.clear();
+        slots.clear();
         let mut bytes = 0;
         for (position, &Step { key, action }) in steps.iter().enumerate() {
             let other = if let Action::Merge(other) = action { Some(other) } else { None };
@@ -54,11 +58,13 @@ impl Batch {
                 slots_of_keys.resize(keys, u32::MAX);
             }
             let find = |key: usize| {
-                Some(slots_of_keys[key] as usize).filter(|&at| slots.get(at).is_some_and(|it| it.key == key))
+                Some(slots_of_keys[key] as usize)
+                    .filter(|&at| slots.get(at).is_some_and(|it| it.key == key))
             };
             let found = find(key);
             let is_load = found.is_none() && !matches!(action, Action::Skip | Action::Reset);
-            let added = other.map_or(0, |other| stored[other].len()) + if is_load { stored[key].len() } else { 0 };
+            let added = other.map_or(0, |other| stored[other].len())
+                + if is_load { stored[key].len() } else { 0 };
             bytes += added;
             // The other state of a merge comes from the host, which must have its latest changes.
             let is_outdated = |slot: &Slot| slot.changed_by.is_some() || slot.is_reset;
@@ -100,7 +106,8 @@ impl Batch {
         (arguments.len()..parameters).for_each(|_| out.put(&[OMITTED]));
         numbers(self.actions.iter().map(|action| [*action]), out);
         numbers(self.slots_of_steps.iter().map(|slot| slot.to_le_bytes()), out);
-        let state = |(step, loads): (&Step<'_>, &bool)| if *loads { &stored[step.key][..] } else { &[] };
+        let state =
+            |(step, loads): (&Step<'_>, &bool)| if *loads { &stored[step.key][..] } else { &[] };
         byte_strings(steps.iter().zip(&self.loads).map(state), out);
         let operands = steps.iter().map(|step| match step.action {
             Action::Merge(other) => &stored[other][..],
@@ -134,13 +141,18 @@ impl Action<'_> {
     /// The time and the watermark.
     fn times(self) -> [i64; 2] {
         match self {
-            Self::Eval { time, watermark } | Self::OnTimer { time, watermark, .. } => [time, watermark],
+            Self::Eval { time, watermark } | Self::OnTimer { time, watermark, .. } => {
+                [time, watermark]
+            }
             _ => [i64::MIN; 2],
         }
     }
 }
 
-fn numbers<const WIDTH: usize>(values: impl ExactSizeIterator<Item = [u8; WIDTH]>, out: &mut Cursor<'_>) {
+fn numbers<const WIDTH: usize>(
+    values: impl ExactSizeIterator<Item = [u8; WIDTH]>,
+    out: &mut Cursor<'_>,
+) {
     out.put(&[NO_NULLS]);
     let room = out.next(values.len() * WIDTH).unwrap_or_default().as_chunks_mut().0;
     room.iter_mut().zip(values).for_each(|(slot, value)| *slot = value);

@@ -58,12 +58,20 @@ impl Mismatch {
         match self.rule {
             Rule::Retract(at) => [
                 format!("the `retract` of {function} does not undo its `accumulate`"),
-                format!("accumulating {} and retracting {} {actual}", list(rows), list(&rows[at..=at])),
+                format!(
+                    "accumulating {} and retracting {} {actual}",
+                    list(rows),
+                    list(&rows[at..=at])
+                ),
                 format!("accumulating {} gives {expected}", list(&without(rows, at))),
             ],
             Rule::Merge(at) => [
                 format!("the `merge` of {function} does not agree with its `accumulate`"),
-                format!("merging the state of {} into that of {} {actual}", list(&rows[at..]), list(&rows[..at])),
+                format!(
+                    "merging the state of {} into that of {} {actual}",
+                    list(&rows[at..]),
+                    list(&rows[..at])
+                ),
                 format!("accumulating {} gives {expected}", list(rows)),
             ],
         }
@@ -77,7 +85,9 @@ pub fn find_mismatches(
     groups: &[Vec<u32>],
 ) -> Result<Vec<Mismatch>, CallError> {
     let function = site.function();
-    let Some(state) = function.state().filter(|_| function.is_deterministic()) else { return Ok(Vec::new()) };
+    let Some(state) = function.state().filter(|_| function.is_deterministic()) else {
+        return Ok(Vec::new());
+    };
     let mut checker = Checker { states: States::new(site.for_checks()), arguments };
     let mut candidates = Vec::new();
     for group in groups {
@@ -90,7 +100,8 @@ pub fn find_mismatches(
     }
     candidates.sort_by_key(Vec::len);
 
-    let checks: [(bool, Check<'_>); 2] = [(state.has_retract, Checker::retract), (state.has_merge, Checker::merge)];
+    let checks: [(bool, Check<'_>); 2] =
+        [(state.has_retract, Checker::retract), (state.has_merge, Checker::merge)];
     let checks = checks.into_iter().filter(|(has_method, _)| *has_method);
     checks.filter_map(|(_, check)| checker.smallest(check, &candidates).transpose()).collect()
 }
@@ -127,11 +138,17 @@ impl<'a> Checker<'a> {
             for other in 0..rows.len() {
                 if !agrees && self.are_equal(rows[other], row) {
                     let of_others = self.result(&[&without(rows, other)], None)?;
-                    agrees = of_others.is_ok_and(|expected| self.agree(&actual, &expected, &of_all));
+                    agrees =
+                        of_others.is_ok_and(|expected| self.agree(&actual, &expected, &of_all));
                 }
             }
             if !agrees {
-                return Ok(Some(Mismatch { rule: Rule::Retract(position), rows: rows.into(), expected, actual }));
+                return Ok(Some(Mismatch {
+                    rule: Rule::Retract(position),
+                    rows: rows.into(),
+                    expected,
+                    actual,
+                }));
             }
         }
         Ok(None)
@@ -144,7 +161,12 @@ impl<'a> Checker<'a> {
             let (earlier, later) = rows.split_at(split);
             let actual = self.result(&[earlier, later], None)?;
             if !self.agree(&actual, &expected, &expected) && self.accumulates(later)? {
-                return Ok(Some(Mismatch { rule: Rule::Merge(split), rows: rows.into(), expected, actual }));
+                return Ok(Some(Mismatch {
+                    rule: Rule::Merge(split),
+                    rows: rows.into(),
+                    expected,
+                    actual,
+                }));
             }
         }
         Ok(None)
@@ -156,8 +178,14 @@ impl<'a> Checker<'a> {
     }
 
     /// Accumulates each part, merges any second into the first, and retracts any row.
-    fn result(&mut self, parts: &[&[u32]], retracted: Option<u32>) -> Result<Result<ArrayRef, String>, CallError> {
-        let mut steps = Vec::from_iter(parts.iter().enumerate().flat_map(|(key, rows)| accumulating(key, rows)));
+    fn result(
+        &mut self,
+        parts: &[&[u32]],
+        retracted: Option<u32>,
+    ) -> Result<Result<ArrayRef, String>, CallError> {
+        let mut steps = Vec::from_iter(
+            parts.iter().enumerate().flat_map(|(key, rows)| accumulating(key, rows)),
+        );
         let on_first = |action, row| (Step { key: 0, action }, row);
         steps.extend((1..parts.len()).map(|other| on_first(Action::Merge(other), 0)));
         steps.extend(retracted.map(|row| on_first(Action::Retract, row)));
@@ -166,10 +194,15 @@ impl<'a> Checker<'a> {
     }
 
     /// Gives the last value, or the first failure.
-    fn run(&mut self, steps: &[(Step<'_>, u32)]) -> Result<Result<Option<ArrayRef>, String>, CallError> {
+    fn run(
+        &mut self,
+        steps: &[(Step<'_>, u32)],
+    ) -> Result<Result<Option<ArrayRef>, String>, CallError> {
         let rows = UInt32Array::from_iter_values(steps.iter().map(|(_, row)| *row));
         let of_rows = |argument: &Argument| match argument {
-            Argument::Column(values) => take(values, &rows, None).map(Argument::Column).map_err(invalid),
+            Argument::Column(values) => {
+                take(values, &rows, None).map(Argument::Column).map_err(invalid)
+            }
             constant => Ok(constant.clone()),
         };
         let arguments: Vec<_> = self.arguments.iter().map(of_rows).collect::<Result<_, _>>()?;
@@ -190,9 +223,16 @@ impl<'a> Checker<'a> {
         self.columns().all(|values| *values.slice(a as usize, 1) == *values.slice(b as usize, 1))
     }
 
-    fn agree(&self, actual: &Result<ArrayRef, String>, expected: &ArrayRef, of_all: &ArrayRef) -> bool {
-        let in_sight = self.columns().chain([expected, of_all]).filter_map(floats).flatten().flatten();
-        let scale = in_sight.filter(|number| number.is_finite()).fold(0.0, |a: f64, b| a.max(b.abs()));
+    fn agree(
+        &self,
+        actual: &Result<ArrayRef, String>,
+        expected: &ArrayRef,
+        of_all: &ArrayRef,
+    ) -> bool {
+        let in_sight =
+            self.columns().chain([expected, of_all]).filter_map(floats).flatten().flatten();
+        let scale =
+            in_sight.filter(|number| number.is_finite()).fold(0.0, |a: f64, b| a.max(b.abs()));
         actual.as_ref().is_ok_and(|actual| are_close(actual, expected, scale))
     }
 }
@@ -208,7 +248,9 @@ fn without(rows: &[u32], position: usize) -> Vec<u32> {
 
 fn floats(values: &ArrayRef) -> Option<Vec<Option<f64>>> {
     match values.data_type() {
-        DataType::Float32 => Some(values.as_primitive::<Float32Type>().iter().map(|it| it.map(f64::from)).collect()),
+        DataType::Float32 => {
+            Some(values.as_primitive::<Float32Type>().iter().map(|it| it.map(f64::from)).collect())
+        }
         DataType::Float64 => Some(values.as_primitive::<Float64Type>().iter().collect()),
         _ => None,
     }
@@ -217,7 +259,8 @@ fn floats(values: &ArrayRef) -> Option<Vec<Option<f64>>> {
 /// Each array has one value.
 fn are_close(a: &ArrayRef, b: &ArrayRef, scale: f64) -> bool {
     let each = |a: ArrayRef, b: ArrayRef| {
-        a.len() == b.len() && (0..a.len()).all(|at| are_close(&a.slice(at, 1), &b.slice(at, 1), scale))
+        a.len() == b.len()
+            && (0..a.len()).all(|at| are_close(&a.slice(at, 1), &b.slice(at, 1), scale))
     };
     match a.data_type() {
         _ if a.is_null(0) || b.is_null(0) => a.is_null(0) && b.is_null(0),
@@ -225,9 +268,12 @@ fn are_close(a: &ArrayRef, b: &ArrayRef, scale: f64) -> bool {
             let is_near = b.is_finite() && (a - b).abs() <= FLOAT_TOLERANCE * scale.max(b.abs());
             is_near || a == b || a.is_nan() && b.is_nan()
         }
-        DataType::Struct(_) => {
-            a.as_struct().columns().iter().zip(b.as_struct().columns()).all(|(a, b)| are_close(a, b, scale))
-        }
+        DataType::Struct(_) => a
+            .as_struct()
+            .columns()
+            .iter()
+            .zip(b.as_struct().columns())
+            .all(|(a, b)| are_close(a, b, scale)),
         DataType::List(_) => each(a.as_list::<i32>().value(0), b.as_list::<i32>().value(0)),
         DataType::Map(..) => {
             let [a, b] = [a, b].map(|map| map.as_map().value(0).into_parts().1);

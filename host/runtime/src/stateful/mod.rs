@@ -44,8 +44,15 @@ pub enum Action<'a> {
     /// Adds the state of this other key.
     Merge(usize),
     Value,
-    Eval { time: i64, watermark: i64 },
-    OnTimer { name: &'a str, time: i64, watermark: i64 },
+    Eval {
+        time: i64,
+        watermark: i64,
+    },
+    OnTimer {
+        name: &'a str,
+        time: i64,
+        watermark: i64,
+    },
 }
 
 /// What a step has done.
@@ -84,7 +91,14 @@ const UNREADABLE_STATE: i8 = 5;
 impl States {
     pub fn new(site: CallSite) -> Self {
         let windows = Windows::new(site.0.grants.limit(Resource::Time).as_duration(), usize::MAX);
-        Self { site, stored: Vec::new(), batch: Batch::default(), windows, finished: 0, has_trapped: false }
+        Self {
+            site,
+            stored: Vec::new(),
+            batch: Batch::default(),
+            windows,
+            finished: 0,
+            has_trapped: false,
+        }
     }
 
     pub fn stored(&self) -> &[Vec<u8>] {
@@ -151,7 +165,9 @@ impl States {
                     let chunk = self.decode(worker.instance.chunk(), window.len())?;
                     let Some(why) = self.failure_in(&chunk)? else {
                         self.site.idle().push(worker);
-                        self.commit(window, &chunk, |step, effect| on_effect(first + step, effect))?;
+                        self.commit(window, &chunk, |step, effect| {
+                            on_effect(first + step, effect)
+                        })?;
                         self.finish(window.len());
                         return Ok(first + window.len());
                     };
@@ -198,7 +214,9 @@ impl States {
         worker.windows += 1;
         worker.instance.call(
             function.index,
-            &|out| batch.encode(window, (arguments, first), function.parameters().len(), stored, out),
+            &|out| {
+                batch.encode(window, (arguments, first), function.parameters().len(), stored, out)
+            },
             windows.time_for(*finished),
         )?;
         windows.returned_after(started.elapsed());
@@ -208,13 +226,19 @@ impl States {
     fn decode(&self, bytes: &[u8], steps: usize) -> Result<Chunk, CallError> {
         let (kind, effect) = self.site.function().chunk_layout();
         let chunk = decode_chunk(bytes, kind, (effect, &self.site.0.result_type), 0..steps)?;
-        if chunk.finished < steps { Err(invalid("its steps take more than one chunk")) } else { Ok(chunk) }
+        if chunk.finished < steps {
+            Err(invalid("its steps take more than one chunk"))
+        } else {
+            Ok(chunk)
+        }
     }
 
     /// Why the window does not count, if so.
     fn failure_in(&self, chunk: &Chunk) -> Result<Option<String>, CallError> {
-        let (effects, limit) = (chunk.values.as_struct(), self.site.0.grants.limit(Resource::KeyState));
-        let (codes, bytes) = (effects.column(0).as_primitive::<Int8Type>(), effects.column(2).as_binary::<i32>());
+        let (effects, limit) =
+            (chunk.values.as_struct(), self.site.0.grants.limit(Resource::KeyState));
+        let (codes, bytes) =
+            (effects.column(0).as_primitive::<Int8Type>(), effects.column(2).as_binary::<i32>());
         for (at, &code) in codes.values().iter().enumerate() {
             if code == UNREADABLE_STATE {
                 let why = trap::shortened(&String::from_utf8_lossy(bytes.value(at)));
@@ -234,7 +258,8 @@ impl States {
     ) -> Result<(), CallError> {
         let effects = chunk.values.as_struct();
         let (codes, values) = (effects.column(0).as_primitive::<Int8Type>(), effects.column(1));
-        let (bytes, times) = (effects.column(2).as_binary::<i32>(), effects.column(3).as_primitive::<Int64Type>());
+        let (bytes, times) =
+            (effects.column(2).as_binary::<i32>(), effects.column(3).as_primitive::<Int64Type>());
         let owners = chunk.input_rows.as_ref().map_or(&[][..], |rows| rows.values());
         let mut positions = (0..effects.len()).peekable();
         for (step, &Step { key, action }) in window.iter().enumerate() {

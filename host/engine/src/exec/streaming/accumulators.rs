@@ -135,7 +135,8 @@ impl Accumulators {
     #[inline]
     pub fn flush(&mut self, results: &mut [Value<'static>]) -> Result<()> {
         let width = self.width();
-        for (position, call) in self.calls.iter_mut().enumerate().filter(|_| self.has_user_function) {
+        for (position, call) in self.calls.iter_mut().enumerate().filter(|_| self.has_user_function)
+        {
             let placeholders = results.iter_mut().skip(position).step_by(width);
             placeholders.zip(call.flush()?).for_each(|(placeholder, value)| *placeholder = value);
         }

@@ -53,7 +53,8 @@ impl Operator for GroupAggregate {
         rows.until_full(out, |row, out| {
             let (Self { groups, accumulators }, key) = (&mut *self, keys.value(row));
             let group = groups.write(key, expiry, |expired| accumulators.free(expired));
-            let (had_rows, arguments) = (!group.is_empty(), arguments.iter().map(|values| values.get(row)));
+            let (had_rows, arguments) =
+                (!group.is_empty(), arguments.iter().map(|values| values.get(row)));
             accumulators.queue_results(*group, &mut results)?;
             match rows.change(row).adds() {
                 true => accumulators.add(group, arguments)?,
@@ -72,7 +73,8 @@ impl Operator for GroupAggregate {
             let mut rest = &results[..];
             for (row, has_rows) in waiting.drain(..) {
                 self.advance(rows.watermark(row), out)?;
-                let [before, after] = has_rows.map(|has_rows| has_rows.then(|| rest.split_off(..width)).flatten());
+                let [before, after] =
+                    has_rows.map(|has_rows| has_rows.then(|| rest.split_off(..width)).flatten());
                 give_change(keys.value(row), before, after, expiry, out);
             }
             results.clear();
@@ -87,7 +89,13 @@ impl Operator for GroupAggregate {
 
 /// A group without rows has no results.
 #[inline]
-fn give_change(key: &[u8], before: Option<&[Value<'_>]>, after: Option<&[Value<'_>]>, expiry: Expiry, out: &mut Output) {
+fn give_change(
+    key: &[u8],
+    before: Option<&[Value<'_>]>,
+    after: Option<&[Value<'_>]>,
+    expiry: Expiry,
+    out: &mut Output,
+) {
     match (before, after) {
         (Some(before), None) => out.push(Change::Delete, &[key], before),
         (None, Some(after)) => out.push(Change::Insert, &[key], after),

@@ -24,8 +24,8 @@ use crate::functions::time_window::{millis, timestamp};
 use crate::functions::udf::Site;
 use crate::plan::Process;
 
-/// So many timers in turn may each set one that can only be due at once.
-const MAX_CHAINED_TIMERS: u32 = 10_000;
+/// How many timers `on_timer` may set with no time passing: so many, and 100 for each that there was.
+const MAX_CHAINED_TIMERS: usize = 10_000;
 
 pub fn run(start: Start<'_>, process: &Process) -> Result<Input> {
     let Process { site, partition, arguments, outputs, time, .. } = process;
@@ -33,6 +33,7 @@ pub fn run(start: Start<'_>, process: &Process) -> Result<Input> {
         keys: Keys::default(),
         states: States::new(site.calls.clone()),
         site: site.clone(),
+        chained_timers: 0,
         width: outputs.len(),
         has_timers: site.overload.function.state().is_some_and(|state| state.has_timers),
         ttl: start.stateful.ttls[0],
@@ -41,7 +42,11 @@ pub fn run(start: Start<'_>, process: &Process) -> Result<Input> {
     let computed = outputs.iter().chain(time.iter().map(|(rowtime, _)| rowtime)).cloned();
     let time = time.as_ref().map_or(i64::MIN.into(), |(_, time)| millis(time));
     let read = [&[encoding::key(partition.values()), time], &arguments[..]].concat();
-    start.run(operator, |_| read.clone(), Layout::new(partition.keys().cloned().collect(), computed))
+    start.run(
+        operator,
+        |_| read.clone(),
+        Layout::new(partition.keys().cloned().collect(), computed),
+    )
 }
 
 struct ProcessFunction {
@@ -51,6 +56,7 @@ struct ProcessFunction {
     /// How many columns the function gives.
     width: usize,
     has_timers: bool,
+    chained_timers: usize,
     ttl: Option<Duration>,
     environment: Environment,
 }
@@ -83,8 +89,6 @@ struct Entry {
 struct Timer {
     key: Encoded,
     name: String,
-    /// How many timers in turn have led to it, with no time passing.
-    chain: u32,
 }
 
 /// An [`Effect`] that waits for its turn.
@@ -105,7 +109,6 @@ struct Cause<'a> {
     /// Its position in `arguments`.
     row: usize,
     arguments: &'a [Argument],
-    chain: u32,
 }
 
 impl Operator for ProcessFunction {
@@ -122,19 +125,23 @@ impl Operator for ProcessFunction {
 
     fn process(&mut self, rows: &Rows, out: &mut Output) -> Result<usize> {
         let (keys, times, expiry) = (rows.encoded(0), rows.times(1), rows.expiries[0]);
-        let arguments = self.site.converted(&Vec::from_iter(rows.columns[2..].iter().cloned().map(Argument::Column)))?;
+        let arguments = self
+            .site
+            .converted(&Vec::from_iter(rows.columns[2..].iter().cloned().map(Argument::Column)))?;
         let mut first = 0;
         while first < rows.len && !out.is_full() {
             self.advance(rows.watermark(first), out)?;
             let steps = self.plan(rows, first, out.watermark);
-            let arguments = Vec::from_iter(arguments.iter().map(|it| Argument::Column(it.array().slice(first, steps.len()))));
+            let arguments = Vec::from_iter(
+                arguments.iter().map(|it| Argument::Column(it.array().slice(first, steps.len()))),
+            );
             let mut done = 0;
             while done < steps.len() && !out.is_full() {
                 let (end, outcomes) = self.run(&steps, &arguments, done)?;
                 for (row, outcome) in outcomes {
                     self.advance(rows.watermark(first + row), out)?;
                     let (key, time) = (keys.value(first + row), times[first + row]);
-                    let cause = Cause { key, step: steps[row], time, row, arguments: &arguments, chain: 0 };
+                    let cause = Cause { key, step: steps[row], time, row, arguments: &arguments };
                     self.apply(&cause, outcome, expiry, out)?;
                 }
                 self.advance(rows.watermark(first + end - 1), out)?;
@@ -149,10 +156,15 @@ impl Operator for ProcessFunction {
     }
 
     fn fire(&mut self, watermark: i64, out: &mut Output) -> Result<()> {
-        while let Some(first) = self.keys.timers.first_entry().filter(|first| first.key().0 <= watermark) {
-            let ((time, _), Timer { key, name, chain }) = first.remove_entry();
-            if chain > MAX_CHAINED_TIMERS {
-                let why = format!("its timer '{name}' fires without end, since each sets one that is due already");
+        let most_chained = self.chained_timers + MAX_CHAINED_TIMERS + 100 * self.keys.timers.len();
+        while let Some(first) =
+            self.keys.timers.first_entry().filter(|first| first.key().0 <= watermark)
+        {
+            let ((time, _), Timer { key, name }) = first.remove_entry();
+            if self.chained_timers > most_chained {
+                let why = format!(
+                    "its timer '{name}' fires without end, since each sets one that is due already"
+                );
                 return Err(self.site.broken(&why).with_help(
                     "after the last row of a table all timers fire: set none when the watermark is NaiveDateTime::MAX",
                 ));
@@ -160,8 +172,11 @@ impl Operator for ProcessFunction {
             let expiry = Expiry::new(now(&self.environment), self.ttl);
             let entry = self.entry(&key, expiry);
             entry.timers.remove(&name);
-            let step = Step { key: entry.number, action: Action::OnTimer { name: &name, time, watermark } };
-            let cause = Cause { key: &key, step, time, row: 0, arguments: &[], chain };
+            let step = Step {
+                key: entry.number,
+                action: Action::OnTimer { name: &name, time, watermark },
+            };
+            let cause = Cause { key: &key, step, time, row: 0, arguments: &[] };
             for (_, outcome) in self.run(&[step], &[], 0)?.1 {
                 self.apply(&cause, outcome, expiry, out)?;
             }
@@ -192,19 +207,28 @@ impl ProcessFunction {
             watermark = watermark.max(rows.watermark(row));
             let entry = self.entry(keys.value(row), rows.expiries[0]);
             // An earlier row of this run may set a timer.
-            let may_be_due = entry.last_watermark.is_some_and(|last| (current..watermark).contains(&last))
-                || entry.timers.values().any(|(time, _)| *time <= watermark);
+            let may_be_due =
+                entry.last_watermark.is_some_and(|last| (current..watermark).contains(&last))
+                    || entry.timers.values().any(|(time, _)| *time <= watermark);
             if has_timers && watermark > current && may_be_due {
                 break;
             }
             entry.last_watermark = Some(watermark);
-            steps.push(Step { key: entry.number, action: Action::Eval { time: times[row], watermark } });
+            steps.push(Step {
+                key: entry.number,
+                action: Action::Eval { time: times[row], watermark },
+            });
         }
         steps
     }
 
     /// Runs some of the steps from `first` on, and says where it has stopped.
-    fn run(&mut self, steps: &[Step<'_>], arguments: &[Argument], first: usize) -> Result<(usize, Vec<(usize, Outcome)>)> {
+    fn run(
+        &mut self,
+        steps: &[Step<'_>],
+        arguments: &[Argument],
+        first: usize,
+    ) -> Result<(usize, Vec<(usize, Outcome)>)> {
         let mut outcomes = Vec::new();
         let end = self.states.run(steps, arguments, first, |step, effect| {
             let outcome = match effect {
@@ -220,7 +244,13 @@ impl ProcessFunction {
         Ok((end.map_err(|error| self.site.broken(&error))?, outcomes))
     }
 
-    fn apply(&mut self, cause: &Cause<'_>, outcome: Outcome, expiry: Expiry, out: &mut Output) -> Result<()> {
+    fn apply(
+        &mut self,
+        cause: &Cause<'_>,
+        outcome: Outcome,
+        expiry: Expiry,
+        out: &mut Output,
+    ) -> Result<()> {
         let Keys { entries, timers, timers_set, .. } = &mut self.keys;
         match outcome {
             Outcome::Row(row) => {
@@ -234,18 +264,28 @@ impl ProcessFunction {
             Outcome::Changed if expiry.has_ttl() => entries[cause.key].changed_at = expiry.now,
             Outcome::SetTimer(name, time) if self.has_timers => {
                 let is_chained = matches!(cause.step.action, Action::OnTimer { watermark, .. } if watermark == i64::MAX || time <= cause.time);
-                let chain = if is_chained { cause.chain + 1 } else { 0 };
+                self.chained_timers += usize::from(is_chained);
                 *timers_set += 1;
-                timers.insert((time, *timers_set), Timer { key: cause.key.into(), name: name.clone(), chain });
-                entries[cause.key].timers.insert(name, (time, *timers_set)).map(|replaced| timers.remove(&replaced));
+                timers.insert(
+                    (time, *timers_set),
+                    Timer { key: cause.key.into(), name: name.clone() },
+                );
+                entries[cause.key]
+                    .timers
+                    .insert(name, (time, *timers_set))
+                    .map(|replaced| timers.remove(&replaced));
             }
             Outcome::ClearTimer(Some(name)) => {
                 entries[cause.key].timers.remove(&name).map(|due| timers.remove(&due));
             }
             Outcome::ClearTimer(None) => {
-                std::mem::take(&mut entries[cause.key].timers).values().for_each(|due| _ = timers.remove(due));
+                std::mem::take(&mut entries[cause.key].timers)
+                    .values()
+                    .for_each(|due| _ = timers.remove(due));
             }
-            Outcome::Failed(why) => self.site.fail_step(cause.step.action, cause.row, &why, cause.arguments)?,
+            Outcome::Failed(why) => {
+                self.site.fail_step(cause.step.action, cause.row, &why, cause.arguments)?
+            }
             Outcome::Changed | Outcome::SetTimer(..) => {}
         }
         Ok(())
@@ -255,7 +295,11 @@ impl ProcessFunction {
     fn entry(&mut self, key: &[u8], expiry: Expiry) -> &mut Entry {
         let Keys { entries, free_numbers, .. } = &mut self.keys;
         let count = entries.len();
-        let new = || Entry { number: free_numbers.pop().unwrap_or(count), changed_at: expiry.now, ..Entry::default() };
+        let new = || Entry {
+            number: free_numbers.pop().unwrap_or(count),
+            changed_at: expiry.now,
+            ..Entry::default()
+        };
         let entry = entry(entries, key, new);
         if !expiry.keeps(entry.changed_at) {
             self.states.reset(entry.number);

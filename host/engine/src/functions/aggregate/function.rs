@@ -45,10 +45,21 @@ impl AggregateFunction {
     ) -> Self {
         const { assert!(matches!(R::SLIDING, Sliding::Retract(_))) };
         let (aggregator, retracting) = (Arc::new(aggregator), Arc::new(retracting));
-        Self { name: name.into(), data_type: result.to_arrow(), aggregator, retracting, methods: None }
+        Self {
+            name: name.into(),
+            data_type: result.to_arrow(),
+            aggregator,
+            retracting,
+            methods: None,
+        }
     }
 
-    pub fn of_user(name: String, result: &Kind, aggregator: Arc<dyn AnyAggregator>, methods: Methods) -> Self {
+    pub fn of_user(
+        name: String,
+        result: &Kind,
+        aggregator: Arc<dyn AnyAggregator>,
+        methods: Methods,
+    ) -> Self {
         let (retracting, methods) = (aggregator.clone(), Some(methods));
         Self { name, data_type: result.to_arrow(), aggregator, retracting, methods }
     }

@@ -38,7 +38,8 @@ pub fn bind(
     }
     let is_given = Vec::from_iter(arguments.iter().map(|argument| *argument.kind() != Kind::Null));
     let given = site.overload.parameters.iter().cloned().zip(arguments);
-    let (mut fields, mut values): (Vec<_>, Vec<_>) = given.filter(|(_, value)| *value.kind() != Kind::Null).unzip();
+    let (mut fields, mut values): (Vec<_>, Vec<_>) =
+        given.filter(|(_, value)| *value.kind() != Kind::Null).unzip();
     if values.is_empty() {
         fields.push(Field::new("row", Kind::Boolean.not_null()));
         values.push(Typed::literal(&Value::Bool(true), Kind::Boolean)?);
@@ -49,10 +50,15 @@ pub fn bind(
     }
 
     let state = site.overload.function.state();
-    let (has_retract, has_merge) = state.map_or((false, false), |it| (it.has_retract, it.has_merge));
+    let (has_retract, has_merge) =
+        state.map_or((false, false), |it| (it.has_retract, it.has_merge));
     // To merge distinct values, Flink accumulates those that are new.
-    let methods = Methods { function: site.name.clone(), has_retract, has_merge: has_merge || call.distinct };
-    let (name, ty) = (format!("{path}{}", if call.distinct { " DISTINCT" } else { "" }), site.overload.result.clone());
+    let methods =
+        Methods { function: site.name.clone(), has_retract, has_merge: has_merge || call.distinct };
+    let (name, ty) = (
+        format!("{path}{}", if call.distinct { " DISTINCT" } else { "" }),
+        site.overload.result.clone(),
+    );
     let aggregate = UserAggregate {
         row_type: row.expr.data_type().clone(),
         is_distinct: call.distinct,
@@ -81,7 +87,9 @@ struct UserAggregate {
 impl UserAggregate {
     fn arguments(&self, rows: &StructArray) -> Result<Vec<Argument>> {
         let mut fields = rows.columns().iter().cloned().map(Argument::Column);
-        let argument = |is_given: &bool| is_given.then(|| fields.next()).flatten().unwrap_or_else(Argument::omitted);
+        let argument = |is_given: &bool| {
+            is_given.then(|| fields.next()).flatten().unwrap_or_else(Argument::omitted)
+        };
         self.site.converted(&Vec::from_iter(self.is_given.iter().map(argument)))
     }
 }
@@ -100,9 +108,16 @@ impl AnyAggregator for UserAggregate {
         })
     }
 
-    fn over(&self, values: &dyn Array, frames: &[Range<usize>], results: &mut ColumnBuilder) -> Result<()> {
+    fn over(
+        &self,
+        values: &dyn Array,
+        frames: &[Range<usize>],
+        results: &mut ColumnBuilder,
+    ) -> Result<()> {
         let (mut groups, mut held) = (self.groups(), 0..0);
-        let rows = |rows: Range<usize>| rows.map(|row| Value::of(values, row)).filter(|row| !row.is_null());
+        let rows = |rows: Range<usize>| {
+            rows.map(|row| Value::of(values, row)).filter(|row| !row.is_null())
+        };
         for frames in frames.chunks(VALUES_AT_ONCE) {
             for frame in frames {
                 if frame.start >= held.end || frame.start > held.start && !self.has_retract {
@@ -156,7 +171,8 @@ impl UserGroups {
             return self.run(&[]);
         }
         (self.rows.len()..self.steps.len()).for_each(|_| self.rows.push(&Value::Null));
-        let rows = mem::replace(&mut self.rows, ColumnBuilder::new(&self.of.row_type, self.steps.len()));
+        let rows =
+            mem::replace(&mut self.rows, ColumnBuilder::new(&self.of.row_type, self.steps.len()));
         self.run(&self.of.arguments(rows.finish()?.as_struct())?)
     }
 
@@ -171,10 +187,15 @@ impl UserGroups {
                 Effect::Failed(why) => failures.push((step, why)),
                 _ => {}
             });
-            let (end, mut results) = (end.map_err(|error| site.broken(&error))?, results.into_iter().peekable());
-            failures.drain(..).try_for_each(|(step, why)| site.fail_step(steps[step].action, step, &why, arguments))?;
+            let (end, mut results) =
+                (end.map_err(|error| site.broken(&error))?, results.into_iter().peekable());
+            failures.drain(..).try_for_each(|(step, why)| {
+                site.fail_step(steps[step].action, step, &why, arguments)
+            })?;
             for step in (next..end).filter(|&step| matches!(steps[step].action, Action::Value)) {
-                values.push_back(results.next_if(|(of, _)| *of == step).map(|(_, value)| value).into());
+                values.push_back(
+                    results.next_if(|(of, _)| *of == step).map(|(_, value)| value).into(),
+                );
             }
             next = end;
         }
@@ -187,8 +208,10 @@ impl Groups for UserGroups {
     fn accumulate(&mut self, values: &dyn Array, groups: &[usize], count: usize) -> Result<()> {
         self.groups = count;
         let Some(rows) = values.as_struct_opt().filter(|_| !self.of.is_distinct) else {
-            let rows = groups.iter().enumerate().map(|(row, group)| (group, Value::of(values, row)));
-            rows.filter(|(_, row)| !row.is_null()).try_for_each(|(group, row)| self.add(*group, row))?;
+            let rows =
+                groups.iter().enumerate().map(|(row, group)| (group, Value::of(values, row)));
+            rows.filter(|(_, row)| !row.is_null())
+                .try_for_each(|(group, row)| self.add(*group, row))?;
             return self.run_queue();
         };
         for (row, &group) in groups.iter().enumerate() {

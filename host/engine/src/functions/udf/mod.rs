@@ -52,7 +52,11 @@ impl UserFunction {
         let overloads: Vec<_> = functions
             .map(|function| Overload::new(function).map(Arc::new))
             .collect::<Result<_>>()?;
-        Ok((!overloads.is_empty()).then(|| Self { name: name.to_owned(), overloads, grants: Grants::default() }))
+        Ok((!overloads.is_empty()).then(|| Self {
+            name: name.to_owned(),
+            overloads,
+            grants: Grants::default(),
+        }))
     }
 
     pub fn name(&self) -> &str {

@@ -129,7 +129,9 @@ impl Overload {
         let is_variadic = self.variadic_element(last).is_some();
         let index = match &argument.name {
             Some(_) if is_variadic => {
-                return Err(Error::new(format!("{name} takes any number of arguments, so none has a name")));
+                return Err(Error::new(format!(
+                    "{name} takes any number of arguments, so none has a name"
+                )));
             }
             None if is_variadic => position.min(last),
             Some(label) => (self.parameters.iter().position(|parameter| parameter.name == *label))
@@ -142,7 +144,8 @@ impl Overload {
                 )));
             }
         };
-        let (from, to, parameter) = (argument.value.kind(), self.kind_of(index), &self.parameters[index].name);
+        let (from, to, parameter) =
+            (argument.value.kind(), self.kind_of(index), &self.parameters[index].name);
         if rules::casts_implicitly(from, to) {
             return Ok(index);
         }
@@ -158,10 +161,14 @@ impl Overload {
     /// of their own.
     fn distance(&self, slots: &Slots<'_>) -> (u32, usize) {
         let casts = slots.iter().enumerate().flat_map(|(position, slot)| {
-            slot.iter().map(move |given| rules::cast_distance(given.value.kind(), self.kind_of(position)))
+            slot.iter()
+                .map(move |given| rules::cast_distance(given.value.kind(), self.kind_of(position)))
         });
         let parameters = slots.iter().zip(self.function.parameters());
-        (casts.sum(), parameters.filter(|(slot, parameter)| slot.is_empty() || parameter.variadic).count())
+        (
+            casts.sum(),
+            parameters.filter(|(slot, parameter)| slot.is_empty() || parameter.variadic).count(),
+        )
     }
 
     fn arguments(&self, name: &str, slots: &Slots<'_>) -> Result<Vec<Typed>> {
@@ -178,7 +185,8 @@ impl Overload {
             Ok(Typed::new(value.expr.located(|| place.clone()), value.ty))
         };
         let argument = |(position, slot): (usize, &Vec<&Given>)| {
-            let mut values: Vec<_> = slot.iter().map(|given| cast(position, given)).collect::<Result<_>>()?;
+            let mut values: Vec<_> =
+                slot.iter().map(|given| cast(position, given)).collect::<Result<_>>()?;
             match self.variadic_element(position) {
                 Some(element) => Ok(packing::array(element, values)),
                 None => values.pop().map_or_else(|| Typed::null(&Kind::Null), Ok),

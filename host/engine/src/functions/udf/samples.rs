@@ -37,7 +37,11 @@ pub(super) struct Recorder {
 
 impl Samples {
     pub(super) fn recorder(&self, site: &Site) -> Recorder {
-        let sample = Arc::new(Mutex::new(Sample { site: site.clone(), rows: Vec::new(), groups: Vec::new() }));
+        let sample = Arc::new(Mutex::new(Sample {
+            site: site.clone(),
+            rows: Vec::new(),
+            groups: Vec::new(),
+        }));
         self.0.lock().push(sample.clone());
         Recorder { sample, groups: HashMap::new() }
     }
@@ -48,7 +52,12 @@ impl Samples {
         for sample in samples {
             let sample = sample.lock();
             for error in sample.check().unwrap_or_else(|error| vec![sample.site.broken(&error)]) {
-                errors.extend(errors.iter().all(|known| known.to_string() != error.to_string()).then_some(error));
+                errors.extend(
+                    errors
+                        .iter()
+                        .all(|known| known.to_string() != error.to_string())
+                        .then_some(error),
+                );
             }
         }
         errors
@@ -61,7 +70,9 @@ impl Recorder {
         for (row, &Step { key, action }) in steps.iter().enumerate() {
             match action {
                 Action::Reset => _ = self.groups.remove(&key),
-                Action::Accumulate if groups.len() < MAX_GROUPS || self.groups.contains_key(&key) => {
+                Action::Accumulate
+                    if groups.len() < MAX_GROUPS || self.groups.contains_key(&key) =>
+                {
                     let group = *self.groups.entry(key).or_insert(groups.len());
                     groups.resize_with(groups.len().max(group + 1), Vec::new);
                     if groups[group].len() < MAX_ROWS_OF_GROUP {
@@ -89,18 +100,33 @@ impl Sample {
             Ok(if first.is_omitted() { first.clone() } else { Argument::Column(concat(&values)?) })
         };
         let arguments = self.rows.first().into_iter().flatten().enumerate().map(column);
-        let found = find_mismatches(&self.site.calls, &arguments.collect::<Result<Vec<_>>>()?, &self.groups);
-        Ok(found.map_err(|error| Error::new(error.to_string()))?.iter().map(|it| self.explained(it)).collect())
+        let found = find_mismatches(
+            &self.site.calls,
+            &arguments.collect::<Result<Vec<_>>>()?,
+            &self.groups,
+        );
+        Ok(found
+            .map_err(|error| Error::new(error.to_string()))?
+            .iter()
+            .map(|it| self.explained(it))
+            .collect())
     }
 
     fn explained(&self, mismatch: &Mismatch) -> Error {
         let Site { name, overload, place, .. } = &self.site;
-        let value = |values: &ArrayRef, field: &Field| text::for_message(&Value::of(values, 0), &field.ty.kind);
-        let row = |row: u32| {
-            let given = self.rows[row as usize].iter().zip(&overload.parameters).filter(|(it, _)| !it.is_omitted());
-            Vec::from_iter(given.map(|(argument, parameter)| value(argument.array(), parameter))).join(", ")
+        let value = |values: &ArrayRef, field: &Field| {
+            text::for_message(&Value::of(values, 0), &field.ty.kind)
         };
-        let result = |values: &ArrayRef| text::for_message(&Value::of(values, 0), &overload.result.kind);
+        let row = |row: u32| {
+            let given = self.rows[row as usize]
+                .iter()
+                .zip(&overload.parameters)
+                .filter(|(it, _)| !it.is_omitted());
+            Vec::from_iter(given.map(|(argument, parameter)| value(argument.array(), parameter)))
+                .join(", ")
+        };
+        let result =
+            |values: &ArrayRef| text::for_message(&Value::of(values, 0), &overload.result.kind);
         let [message, actual, expected] = mismatch.explained(name, row, result);
         Error::new(message).with_note(actual).with_note(expected).at(place)
     }

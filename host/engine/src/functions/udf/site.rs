@@ -102,12 +102,20 @@ impl Site {
         calls: &mut WholeCalls,
     ) -> Result<Vec<Rows>> {
         let (rows, errors) = rows_and_errors(chunk);
-        errors.iter().try_for_each(|error| self.fail(error.row, &error.message, arguments, None))?;
+        errors
+            .iter()
+            .try_for_each(|error| self.fail(error.row, &error.message, arguments, None))?;
         calls.release(rows, &errors.iter().map(|error| error.row as u32).collect::<Vec<_>>())
     }
 
     /// As [`Self::fail`], for a step of a function with state.
-    pub fn fail_step(&self, action: Action<'_>, row: usize, why: &str, arguments: &[Argument]) -> Result<()> {
+    pub fn fail_step(
+        &self,
+        action: Action<'_>,
+        row: usize,
+        why: &str,
+        arguments: &[Argument],
+    ) -> Result<()> {
         let method = match action {
             Action::Value => "value",
             Action::Merge(_) => "merge",
@@ -143,11 +151,8 @@ impl Site {
                 },
             );
         }
-        let call = FailedCall {
-            function: self.name.to_string(),
-            arguments: json,
-            error: why.into(),
-        };
+        let call =
+            FailedCall { function: self.name.to_string(), arguments: json, error: why.into() };
         let failures = self.failures.clone();
         match attempt {
             Some(attempt) => attempt.unless_repeated(move || failures.record(call)),

@@ -22,12 +22,15 @@ impl Planner {
         let ((method, usage), why) = match need {
             Need::UpdatingInput => (retract, "its input updates or deletes rows"),
             Need::SlidingFrame => (retract, "rows leave the frame of its OVER"),
-            Need::MergingWindows => {
-                (("merge", "fn merge(&mut self, other: Self)"), "HOP, CUMULATE and SESSION merge parts of a window")
-            }
+            Need::MergingWindows => (
+                ("merge", "fn merge(&mut self, other: Self)"),
+                "HOP, CUMULATE and SESSION merge parts of a window",
+            ),
         };
         let mut of_users = functions.into_iter().filter_map(AggregateFunction::methods);
-        let lacking = of_users.find(|it| if let Need::MergingWindows = need { !it.has_merge } else { !it.has_retract });
+        let lacking = of_users.find(|it| {
+            if let Need::MergingWindows = need { !it.has_merge } else { !it.has_retract }
+        });
         let Some(lacking) = lacking else { return Ok(()) };
         self.has_missed_a_method = true;
         Err(Error::new(format!("{} needs a `{method}` method here, since {why}", lacking.function))

@@ -11,7 +11,12 @@ use crate::functions::over::{Frame, FrameUnit, OverFunction};
 use crate::plan::{Node, Operator, Strategy, Window};
 
 impl Planner {
-    pub(super) fn over(&mut self, plan: &Node, window: &Window, mut input: Stream) -> Result<Stream> {
+    pub(super) fn over(
+        &mut self,
+        plan: &Node,
+        window: &Window,
+        mut input: Stream,
+    ) -> Result<Stream> {
         let mut window = window.clone();
         let Frame { unit, start, .. } = frame_of(&window)?;
         let [key] = &mut window.order[..] else {
@@ -40,7 +45,10 @@ impl Planner {
             _ => None,
         });
         if start.is_some() || input.plan.is_updating {
-            self.require_method(if start.is_some() { Need::SlidingFrame } else { Need::UpdatingInput }, functions)?;
+            self.require_method(
+                if start.is_some() { Need::SlidingFrame } else { Need::UpdatingInput },
+                functions,
+            )?;
         }
         let plan = self.stateful(
             Operator::Window(window),

@@ -16,7 +16,8 @@ impl Planner {
         }
         let own_ttl = process.site.overload.function.state().and_then(|state| state.ttl_millis);
         let ttl = own_ttl.map(Duration::from_millis).or(self.ttl).filter(|ttl| !ttl.is_zero());
-        let stateful = Stateful { strategy: Strategy::Process, is_updating: false, ttls: vec![ttl] };
+        let stateful =
+            Stateful { strategy: Strategy::Process, is_updating: false, ttls: vec![ttl] };
         let is_kept = |column: &_| plan.columns.contains(column);
         let plan = Node::keeping(plan.operator.clone(), Some(stateful), vec![input.plan], is_kept);
         Ok(Stream { plan, facts: Facts::default() })

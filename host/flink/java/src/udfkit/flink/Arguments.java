@@ -1,5 +1,7 @@
 package udfkit.flink;
 
+import org.apache.flink.table.data.GenericArrayData;
+
 import java.util.Arrays;
 import java.util.List;
 import java.util.function.IntFunction;
@@ -22,10 +24,23 @@ final class Arguments {
         this.constants = new byte[omitted.length][];
     }
 
-    void encode(Object[] values, Encoder encoder) throws Failure, Encoder.UnencodableValue {
+    /** Has a value for each parameter, where a variadic one has had any number. */
+    Object[] gathered(Object[] values) {
+        int last = parameters.length - 1;
+        if (values == null || last < 0 || !parameters[last].isVariadic) {
+            return values;
+        }
+        Object[] gathered = Arrays.copyOf(values, parameters.length);
+        gathered[last] = new GenericArrayData(Arrays.copyOfRange(values, last, values.length));
+        return gathered;
+    }
+
+    /** `values` is null for a step that reads no arguments. */
+    void encode(Object[] values, Step step, Encoder encoder)
+            throws Failure, Encoder.UnencodableValue {
         for (int position = 0; position < parameters.length; position++) {
             int start = encoder.length();
-            if (omitted[position]) {
+            if (values == null || omitted[position]) {
                 encoder.omitted();
                 continue;
             }
@@ -33,6 +48,9 @@ final class Arguments {
             if (parameters[position].isConstant) {
                 requireConstant(position, encoder.bytesFrom(start));
             }
+        }
+        if (step != null) {
+            step.encode(encoder);
         }
     }
 

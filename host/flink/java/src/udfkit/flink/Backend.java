@@ -9,16 +9,18 @@ public interface Backend {
         final Definition definition;
         final Call call;
         final FunctionContext context;
+        final Settings settings;
 
         Request(Definition definition, Call call, FunctionContext context) {
             this.definition = definition;
             this.call = call;
             this.context = context;
+            this.settings = call.settings(context);
         }
     }
 
-    /** Starts a call on one row. */
-    Part call(Arguments arguments, Object[] values) throws Failure;
+    /** Starts a call on one row. `step` is null for a function without state. */
+    Part call(Arguments arguments, Object[] values, Step step) throws Failure;
 
     /** Goes on after a part that has more. */
     Part resume() throws Failure;

@@ -19,7 +19,11 @@ final class CallSite {
 
     private static final int MAX_HELD_BYTES = 8 << 20;
 
+    private static final Effect[] NO_EFFECTS = {};
+
     private final Call call;
+    private final Settings settings;
+    private final Limits limits;
     private final Arguments arguments;
     private final Metrics metrics;
     private final DeadLetters deadLetters;
@@ -30,6 +34,7 @@ final class CallSite {
 
     CallSite(WasmFunction function, Backend.Request request) {
         call = request.call;
+        settings = request.settings;
         arguments = new Arguments(call.signature.parameters, call.omitted);
         metrics = Metrics.of(request.context.getMetricGroup(), call.name);
         fieldCount =
@@ -40,7 +45,8 @@ final class CallSite {
             call.casts.open(request.context);
         }
         try {
-            String path = call.settings.deadLetterPath;
+            limits = new Limits(settings.limits);
+            String path = settings.deadLetterPath;
             deadLetters = path.isEmpty() ? null : new DeadLetters(path);
             backend = function.openBackend(request);
         } catch (IOException | Failure error) {
@@ -59,8 +65,9 @@ final class CallSite {
     }
 
     /** Calls a scalar function. */
-    synchronized Object value(Object[] values) {
-        Part part = start(values);
+    synchronized Object value(Object[] given) {
+        Object[] values = prepared(given);
+        Part part = start(values, null);
         if (part.failure == null) {
             return part.values[0];
         }
@@ -69,12 +76,13 @@ final class CallSite {
     }
 
     /** Calls a table function. */
-    synchronized void rows(Object[] values, Consumer<RowData> out) {
-        Part part = start(values);
+    synchronized void rows(Object[] given, Consumer<RowData> out) {
+        Object[] values = prepared(given);
+        Part part = start(values, null);
         if (part.hasMore) {
             part = collectAllButLast(part, out);
         }
-        if (part.failure == null || !call.settings.toleratesFailures) {
+        if (part.failure == null || !settings.toleratesFailures) {
             collect(part, out);
         }
         if (part.failure != null) {
@@ -82,13 +90,65 @@ final class CallSite {
         }
     }
 
-    private Part start(Object[] values) {
-        metrics.calls.inc();
+    /** Runs a step of a function with state. One whose failure is tolerated has no effects. */
+    synchronized Effect[] step(Step step, Object[] given) {
+        Object[] values = prepared(given);
+        Part part = start(values, step);
+        String failure = part.failure;
+        Effect[] effects = new Effect[part.values.length];
+        try {
+            if (part.hasMore) {
+                throw new Failure(
+                        "it returned an invalid result: its steps take more than one chunk");
+            }
+            for (int position = 0; position < effects.length; position++) {
+                Effect effect = new Effect((GenericRowData) part.values[position]);
+                if (effect.kind == Effect.Kind.UNREADABLE_STATE) {
+                    throw new Failure(
+                            "it cannot read its stored state: "
+                                    + Utf8.withoutMiddle(effect.text()));
+                } else if (effect.kind == Effect.Kind.STATE
+                        && effect.bytes.length > limits.of(Limits.Resource.KEY_STATE)) {
+                    failure =
+                            "the state of one key went over "
+                                    + limits.describe(Limits.Resource.KEY_STATE);
+                }
+                effects[position] = effect;
+            }
+        } catch (Failure error) {
+            throw fatal(error);
+        }
+        if (failure == null) {
+            return effects;
+        }
+        fail(Part.failed(step.context() + failure, part.advice), values);
+        return NO_EFFECTS;
+    }
+
+    /** A value of a table or a process function. */
+    RowData asRow(Object value) {
+        if (fieldCount == 0) {
+            return GenericRowData.of(value);
+        }
+        // Flink would skip a NULL row, where the embedded engine gives a row of NULLs.
+        return value == null ? new GenericRowData(fieldCount) : (RowData) value;
+    }
+
+    private Object[] prepared(Object[] values) {
         try {
             if (call.casts != null) {
                 call.casts.apply(values);
             }
-            return backend.call(arguments, values);
+            return arguments.gathered(values);
+        } catch (Failure error) {
+            throw fatal(error);
+        }
+    }
+
+    private Part start(Object[] values, Step step) {
+        metrics.calls.inc();
+        try {
+            return backend.call(arguments, values, step);
         } catch (Failure error) {
             throw fatal(error);
         }
@@ -108,7 +168,7 @@ final class CallSite {
         Part part = first;
         for (; part.hasMore; part = resume()) {
             held.add(part);
-            if (!call.settings.toleratesFailures || exceedsHoldLimit(held)) {
+            if (!settings.toleratesFailures || exceedsHoldLimit(held)) {
                 held.forEach(earlier -> collect(earlier, out));
                 held.clear();
             }
@@ -126,12 +186,7 @@ final class CallSite {
 
     private void collect(Part part, Consumer<RowData> out) {
         for (Object value : part.values) {
-            if (fieldCount == 0) {
-                out.accept(GenericRowData.of(value));
-            } else {
-                // Flink would skip a NULL row, where the embedded engine gives a row of NULLs.
-                out.accept(value == null ? new GenericRowData(fieldCount) : (RowData) value);
-            }
+            out.accept(asRow(value));
         }
     }
 
@@ -141,13 +196,15 @@ final class CallSite {
         metrics.errors.inc();
         try {
             if (deadLetters != null) {
-                deadLetters.write(name, arguments.toJson(values), part.failure);
+                String json = values == null ? "{}" : arguments.toJson(values);
+                deadLetters.write(name, json, part.failure);
             }
         } catch (IOException error) {
             throw new FunctionException(name, part.failure + "\n" + error.getMessage());
         }
-        if (!call.settings.toleratesFailures) {
-            String theCall = "\nthe call was " + name + arguments.toText(values);
+        if (!settings.toleratesFailures) {
+            String theCall =
+                    values == null ? "" : "\nthe call was " + name + arguments.toText(values);
             throw new FunctionException(name, part.failure + theCall + part.advice);
         }
         metrics.warnOfFirstError(name, part.failure + part.advice);

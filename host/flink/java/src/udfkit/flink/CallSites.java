@@ -43,6 +43,7 @@ final class CallSites {
         }
     }
 
+    /** `values` is null for a step that reads no arguments. */
     static CallSite find(CallSites sites, WasmFunction function, int overload, Object[] values) {
         if (sites == null || sites.isClosed) {
             throw new FunctionException(
@@ -50,7 +51,7 @@ final class CallSites {
         }
         return sites.planned != null
                 ? sites.planned
-                : sites.findUnplanned(function, overload, values);
+                : sites.findUnplanned(function, overload, values == null ? new Object[0] : values);
     }
 
     private synchronized List<CallSite> all() {
@@ -75,11 +76,12 @@ final class CallSites {
         for (int position = 0; position < omitted.length; position++) {
             Parameter parameter = signature.parameters.get(position);
             omitted[position] =
-                    position >= values.length
-                            || values[position] == null
-                                    && parameter.hasDefault()
+                    signature.leavesOut(position, values.length)
+                            || parameter.hasDefault()
+                                    && values[position] == null
                                     && definition.takesNames;
-            boolean isSetUp = parameter.isConstant && !omitted[position];
+            boolean isSetUp =
+                    parameter.isConstant && position < values.length && !omitted[position];
             key.add(isSetUp ? Values.json(values[position], parameter.shape()) : omitted[position]);
         }
         CallSite site = unplanned.get(key);
@@ -93,7 +95,7 @@ final class CallSites {
                                 + " constants");
             }
             warnOfDefaults(signature, Arrays.copyOf(omitted, values.length));
-            site = open(function, Call.unplanned(definition.name, signature, omitted));
+            site = open(function, new Call(definition.name, signature, omitted));
             unplanned.put(key, site);
         }
         return site;

@@ -16,7 +16,8 @@ import java.util.List;
 import java.util.stream.IntStream;
 
 /**
- * Flink's own CAST for each argument of a call that matched the hint for any types.
+ * Flink's own CAST for the columns of a process function, and for each argument of a call that
+ * matched the hint for any types.
  *
  * <p>Among overloads that all need a cast, Flink takes the first, and udfkit the mildest. So such a
  * function lets its arguments through as they are, and chooses for itself.
@@ -24,14 +25,13 @@ import java.util.stream.IntStream;
 final class Casts implements Serializable {
     private static final long serialVersionUID = 1;
 
-    /** Null for the literal NULL. */
+    /** Null where there is nothing to cast. */
     private final ExpressionEvaluator[] evaluators;
 
     private transient MethodHandle[] handles;
 
-    Casts(SpecializedContext context, Signature signature) {
-        List<DataType> given = context.getCallContext().getArgumentDataTypes();
-        List<DataType> wanted = signature.inputTypes();
+    /** A value stays as it is where `given` has null. */
+    Casts(SpecializedContext context, List<DataType> given, List<DataType> wanted) {
         evaluators =
                 IntStream.range(0, given.size())
                         .mapToObj(p -> evaluator(context, given.get(p), wanted.get(p)))
@@ -40,7 +40,7 @@ final class Casts implements Serializable {
 
     private static ExpressionEvaluator evaluator(
             SpecializedContext context, DataType from, DataType to) {
-        if (from.getLogicalType().is(LogicalTypeRoot.NULL)) {
+        if (from == null || from.getLogicalType().is(LogicalTypeRoot.NULL)) {
             return null;
         }
         LogicalType target = to.getLogicalType();
@@ -65,7 +65,7 @@ final class Casts implements Serializable {
     void apply(Object[] values) throws Failure {
         for (int position = 0; position < values.length; position++) {
             try {
-                if (values[position] != null) {
+                if (values[position] != null && evaluators[position] != null) {
                     Object cast = handles[position].invoke(values[position]);
                     values[position] =
                             cast instanceof String ? StringData.fromString((String) cast) : cast;

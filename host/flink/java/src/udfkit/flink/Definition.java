@@ -1,8 +1,9 @@
 package udfkit.flink;
 
-import org.apache.flink.table.functions.FunctionKind;
+import org.apache.flink.table.api.DataTypes;
 import org.apache.flink.table.types.DataType;
 import org.apache.flink.table.types.inference.TypeInference;
+import org.apache.flink.table.types.inference.TypeStrategies;
 
 import java.io.IOException;
 import java.io.StringReader;
@@ -22,6 +23,12 @@ public final class Definition {
     final String name;
 
     final boolean isDeterministic;
+    final boolean isAggregate;
+    final boolean isProcess;
+    final boolean hasTimers;
+
+    /** The connections that any function of its artifact takes. */
+    final List<String> connections;
 
     /** If so, Flink fills in the arguments that a call leaves out. */
     final boolean takesNames;
@@ -36,11 +43,14 @@ public final class Definition {
         } catch (IOException error) {
             throw new UncheckedIOException(error);
         }
-        boolean isTable = function.getKind() == FunctionKind.TABLE;
         while (text.containsKey(signatures.size() + ".result")) {
-            signatures.add(new Signature(text, signatures.size(), isTable));
+            signatures.add(new Signature(text, signatures.size()));
         }
         name = text.getProperty("name");
+        isAggregate = text.getProperty("kind").equals("aggregate");
+        isProcess = text.getProperty("kind").equals("process");
+        hasTimers = Boolean.parseBoolean(text.getProperty("timers"));
+        connections = Signature.list(text, "connection.");
         takesNames = Boolean.parseBoolean(text.getProperty("named"));
         isDeterministic = signatures.stream().allMatch(signature -> signature.isDeterministic);
     }
@@ -56,9 +66,15 @@ public final class Definition {
     }
 
     /** For a function whose overloads no hints can describe. */
+    @SuppressWarnings("deprecation") // Flink 1.20 has no other way to give the accumulator's type.
     public static TypeInference inferenceOf(WasmFunction function) {
         Overloads overloads = new Overloads(of(function).signatures);
-        return TypeInference.newBuilder()
+        TypeInference.Builder inference = TypeInference.newBuilder();
+        if (of(function).isAggregate) {
+            DataType state = DataTypes.ROW(DataTypes.FIELD("bytes", DataTypes.BYTES()));
+            inference.accumulatorTypeStrategy(TypeStrategies.explicit(state));
+        }
+        return inference
                 .inputTypeStrategy(overloads)
                 .outputTypeStrategy(call -> Optional.of(overloads.resolve(call).outputType()))
                 .build();

@@ -20,7 +20,7 @@ import java.util.function.Function;
 
 /** Writes Flink's values as a batch of one row. docs/boundary.md defines the format. */
 final class Encoder {
-    private static final byte NO_NULLS = 0;
+    static final byte NO_NULLS = 0;
     static final byte HAS_NULLS = 1;
     private static final byte OMITTED = 4;
     private static final int WIDEST_VALUE = 16;
@@ -56,6 +56,12 @@ final class Encoder {
 
     byte[] bytesFrom(int start) {
         return Decoder.bytes(out, start, out.position());
+    }
+
+    /** The buffer, for the caller to add so many bytes to. */
+    ByteBuffer room(long bytes) throws Failure, UnencodableValue {
+        makeRoom(bytes);
+        return out;
     }
 
     void omitted() throws Failure, UnencodableValue {

@@ -12,7 +12,9 @@ final class Grants {
 
     final Limits limits;
     final GuestLog log;
+    final Connections connections;
 
+    private final Definition definition;
     private final Settings settings;
     private final FunctionContext context;
 
@@ -22,15 +24,17 @@ final class Grants {
     private volatile boolean isStopped;
 
     Grants(Backend.Request request) throws Failure {
-        this.settings = request.call.settings;
+        this.definition = request.definition;
+        this.settings = request.settings;
         this.context = request.context;
         this.limits = new Limits(settings.limits);
         this.log = new GuestLog(request.call.name, limits);
+        this.connections = new Connections(request, limits);
         this.random = request.call.signature.isDeterministic ? null : new SecureRandom();
     }
 
     String jobParameter(String key) {
-        return settings.jobParameter(context, key);
+        return Connections.isToken(key, definition) ? null : settings.jobParameter(context, key);
     }
 
     /** Microseconds from 1970, or null. */

@@ -7,7 +7,7 @@ import udfkit.wasm.Instance;
 
 import java.util.concurrent.TimeUnit;
 
-/** The `host` of wit/udfkit.wit for one translated instance, and the clock of its time limit. */
+/** The imports of the folder `wit` for one translated instance, and the clock of its time limit. */
 final class GuestHost implements Host {
     /** A longer gap between two ticks is a pause of the JVM, which is not the guest's fault. */
     private static final long LONGEST_GAP_NANOS = TimeUnit.MILLISECONDS.toNanos(500);
@@ -103,6 +103,9 @@ final class GuestHost implements Host {
                 long count = Integer.toUnsignedLong((int) arguments[0]);
                 writeOptionalList(last, grants.randomBytes(count));
                 break;
+            case "send":
+                send(arguments, last);
+                break;
             default:
                 throw Fault.crash("it imports `" + name + "`, which udfkit does not offer");
         }
@@ -113,11 +116,40 @@ final class GuestHost implements Host {
         return memory.string((int) arguments[position], (int) arguments[position + 1]);
     }
 
+    private void send(long[] arguments, int result) {
+        try {
+            byte[] reply =
+                    grants.connections.send(
+                            string(arguments, 0),
+                            string(arguments, 2),
+                            string(arguments, 4),
+                            string(arguments, 6),
+                            memory.bytes((int) arguments[8], (int) arguments[9]));
+            countWait();
+            writeList(result, 0, reply);
+        } catch (Connection.Refusal why) {
+            countWait();
+            writeList(result, 1, why.getMessage().getBytes(UTF_8));
+        }
+    }
+
+    /** The time since the last tick would otherwise pass for a pause of the JVM. */
+    private void countWait() {
+        nanosOfCall += System.nanoTime() - lastTick;
+        hasTicked = false;
+        tick();
+    }
+
     private void writeOptionalList(int result, byte[] bytes) {
         if (bytes == null) {
             memory.at(result, 1).put((byte) 0);
-            return;
+        } else {
+            writeList(result, 1, bytes);
         }
+    }
+
+    /** Writes a variant, such as an option or a result, whose case holds a list. */
+    private void writeList(int result, int variantCase, byte[] bytes) {
         int realloc = instance.export("cabi_realloc");
         if (realloc < 0) {
             throw Fault.crash("it exports no cabi_realloc");
@@ -129,6 +161,9 @@ final class GuestHost implements Host {
         int address = (int) instance.call(realloc, 0, 0, 1, bytes.length)[0];
         isAllocating = false;
         memory.at(address, bytes.length).put(bytes);
-        memory.at(result, 3 * Integer.BYTES).putInt(1).putInt(address).putInt(bytes.length);
+        memory.at(result, 3 * Integer.BYTES)
+                .putInt(variantCase)
+                .putInt(address)
+                .putInt(bytes.length);
     }
 }

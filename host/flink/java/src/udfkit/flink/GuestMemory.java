@@ -37,6 +37,10 @@ final class GuestMemory {
         return view().position(find(address, length));
     }
 
+    byte[] bytes(int address, int length) {
+        return Decoder.bytes(view(), find(address, length), address + length);
+    }
+
     String string(int address, int length) {
         String fault = Utf8.fault(instance.memory(), find(address, length), length);
         if (fault != null) {

@@ -46,6 +46,9 @@ final class Limits {
         OUTPUT("output", "output size", SIZE_UNIT, 64 * MIB, KIB, GIB),
         LOG_RATE("log-rate", "log rate", "records a second", 20, 0, 1_000_000_000),
         FAILURE_TIME("failure-time", "failure time", TIME_UNIT, 10_000, 1, 365 * DAY),
+        KEY_STATE("key-state", "state", SIZE_UNIT, 8 * MIB, KIB, GIB),
+        REQUEST_TIME("request-time", "request time", TIME_UNIT, 5_000, 1, DAY),
+        REQUEST_SIZE("request-size", "request size", SIZE_UNIT, 4 * MIB, KIB, GIB),
         // These two apply when an artifact is loaded, so here they are only checked.
         ARTIFACT_SIZE("artifact-size", "size", SIZE_UNIT, 100 * MB, KIB, 4 * GIB),
         TYPE_NESTING("type-nesting", "type nesting", "levels", 32, 1, 40);

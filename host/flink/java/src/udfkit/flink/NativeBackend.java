@@ -7,9 +7,9 @@ import org.apache.flink.table.functions.FunctionContext;
 
 import java.io.IOException;
 import java.lang.ref.Reference;
-import java.lang.reflect.Field;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
+import java.util.HashMap;
 import java.util.Map;
 
 /** Runs an artifact in the native library. Nothing else keeps a view of its buffer. */
@@ -31,7 +31,13 @@ public final class NativeBackend implements Backend {
     /** `artifact` is its path in the JAR. */
     public NativeBackend(Request request, String artifact) throws Failure {
         Call call = request.call;
-        result = new Decoder(new Shape(call.signature.result));
+        result = new Decoder(new Shape(call.signature.chunkType()));
+        if (!call.signature.connections.isEmpty()) {
+            throw new Failure("only a portable JAR calls services: package it without --native");
+        }
+        Map<String, String> parameters =
+                new HashMap<>(jobParameters(request.context, request.settings));
+        parameters.keySet().removeIf(key -> Connections.isToken(key, request.definition));
         try {
             NativeLibrary.bind();
             long pointer =
@@ -40,8 +46,8 @@ public final class NativeBackend implements Backend {
                             request.definition.name,
                             call.signature.position,
                             call.name,
-                            Native.flatten(call.settings.limits),
-                            Native.flatten(jobParameters(request.context, call.settings)));
+                            Native.flatten(request.settings.limits),
+                            Native.flatten(parameters));
             site = new NativeSite(pointer, this);
         } catch (IOException error) {
             throw new Failure(error.getMessage());
@@ -54,22 +60,17 @@ public final class NativeBackend implements Backend {
      */
     private static Map<String, String> jobParameters(FunctionContext context, Settings settings) {
         try {
-            Field field = FunctionContext.class.getDeclaredField("context");
-            field.setAccessible(true);
-            Object task = field.get(context);
-            return task instanceof RuntimeContext
-                    ? ((RuntimeContext) task).getGlobalJobParameters()
-                    : settings.plannedParameters;
-        } catch (ReflectiveOperationException changedInFlink) {
+            return ((RuntimeContext) Settings.taskOf(context)).getGlobalJobParameters();
+        } catch (ReflectiveOperationException noTask) {
             return settings.plannedParameters;
         }
     }
 
     @Override
-    public Part call(Arguments arguments, Object[] values) throws Failure {
+    public Part call(Arguments arguments, Object[] values, Step step) throws Failure {
         try {
             encoder.start(buffer != null ? buffer : reserve(FIRST_BUFFER_BYTES));
-            arguments.encode(values, encoder);
+            arguments.encode(values, step, encoder);
             return enter(encoder.length());
         } catch (Encoder.UnencodableValue error) {
             return Part.failed(error.getMessage(), "");

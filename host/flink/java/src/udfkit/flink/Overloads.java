@@ -61,29 +61,30 @@ final class Overloads implements InputTypeStrategy {
         return best.getValue().get(0);
     }
 
-    /** How far the arguments are from the parameters, and then how many defaults the call needs. */
+    /** How far the arguments are from the parameters, and then how many have none of their own. */
     private static Optional<Long> cost(Signature signature, List<DataType> given) {
         if (!signature.takes(given.size())) {
             return Optional.empty();
         }
         long distance = 0;
+        List<DataType> wanted = signature.inputTypes(given.size());
         for (int position = 0; position < given.size(); position++) {
             LogicalType from = given.get(position).getLogicalType();
-            LogicalType to =
-                    Types.internal(signature.parameters.get(position).type).getLogicalType();
+            LogicalType to = wanted.get(position).getLogicalType();
             if (!supportsImplicitCast(from, to)) {
                 return Optional.empty();
             }
             distance += CastDistance.between(from, to);
         }
-        return Optional.of(distance << Integer.SIZE | signature.parameters.size() - given.size());
+        int unmatched = signature.isVariadic ? 1 : signature.parameters.size() - given.size();
+        return Optional.of(distance << Integer.SIZE | unmatched);
     }
 
     @Override
     public Optional<List<DataType>> inferInputTypes(CallContext call, boolean throwOnFailure) {
         try {
             int count = call.getArgumentDataTypes().size();
-            return Optional.of(resolve(call).inputTypes().subList(0, count));
+            return Optional.of(resolve(call).inputTypes(count));
         } catch (ValidationException mismatch) {
             if (throwOnFailure) {
                 throw mismatch;
@@ -98,14 +99,16 @@ final class Overloads implements InputTypeStrategy {
         IntStream counts = IntStream.rangeClosed(0, most);
         int least =
                 counts.filter(n -> signatures.stream().anyMatch(s -> s.takes(n))).min().orElse(0);
-        return ConstantArgumentCount.between(least, most);
+        return signatures.stream().anyMatch(s -> s.isVariadic)
+                ? ConstantArgumentCount.from(least)
+                : ConstantArgumentCount.between(least, most);
     }
 
     @Override
     public List<org.apache.flink.table.types.inference.Signature> getExpectedSignatures(
             FunctionDefinition function) {
         return signatures.stream()
-                .map(s -> s.parameters.stream().map(p -> Argument.of(p.name, p.type)))
+                .map(s -> s.parameters.stream().map(p -> Argument.of(p.name, p.argumentType())))
                 .map(arguments -> arguments.collect(Collectors.toList()))
                 .map(org.apache.flink.table.types.inference.Signature::of)
                 .collect(Collectors.toList());

@@ -17,6 +17,9 @@ final class Parameter implements Serializable {
     /** Whether the function sets itself up with it. */
     final boolean isConstant;
 
+    /** Whether it is an array of all further arguments. */
+    final boolean isVariadic;
+
     private final boolean hasDefault;
     private transient volatile Shape shape;
 
@@ -24,11 +27,17 @@ final class Parameter implements Serializable {
         this.name = file.getProperty(prefix + "name");
         this.type = Types.withNulls(Types.parse(file.getProperty(prefix + "type")));
         this.isConstant = Boolean.parseBoolean(file.getProperty(prefix + "constant"));
+        this.isVariadic = Boolean.parseBoolean(file.getProperty(prefix + "variadic"));
         this.hasDefault = Boolean.parseBoolean(file.getProperty(prefix + "optional"));
     }
 
     boolean hasDefault() {
         return hasDefault;
+    }
+
+    /** The type of each argument that SQL passes for it. */
+    LogicalType argumentType() {
+        return isVariadic ? type.getChildren().get(0) : type;
     }
 
     Shape shape() {

@@ -18,6 +18,8 @@ final class Planner {
     /** In earlier releases, every TIME is a TIME(0) that holds milliseconds. */
     static final boolean KEEPS_TIME_PRECISION = isAtLeast(2, 3);
 
+    static final boolean HAS_PROCESS_FUNCTIONS = isAtLeast(2, 1);
+
     private Planner() {}
 
     /**

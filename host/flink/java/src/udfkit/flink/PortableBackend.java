@@ -39,23 +39,23 @@ public final class PortableBackend implements Backend {
     /** Starts an instance, so that an artifact that cannot start fails before the first row. */
     public PortableBackend(Request request, Code code) throws Failure {
         Signature signature = request.call.signature;
-        Shape result = new Shape(signature.result);
+        Shape result = new Shape(signature.chunkType());
         this.code = code;
         this.grants = new Grants(request);
         this.function = signature.index;
-        this.checker = new ChunkChecker(result, signature.isTable);
+        this.checker = new ChunkChecker(result, signature.isTable || signature.hasState);
         this.decoder = new Decoder(result);
         this.sandbox = newSandbox();
     }
 
     @Override
-    public Part call(Arguments arguments, Object[] values) throws Failure {
+    public Part call(Arguments arguments, Object[] values, Step step) throws Failure {
         if (batch.capacity() > Sandbox.KEPT_BYTES) {
             batch = newBatch(FIRST_BUFFER_BYTES);
         }
         encoder.start(batch);
         try {
-            arguments.encode(values, encoder);
+            arguments.encode(values, step, encoder);
         } catch (Encoder.UnencodableValue error) {
             return Part.failed(error.getMessage(), "");
         }

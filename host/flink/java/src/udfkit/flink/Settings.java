@@ -1,5 +1,6 @@
 package udfkit.flink;
 
+import org.apache.flink.configuration.Configuration;
 import org.apache.flink.configuration.PipelineOptions;
 import org.apache.flink.configuration.ReadableConfig;
 import org.apache.flink.table.api.TableException;
@@ -7,6 +8,7 @@ import org.apache.flink.table.api.ValidationException;
 import org.apache.flink.table.functions.FunctionContext;
 
 import java.io.Serializable;
+import java.lang.reflect.Field;
 import java.util.Locale;
 import java.util.Map;
 import java.util.TreeMap;
@@ -16,10 +18,13 @@ final class Settings implements Serializable {
     private static final long serialVersionUID = 1;
     static final String LIMIT = "udfkit.limit.";
     private static final String ON_ERROR = "udfkit.on-error";
+    static final String CONNECTION = "udfkit.connection.";
     static final String DEAD_LETTER_PATH = "udfkit.dead-letter-path";
 
     /** The back end checks them. */
     final TreeMap<String, String> limits = new TreeMap<>();
+
+    final TreeMap<String, String> connections = new TreeMap<>();
 
     final boolean toleratesFailures;
 
@@ -33,6 +38,8 @@ final class Settings implements Serializable {
         Map<String, String> all = configuration.toMap();
         limits.putAll(all);
         limits.keySet().removeIf(key -> !key.startsWith(LIMIT));
+        connections.putAll(all);
+        connections.keySet().removeIf(key -> !key.startsWith(CONNECTION));
         String onError = all.getOrDefault(ON_ERROR, "fail");
         if (!onError.toLowerCase(Locale.ROOT).matches("fail|null")) {
             throw new ValidationException(
@@ -43,6 +50,28 @@ final class Settings implements Serializable {
         configuration
                 .getOptional(PipelineOptions.GLOBAL_JOB_PARAMETERS)
                 .ifPresent(plannedParameters::putAll);
+    }
+
+    /** Those that the job was submitted with. They are the defaults outside a task. */
+    static Settings ofJob(FunctionContext context) {
+        try {
+            Object task = taskOf(context);
+            Object settings = task.getClass().getMethod("getJobConfiguration").invoke(task);
+            return new Settings((ReadableConfig) settings);
+        } catch (ReflectiveOperationException noTask) {
+            return new Settings(new Configuration());
+        }
+    }
+
+    /** The RuntimeContext, which FunctionContext keeps to itself. */
+    static Object taskOf(FunctionContext context) throws ReflectiveOperationException {
+        Field field = FunctionContext.class.getDeclaredField("context");
+        field.setAccessible(true);
+        Object task = field.get(context);
+        if (task == null) {
+            throw new NoSuchFieldException("the function runs in no task");
+        }
+        return task;
     }
 
     /** Null if there is none. */

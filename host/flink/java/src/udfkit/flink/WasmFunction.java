@@ -48,7 +48,7 @@ public interface WasmFunction extends SpecializedFunction {
     default UserDefinedFunction specialize(SpecializedContext context) {
         Call call;
         try {
-            call = Call.planned(Definition.of(this), context);
+            call = new Call(Definition.of(this), context);
         } catch (NoClassDefFoundError closed) {
             return reloaded(context, closed).specialize(context);
         }
