@@ -14,7 +14,11 @@ ROOT = Path(__file__).resolve().parent.parent
 WORK = ROOT / "target/bench"
 UDFKIT = str(ROOT / "target/release/udfkit")
 CORES = os.cpu_count() or 1
-JAVA_PACKAGES = {"json": "io.confluent.flink.examples.udf.table", "pricing": "example"}
+JAVA_PACKAGES = {
+    "json": "io.confluent.flink.examples.udf.table",
+    "pricing": "example",
+    "warehouse": "example.warehouse",
+}
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import argparse
 import sys
 
+import aggregate
 import calls
 import growth
 import pipeline
@@ -11,16 +12,16 @@ import topics
 from engines import WORK, embedded
 from report import chart
 
-PARTS = ["calls", "pipeline", "streams", "topics", "growth", "ttl"]
+PARTS = ["calls", "pipeline", "streams", "aggregate", "topics", "growth", "ttl"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=PARTS, action="append", help="default: the first three")
+    parser.add_argument("--only", choices=PARTS, action="append", help="default: the first four")
     parser.add_argument("--rows", type=int, default=4_000_000)
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
-    parts = options.only or PARTS[:3]
+    parts = options.only or PARTS[:4]
 
     WORK.mkdir(parents=True, exist_ok=True)
     figures = []
@@ -30,6 +31,8 @@ def main() -> None:
         figures += pipeline.measure(options.rows, options.rounds)
     if "streams" in parts:
         figures += streams.measure(options.rows, options.rounds)
+    if "aggregate" in parts:
+        figures += aggregate.measure(options.rows, options.rounds)
     if "topics" in parts:
         figures += topics.measure(options.rows, options.rounds)
     if "growth" in parts:

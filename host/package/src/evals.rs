@@ -7,7 +7,8 @@ use crate::overloads::{Candidate, candidates, in_flinks_order, is_variadic};
 
 /// Flink's planner takes three times as long with each further signature.
 const MAX_SIGNATURES: usize = 12;
-const MAX_VARIADIC_ARGUMENTS: usize = 10;
+/// With each further number of arguments, it takes five to ten times as long.
+const MAX_ARITIES: usize = 9;
 
 pub const OBJECTS: &str = "[Ljava/lang/Object;";
 pub const ROW: &str = "org/apache/flink/types/Row";
@@ -112,7 +113,7 @@ impl Evals {
 
 /// A variadic function with so many overloads has a signature for each count up to this.
 pub fn most_variadic_arguments(overloads: usize) -> usize {
-    (MAX_SIGNATURES / overloads).clamp(2, MAX_VARIADIC_ARGUMENTS)
+    (MAX_ARITIES / overloads).clamp(2, MAX_ARITIES - 1)
 }
 
 struct Hints(TimePrecision);
@@ -166,14 +167,12 @@ impl Hints {
         );
         let constants =
             function.parameters()[1..].iter().map(|parameter| Some(self.argument(parameter)));
-        Eval {
-            hints: vec![annotation("FunctionHint", [("output", self.output(function))])],
-            parameter_hints: [None, Some(state), Some(table)]
-                .into_iter()
-                .chain(constants)
-                .collect(),
-            ..typed(&Candidate { position: 0, function, arity: function.parameters().len() })
-        }
+        let mut eval = typed(&Candidate { position: 0, function, arity: function.parameters().len() });
+        // Flink passes such a table in no other form.
+        eval.parameters[0] = ROW;
+        eval.hints = vec![annotation("FunctionHint", [("output", self.output(function))])];
+        eval.parameter_hints = [None, Some(state), Some(table)].into_iter().chain(constants).collect();
+        eval
     }
 
     fn argument(&self, parameter: &Parameter) -> Annotation {
@@ -219,7 +218,12 @@ impl Hints {
                 evals.methods.push(untyped(candidates, hints));
             }
         }
-        (signatures <= MAX_SIGNATURES).then_some(evals)
+        if by_arity.iter().all(|candidates| candidates.len() == 1) {
+            // Flink's planner checks each count from the lowest on, again for each signature, up to
+            // the first that has none so far. So the second lowest comes last.
+            evals.methods.iter_mut().enumerate().for_each(|(at, method)| method.is_final = at != 1 && by_arity.len() > 3);
+        }
+        (signatures <= MAX_SIGNATURES && by_arity.len() <= MAX_ARITIES).then_some(evals)
     }
 
     /// They tell the overload even where a host does not specialize the function.

@@ -4,6 +4,7 @@ import static org.apache.flink.table.types.logical.utils.LogicalTypeCasts.suppor
 import static org.apache.flink.table.types.logical.utils.LogicalTypeCasts.supportsImplicitCast;
 import static org.apache.flink.table.types.logical.utils.LogicalTypeChecks.getPrecision;
 
+import org.apache.flink.table.api.DataTypes;
 import org.apache.flink.table.api.ValidationException;
 import org.apache.flink.table.data.GenericRowData;
 import org.apache.flink.table.data.RowData;
@@ -13,6 +14,7 @@ import org.apache.flink.table.types.DataType;
 import org.apache.flink.table.types.logical.LogicalType;
 import org.apache.flink.table.types.logical.LogicalTypeFamily;
 import org.apache.flink.table.types.logical.RowType;
+import org.apache.flink.types.Row;
 
 import java.io.Serializable;
 import java.util.ArrayList;
@@ -23,7 +25,11 @@ final class TableColumns implements Serializable {
     private static final long serialVersionUID = 1;
 
     private final String function;
-    private final RowData.FieldGetter[] getters;
+    private final int[] positions;
+
+    /** Null for a column that is cast, which converts it too. */
+    private final LogicalType[] types;
+
     private final Casts casts;
 
     /** `planner` is null on a host that does not specialize functions, and so casts nothing. */
@@ -33,7 +39,8 @@ final class TableColumns implements Serializable {
         List<RowType.RowField> fields = ((RowType) parameter.type).getFields();
         List<DataType> given = new ArrayList<>();
         List<DataType> wanted = new ArrayList<>();
-        getters = new RowData.FieldGetter[fields.size()];
+        positions = new int[fields.size()];
+        types = new LogicalType[fields.size()];
         for (RowType.RowField field : fields) {
             int position = names.indexOf(field.getName());
             if (position < 0) {
@@ -51,9 +58,10 @@ final class TableColumns implements Serializable {
                                 "%s reads `%s` as %s, and it is %s: CAST it in a view, and pass that",
                                 function, field.getName(), field.getType(), from.copy(true)));
             }
-            getters[given.size()] = RowData.createFieldGetter(from, position);
+            positions[given.size()] = position;
+            types[given.size()] = needsCast ? null : field.getType();
             // Its text leaves out that a column is a time attribute.
-            given.add(needsCast ? Types.internal(Types.parse(from.asSerializableString())) : null);
+            given.add(needsCast ? DataTypes.of(Types.parse(from.asSerializableString())) : null);
             wanted.add(to);
         }
         casts = new Casts(planner, given, wanted);
@@ -72,10 +80,11 @@ final class TableColumns implements Serializable {
         return this;
     }
 
-    RowData read(RowData row) {
-        Object[] values = new Object[getters.length];
-        for (int position = 0; position < values.length; position++) {
-            values[position] = getters[position].getFieldOrNull(row);
+    RowData read(Row row) {
+        Object[] values = new Object[positions.length];
+        for (int field = 0; field < values.length; field++) {
+            Object value = row.getField(positions[field]);
+            values[field] = types[field] == null ? value : Internal.of(value, types[field]);
         }
         try {
             casts.apply(values);

@@ -49,7 +49,7 @@ public abstract class WasmProcessFunction extends ProcessTableFunction<RowData>
                             context.tableSemanticsFor(table.name).dataType(),
                             null);
         }
-        arguments[0] = columns.read((RowData) arguments[0]);
+        arguments[0] = columns.read((Row) arguments[0]);
         run(context, state, Step.EVAL, null, arguments);
     }
 
