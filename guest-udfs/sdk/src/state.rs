@@ -12,6 +12,7 @@ use crate::data_type::{DataType, Kind};
 use crate::values::{FromSql, ToSql};
 
 const VERSION: u8 = 1;
+const CUT_OFF: &str = "it is cut off";
 
 /// The struct of an aggregate or a process function.
 #[diagnostic::on_unimplemented(
@@ -94,8 +95,12 @@ impl Codec {
         let Some(mut stored) = bytes.strip_prefix(&[VERSION]).map(parts) else {
             return Err(format!("it has the format {}, which needs a later SDK", bytes[0]).into());
         };
-        let lines = str::from_utf8(stored.next().unwrap_or_default())?.lines();
+        let lines = str::from_utf8(stored.next().ok_or(CUT_OFF)?)?.lines();
+        let count = lines.clone().count();
         let stored = Vec::from_iter(lines.filter_map(|line| line.split_once('\t')).zip(stored));
+        if stored.len() < count {
+            return Err(CUT_OFF.into());
+        }
         self.save(&S::default())?;
         let mut values = Vec::from_iter(parts(&self.saved[self.header.len()..]));
         for ((name, DataType { kind, .. }), value) in self.fields.iter().zip(&mut values) {

@@ -1,7 +1,9 @@
 //! Calls real artifacts through the harness.
 
 use insta::assert_snapshot;
-use test_support::artifacts::{PRICING_UDFS, TEST_UDFS};
+use test_support::artifacts::{
+    GEOCODING_UDFS, KINDS_UDFS, PRICING_UDFS, TEST_UDFS, WAREHOUSE_UDFS,
+};
 use udfkit_test::{Artifact, json};
 
 #[test]
@@ -26,4 +28,41 @@ fn calls_are_shown_as_tables() {
 #[should_panic(expected = "cannot call pad: pad(text => STRING")]
 fn arguments_that_do_not_fit_show_the_signature() {
     Artifact::open(&*TEST_UDFS).call("pad", json!([[1]]));
+}
+
+#[test]
+fn functions_with_state_show_what_each_row_leads_to() {
+    let (udfs, kinds) = (Artifact::open(&*WAREHOUSE_UDFS), Artifact::open(&*KINDS_UDFS));
+    let picks = json!([
+        ["2024-03-01 10:00:00", {"sku": "A"}, 60],
+        ["2024-03-01 10:00:30", {"sku": "B"}, 60],
+        ["2024-03-01 10:05:00", {"sku": "C"}, 60],
+    ]);
+    let tables = [
+        udfs.call("average_price", json!([["10.00", 1], [null, 5], ["20.00", 3]])),
+        udfs.call(
+            "running_total",
+            json!([[{"quantity": 2}], [{"quantity": 0}], [{"quantity": 3}]]),
+        ),
+        udfs.call_on_time("overdue_picks", picks),
+        udfs.call("first_non_blank", json!([[" ", null, "a"], ["b"], []])),
+        kinds.call("tally", json!([[5], [-1], [8], [1]])),
+    ];
+    assert_snapshot!(tables.join("\n"));
+}
+
+#[test]
+#[should_panic(expected = "retract")]
+fn an_aggregate_whose_methods_disagree_fails_its_test() {
+    Artifact::open(&*KINDS_UDFS).call("second_largest", json!([[1], [2], [3]]));
+}
+
+#[test]
+fn requests_are_answered_from_the_replies() {
+    let place = json!({"region": "Maine", "latitude": 43.5, "longitude": -70.25});
+    let udfs = Artifact::open(&*GEOCODING_UDFS).with_replies(json!([
+        {"request": "GET /postcodes/04101", "body": place},
+        {"request": "GET /postcodes/slow", "times_out": true},
+    ]));
+    assert_snapshot!(udfs.call("locate_postcode", json!([["04101"], ["slow"], ["a/b"]])));
 }

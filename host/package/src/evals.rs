@@ -167,11 +167,13 @@ impl Hints {
         );
         let constants =
             function.parameters()[1..].iter().map(|parameter| Some(self.argument(parameter)));
-        let mut eval = typed(&Candidate { position: 0, function, arity: function.parameters().len() });
+        let mut eval =
+            typed(&Candidate { position: 0, function, arity: function.parameters().len() });
         // Flink passes such a table in no other form.
         eval.parameters[0] = ROW;
         eval.hints = vec![annotation("FunctionHint", [("output", self.output(function))])];
-        eval.parameter_hints = [None, Some(state), Some(table)].into_iter().chain(constants).collect();
+        eval.parameter_hints =
+            [None, Some(state), Some(table)].into_iter().chain(constants).collect();
         eval
     }
 
@@ -221,7 +223,11 @@ impl Hints {
         if by_arity.iter().all(|candidates| candidates.len() == 1) {
             // Flink's planner checks each count from the lowest on, again for each signature, up to
             // the first that has none so far. So the second lowest comes last.
-            evals.methods.iter_mut().enumerate().for_each(|(at, method)| method.is_final = at != 1 && by_arity.len() > 3);
+            evals
+                .methods
+                .iter_mut()
+                .enumerate()
+                .for_each(|(at, method)| method.is_final = at != 1 && by_arity.len() > 3);
         }
         (signatures <= MAX_SIGNATURES && by_arity.len() <= MAX_ARITIES).then_some(evals)
     }

@@ -39,3 +39,7 @@ pub fn stream(rows_per_second: u32) -> String {
            'fields.v.expression' = '#{{Number.numberBetween ''0'',''10''}}');\n"
     )
 }
+
+/// The columns of a table for the process function `scripted`. `s` is a row's second.
+pub const COMMANDS: &str =
+    "k INT, op STRING, n BIGINT, s BIGINT, t AS TO_TIMESTAMP_LTZ(s, 0), WATERMARK FOR t AS t";

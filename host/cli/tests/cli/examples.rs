@@ -6,10 +6,11 @@ use std::fs;
 use insta::assert_snapshot;
 use serde_json::Value;
 use test_support::ROOT;
-use test_support::artifacts::PRICING_UDFS;
+use test_support::artifacts::{GEOCODING_UDFS, PRICING_UDFS};
 use udfkit_engine::{ArtifactStore, Session};
 
-use crate::support::{Outcome, run};
+use crate::faults::web_server::WebServer;
+use crate::support::{Outcome, run, udfkit};
 
 /// The artifacts are elsewhere if Cargo's target folder is.
 pub fn example(name: &str) -> String {
@@ -63,6 +64,20 @@ fn emails_are_a_valid_changelog() {
         kinds.entry(op).or_insert_with(std::collections::BTreeSet::new).insert(key.1);
     }
     assert_snapshot!(format!("{kinds:?}"), @r#"{"+I": {None, Some(0), Some(1)}, "+U": {None, Some(0), Some(1)}, "-U": {None, Some(0), Some(1)}}"#);
+}
+
+#[test]
+fn geocoding() {
+    let service = WebServer::start(|request, _| {
+        let path = request.target.replace("GET /", "examples/data/places/");
+        fs::read(ROOT.join(path))
+            .map_or((404, Value::Null), |place| (200, serde_json::from_slice(&place).unwrap()))
+    });
+    let script = example("geocoding.sql")
+        .replace("127.0.0.1:8099", &service.address)
+        .replace("target/udfkit/geocoding_udfs.wasm", &GEOCODING_UDFS);
+    assert_snapshot!(run(&script, &[]).success());
+    Outcome::of(udfkit().args(["test", "guest-udfs/geocoding"])).success();
 }
 
 #[test]

@@ -16,6 +16,8 @@ mod memory;
 mod new_crate;
 mod python;
 mod servers;
+mod services;
 mod shell;
 mod signals;
 mod support;
+mod upgrades;

@@ -6,9 +6,12 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use insta::assert_snapshot;
+use serde_json::{Value, json};
 use tempfile::TempDir;
 use test_support::ROOT;
+use test_support::artifacts::KINDS_UDFS;
 
+use crate::faults::web_server::WebServer;
 use crate::support::{Outcome, udfkit};
 
 /// The crates share the workspace's target folder, so that the SDK's dependencies build once.
@@ -201,4 +204,52 @@ fn a_released_snapshot_holds_with_its_seeds_and_only_an_open_order_may_change() 
     fs::write(project.folder.join(words), lines.join("\n")).unwrap();
     project.edit(snapshot, "| a b   | x   |", "| a b   | z   |");
     assert!(project.udfkit(&["test"]).stdout.ends_with("1 passed, 2 failed\n"));
+}
+
+#[test]
+fn an_aggregate_whose_methods_disagree_fails_whatever_is_accepted() {
+    let project = Project::new("aggregate-udfs");
+    let script = |function: &str| {
+        let script = format!(
+            "CREATE FUNCTION f AS '{function}' USING JAR '{}';
+             SELECT f(n) FROM (VALUES (1, 5), (1, 9), (2, 4), (1, 2), (1, 7), (1, 3)) v(k, n) GROUP BY k;",
+            *KINDS_UDFS
+        );
+        fs::write(project.folder.join("tests/aggregate.sql"), script).unwrap();
+        project.udfkit(&["test", "--accept"])
+    };
+    let failure = script("second_largest").failure();
+    assert_snapshot!(failure[failure.find("error").unwrap()..]);
+    script("mean").success();
+}
+
+#[test]
+fn a_test_takes_its_replies_from_a_file_and_sends_nothing() {
+    let (project, service) =
+        (Project::new("service-udfs"), WebServer::start(|_, _| (200, json!(1))));
+    let script = format!(
+        "CREATE CONNECTION `my-service` WITH ('type' = 'REST', 'endpoint' = 'http://{}');
+         CREATE FUNCTION f AS 'exchange' USING JAR '{}' USING CONNECTIONS ('my-service');
+         SELECT f('POST', '/a', 'a: b', body) AS answer FROM (VALUES ('1'), ('2'), ('3')) v(body);",
+        service.address, *KINDS_UDFS
+    );
+    let with_replies = |replies: Value| {
+        fs::write(project.folder.join("tests/service.sql"), &script).unwrap();
+        fs::write(project.folder.join("tests/service.replies.json"), replies.to_string()).unwrap();
+        project.udfkit(&["test", "--accept"])
+    };
+    with_replies(json!([
+        {"request": "POST /a", "request_body": 1, "status": 201, "headers": {"X-Mark": "!"}, "body": [1]},
+        {"request": "POST /a", "request_body": "2", "times_out": true},
+    ]))
+    .success();
+    let snapshot = fs::read_to_string(project.folder.join("tests/snapshots/service.snap")).unwrap();
+    assert_snapshot!(snapshot[snapshot.find("+--").unwrap()..]);
+    assert!(service.requests("").is_empty());
+
+    let misspelt = with_replies(json!([{"request": "POST /a", "staus": 201}])).failure();
+    assert!(
+        misspelt.contains("service.replies.json") && misspelt.contains("`staus`"),
+        "{misspelt}"
+    );
 }

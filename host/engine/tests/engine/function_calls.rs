@@ -1,9 +1,10 @@
 //! How SQL calls a function: overloads, defaults, constants and job parameters.
 
 use insta::assert_snapshot;
-use test_support::scripts::create_functions;
+use test_support::artifacts::KINDS_UDFS;
+use test_support::scripts::{create_functions, create_kinds};
 
-use crate::support::{Format, error, json, rows, run};
+use crate::support::{Format, csv, error, json, rows, run};
 
 #[test]
 fn an_overload_is_chosen_by_the_mildest_cast() {
@@ -149,3 +150,30 @@ const SCALAR_TYPES: [&str; 16] = [
     "TIMESTAMP(6)",
     "TIMESTAMP_LTZ(6)",
 ];
+
+#[test]
+fn a_generic_function_is_an_overload_for_each_type() {
+    let script = create_kinds(&["larger"])
+        + "SELECT larger(1, 2) AS a, larger(1, 2.5) AS b, larger('b', 'a') AS c, larger(-1) AS d";
+    assert_eq!(json(&script), "{\"a\":2,\"b\":2.5,\"c\":\"b\",\"d\":0}\n");
+}
+
+#[test]
+fn a_variadic_parameter_takes_any_number_of_arguments() {
+    let nulls = "CAST(NULL AS INT), ".repeat(100);
+    let script = create_kinds(&["first_of", "prefixed"])
+        + &format!(
+            "SELECT first_of({nulls} n) AS a, first_of(NULL, 'x') AS b, p
+             FROM (VALUES (7), (CAST(NULL AS INT))) v(n) LEFT JOIN LATERAL TABLE(prefixed('#', 1, n)) t(p) ON TRUE;
+             SELECT COUNT(*) AS c FROM (VALUES (1)) LEFT JOIN LATERAL TABLE(prefixed('#')) t(p) ON TRUE WHERE p IS NULL;"
+        );
+    assert_eq!(csv(&script), "a,b,p\n7,x,#1\n7,x,#7\n,x,\nc\n1\n");
+    assert_snapshot!(error(&(create_kinds(&["first_of"]) + "SELECT first_of(1, 'a')")));
+}
+
+#[test]
+fn every_kind_of_function_is_described() {
+    let names = ["joined", "scripted", "forgetful", "first_of", "notify"];
+    let describe = names.map(|name| format!("DESCRIBE FUNCTION EXTENDED {name};")).concat();
+    assert_snapshot!(csv(&(create_kinds(&names) + &describe)).replace(&*KINDS_UDFS, "kinds.wasm"));
+}

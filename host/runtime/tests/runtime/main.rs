@@ -8,4 +8,5 @@ mod forged;
 mod limits;
 mod round_trips;
 mod sdk;
+mod states;
 mod support;

@@ -95,3 +95,16 @@ fn nothing_is_uploaded_unless_all_has_room() {
     assert!(mock.api.requests("POST").is_empty());
     (0..2).for_each(|_| _ = mock.run(&create_function("f", "old"), &[]).success());
 }
+
+#[test]
+fn a_connection_is_created_there_and_its_token_is_never_printed() {
+    let mock = Mock::new();
+    let script = "CREATE CONNECTION c WITH ('type' = 'REST', 'endpoint' = 'https://a.test', 'token' = 'hunter22');"
+        .to_owned()
+        + &create_function("f", "any").replace(';', " USING CONNECTIONS ('c');");
+    let Outcome { status, stdout, stderr } = mock.run(&script, &[]);
+    assert!(status == Some(0) && !(stdout + &stderr).contains("hunter22"), "{stderr}");
+    let sent = mock.statements.started("CREATE");
+    assert!(sent[0].sql().contains("'token' = 'hunter22'"), "{}", sent[0].sql());
+    assert!(sent[1].sql().ends_with("cfa-1' USING CONNECTIONS ('c')"), "{}", sent[1].sql());
+}

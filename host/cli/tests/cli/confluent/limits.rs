@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use insta::assert_snapshot;
 use serde_json::{Value, json};
 use test_support::forgery::{self, Forgery, plain};
-use test_support::scripts::create_functions;
+use test_support::scripts::{create_functions, create_kinds};
 
 use super::create_function;
 use super::mock::Mock;
@@ -138,4 +138,13 @@ fn a_dry_run_passes_the_examples_and_says_what_it_cannot_check() {
     warning: only Confluent Cloud can check this: CREATE CONNECTION is not supported in the embedded engine
     ");
     outcome.success();
+}
+
+#[test]
+fn an_aggregate_is_refused_and_the_other_kinds_pass() {
+    if !has_jdk() {
+        return;
+    }
+    assert_snapshot!(without_places(&dry_run(&create_kinds(&["tally"])).failure()), @"");
+    dry_run(&create_kinds(&["scripted", "prefixed", "notify"])).success();
 }

@@ -8,6 +8,7 @@ use test_support::artifacts::CRATE_UDFS;
 use test_support::scripts::create_functions;
 
 use super::cluster::Cluster;
+use super::kinds;
 use super::overloads::agree_with_the_engine;
 use crate::servers::wait_until;
 use crate::support::{Outcome, Running, run, sorted_lines};
@@ -167,6 +168,14 @@ fn on_release(version: &'static str) {
     cluster.both_runners().into_iter().for_each(|runner| every_type(&cluster, runner));
     for check in [overloads, set_up_and_job_parameters, two_jars, defaults, agree_with_the_engine] {
         check(&cluster);
+    }
+    kinds::aggregates(&cluster, cluster.runner());
+    kinds::any_number_and_type_of_arguments(&cluster);
+    if version < "2.1" {
+        let refusal = cluster.error_text(&kinds::random_commands(&cluster, 0));
+        assert!(refusal.contains("needs Flink 2.1 or later"), "{refusal}");
+    } else {
+        cluster.agreed(&kinds::random_commands(&cluster, 0));
     }
 }
 
