@@ -89,7 +89,7 @@ impl<'a> Methods<'a> {
     ) -> TokenStream {
         let run_steps = self.for_state(&quote!(::udfkit::__private::run_steps));
         let run = quote! {
-            #run_steps(__rows, __input, __signature, |__action, __state, __context, __row, __output| {
+            #run_steps(__rows, __input, || { #signature }, |__action, __state, __context, __row, __output| {
                 use ::udfkit::__private::Action;
                 match __action {
                     #(#arms)*

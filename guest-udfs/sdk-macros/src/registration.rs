@@ -38,17 +38,13 @@ impl Registration<'_> {
             const _: () = {
                 use #private::{PlainRows as _, PlainState as _};
 
-                fn __signature() -> #private::Signature {
-                    #signature
-                }
-
                 #private::submit!(#private::Function {
                     name: #name,
                     doc: #doc,
                     deterministic: #deterministic,
                     is_stateful: #is_stateful,
                     connections: &[#(#connections),*],
-                    signature: __signature,
+                    signature: || { #signature },
                     call: |__batch| {
                         let (__rows, mut __input) = #private::split_batch(__batch);
                         #(let #columns = #private::Column::decode(&mut __input, &#data_types, __rows);)*

@@ -29,7 +29,7 @@ pub(crate) struct Codec {
     fields: Vec<(&'static str, DataType)>,
     /// What each state of this build starts with.
     header: Vec<u8>,
-    /// Whether saving may round a value.
+    /// Whether saving may round a value, or refuse it for its digits.
     pub may_round: bool,
     builder: ColumnBuilder,
     saved: Buffer,

@@ -1,4 +1,4 @@
-use udfkit::rust_decimal::Decimal;
+use udfkit::chrono::{NaiveDateTime, TimeDelta, Timelike};
 use udfkit::{Result, Row};
 
 use crate::fail_on;
@@ -125,18 +125,18 @@ impl<T: Ord + Clone> Largest<T> {
 }
 
 #[derive(Default, Row)]
-struct Thirds {
-    sum: Decimal,
+struct Nanos {
+    time: NaiveDateTime,
 }
 
 /// Its state has more digits than are stored.
 #[udfkit::aggregate]
-impl Thirds {
+impl Nanos {
     fn accumulate(&mut self) {
-        self.sum += Decimal::ONE / Decimal::from(3);
+        self.time += TimeDelta::nanoseconds(1900);
     }
 
-    fn value(&self) -> String {
-        self.sum.to_string()
+    fn value(&self) -> i64 {
+        self.time.nanosecond().into()
     }
 }

@@ -132,9 +132,11 @@ fn a_function_reaches_only_a_connection_that_it_declares_and_is_given() {
     let service = WebServer::start(|_, _| (200, Value::Null));
     let script = connected(&service, &["undeclared"])
         + &create_kinds(&["exchange"])
-        + "SELECT undeclared() AS answer;";
-    assert_snapshot!(everywhere(&script), @"");
-    assert_snapshot!(without_places(&error(&(script + "SELECT exchange('GET', '/');"))), @"");
+        + "SELECT undeclared() AS answer UNION ALL SELECT exchange('GET', '/');";
+    assert_snapshot!(everywhere(&script), @r#"
+    {"answer":"Err(\"it has no connection `my-service`: end its CREATE FUNCTION with USING CONNECTIONS ('my-service')\") None"}
+    {"answer":"it has no connection `my-service`: end its CREATE FUNCTION with USING CONNECTIONS ('my-service')"}
+    "#);
     assert!(service.requests("").is_empty());
 }
 
@@ -164,7 +166,11 @@ fn connections_are_listed_dropped_and_checked() {
     let create = |options: &str| format!("CREATE CONNECTION c WITH ({options});");
     let good = create("'type' = 'REST', 'endpoint' = 'http://127.0.0.1:1', 'token' = 'hunter22'");
     let listed = format!("{good} SHOW CONNECTIONS; DROP CONNECTION c; SHOW CONNECTIONS;");
-    assert_snapshot!(run(&listed, &["--format=csv"]).success(), @"");
+    assert_snapshot!(run(&listed, &["--format=csv"]).success(), @r"
+    connection name
+    c
+    connection name
+    ");
     let scripts = [
         good.repeat(2),
         good.replace("REST", "OPENAI"),

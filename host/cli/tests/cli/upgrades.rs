@@ -7,14 +7,14 @@ use crate::kafka::topic::{BOUNDED, Record, Topic};
 use crate::servers::wait_until;
 use crate::support::{Outcome, Running, json, run, sorted_lines};
 
-const TOTALS: &str = "k INT, running STRING, of_running STRING, PRIMARY KEY (k) NOT ENFORCED";
+const TOTALS: &str = "k INT, so_far STRING, of_sums STRING, PRIMARY KEY (k) NOT ENFORCED";
 const FORMATS: &str = "'key.format' = 'json', 'value.format' = 'json'";
-const BEFORE: &str = r#"{"k":1,"running":"3","of_running":"4"}
-{"k":2,"running":"10","of_running":"10"}"#;
+const BEFORE: &str = r#"{"k":1,"so_far":"3","of_sums":"4"}
+{"k":2,"so_far":"10","of_sums":"10"}"#;
 /// The later build adds a unit to its states. Key 2 has no further row.
-const AFTER: &str = r#"{"k":1,"running":"7 kg","of_running":"11 kg"}
-{"k":2,"running":"10","of_running":"10"}
-{"k":3,"running":"5 kg","of_running":"5 kg"}"#;
+const AFTER: &str = r#"{"k":1,"so_far":"7 kg","of_sums":"11 kg"}
+{"k":2,"so_far":"10","of_sums":"10"}
+{"k":3,"so_far":"5 kg","of_sums":"5 kg"}"#;
 
 struct Job {
     input: Topic,
@@ -37,8 +37,8 @@ impl Job {
         format!(
             "CREATE FUNCTION total AS '{build}_sum' USING JAR '${{KINDS_UDFS}}';
              CREATE FUNCTION totals AS '{build}_sums' USING JAR '${{KINDS_UDFS}}'; {}{}
-             INSERT INTO latest SELECT k, LAST_VALUE(running), total(CAST(SPLIT_INDEX(running, ' ', 0) AS BIGINT))
-             FROM totals(input => TABLE numbers PARTITION BY k, uid => 'totals') AS t(k, running) GROUP BY k;",
+             INSERT INTO latest SELECT k, LAST_VALUE(so_far), total(CAST(SPLIT_INDEX(so_far, ' ', 0) AS BIGINT))
+             FROM totals(input => TABLE numbers PARTITION BY k, uid => 'totals') AS t(k, so_far) GROUP BY k;",
             self.input.table("numbers", "k INT, n BIGINT", "'format' = 'json'"),
             self.output.upsert("latest", TOTALS, FORMATS),
         )

@@ -94,6 +94,9 @@ impl Binder<'_> {
     ) -> Result<Option<(Relation, Vec<&'e Expr>)>> {
         let parts = arguments_of(argument, TABLE_ARGUMENT);
         Ok(match parts.as_deref().unwrap_or(&[argument]) {
+            [_, .., Expr::Tuple(_)] => {
+                return Err(Error::unsupported("ORDER BY in a table argument"));
+            }
             [Expr::Subquery(query), keys @ ..] => Some((self.query(query)?, keys.to_vec())),
             [Expr::CompoundIdentifier(table), keys @ ..] if parts.is_some() => {
                 Some((self.named(&Name(table.clone()))?, keys.to_vec()))

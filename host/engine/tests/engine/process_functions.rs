@@ -26,10 +26,10 @@ fn events(settings: &str, rows: &[(&str, i64)]) -> String {
 
 #[test]
 fn a_timer_can_be_moved_cleared_and_set_by_another() {
-    assert_snapshot!(events("", &[("set a", 1), ("set a", 9), ("set b", 2)]), @"");
-    assert_snapshot!(events("", &[("set a", 5), ("set b", 5), ("clear a", 0)]), @"");
-    assert_snapshot!(events("", &[("set a", 5), ("set b", 5), ("clear", 0)]), @"");
-    assert_snapshot!(events("", &[("set twice", 5), ("forget", 1)]), @"");
+    assert_snapshot!(events("", &[("set a", 1), ("set a", 9), ("set b", 2)]), @"set a,1 | set a,10 | set b,12 | timer b,1012 | timer a,2012");
+    assert_snapshot!(events("", &[("set a", 5), ("set b", 5), ("clear a", 0)]), @"set a,5 | set b,10 | clear a,10 | timer b,1010");
+    assert_snapshot!(events("", &[("set a", 5), ("set b", 5), ("clear", 0)]), @"set a,5 | set b,10 | clear,10");
+    assert_snapshot!(events("", &[("set twice", 5), ("forget", 1)]), @"set twice,5 | forget,6 | timer twice,1000 | timer again,2000");
 }
 
 #[test]

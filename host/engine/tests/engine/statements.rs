@@ -208,7 +208,7 @@ fn patterns_and_models_are_refused_by_name() {
         ("CREATE MODEL m INPUT (s STRING) OUTPUT (r STRING) WITH ('task' = 'embedding')", "CREATE MODEL"),
         ("DROP MODEL m", "DROP MODEL"),
         ("SHOW MODELS", "SHOW MODELS"),
-        ("CREATE CONNECTION c WITH ('type' = 'openai')", "CREATE CONNECTION"),
+        ("CREATE CONNECTION c WITH ('type' = 'openai')", "'openai'"),
         ("SELECT * FROM t, LATERAL TABLE(ML_PREDICT('m', n))", "ML_PREDICT"),
         ("SELECT * FROM ML_PREDICT(TABLE t, MODEL m, DESCRIPTOR(n))", "ML_PREDICT"),
         ("SELECT * FROM t, LATERAL TABLE(AI_COMPLETE('m', n))", "AI_COMPLETE"),

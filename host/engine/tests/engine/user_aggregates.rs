@@ -10,7 +10,7 @@ const TIMED: &str =
     INSERT INTO timed VALUES (1), (2), (4);";
 
 fn with_functions(sql: &str) -> String {
-    create_kinds(&["tally", "joined", "mean", "largest", "thirds"]) + sql
+    create_kinds(&["tally", "joined", "mean", "largest", "nanos"]) + sql
 }
 
 /// The numbers 1 to `rows`.
@@ -90,7 +90,10 @@ fn the_state_of_a_key_has_a_limit() {
            SELECT CHAR_LENGTH(joined('0123456789', '')) AS kept FROM numbers";
     assert_snapshot!(error(&script));
     let tolerant = format!("SET 'udfkit.on-error' = 'null'; {script}");
-    assert_snapshot!(csv(&tolerant), @"");
+    assert_snapshot!(csv(&tolerant), @r"
+    kept
+    670
+    ");
 }
 
 #[test]
@@ -105,10 +108,7 @@ fn arguments_may_be_generic_variadic_constant_or_left_out() {
 
 #[test]
 fn a_state_is_rounded_after_each_row_wherever_the_batches_end() {
-    assert_eq!(
-        both_ways(&numbers(3), "total STRING", "SELECT thirds() FROM numbers"),
-        ["[0.999999999999999999]"]
-    );
+    assert_eq!(both_ways(&numbers(3), "total BIGINT", "SELECT nanos() FROM numbers"), ["[3000]"]);
 }
 
 #[test]

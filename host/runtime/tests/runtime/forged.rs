@@ -124,6 +124,7 @@ fn an_artifact_that_cannot_be_trusted_is_refused() {
     let with = |imports, start| Forgery { imports, start, ..Forgery::default() };
     let messages = [
         Forgery { manifest: Some("not JSON".into()), ..Forgery::default() },
+        Forgery::returning("window", &int),
         Forgery::returning("aggregate", &int),
         Forgery::returning(
             "scalar",

@@ -45,8 +45,8 @@ fn a_state_is_stored_in_format_1() {
 fn a_later_build_finds_its_fields_by_their_names() {
     assert_eq!(value_of(&mut states("first_sum"), FORMAT_1), "7");
     assert_eq!(value_of(&mut states("later_sum"), FORMAT_1), "7 kg");
-    assert_snapshot!(value_of(&mut states("changed_sum"), FORMAT_1), @"");
-    assert_snapshot!(value_of(&mut states("first_sum"), b"\x02"), @"");
+    assert_snapshot!(value_of(&mut states("changed_sum"), FORMAT_1), @"it cannot read its stored state: the field `old` was BOOLEAN, and is now STRING. Change it back, and give a field of the new type a new name");
+    assert_snapshot!(value_of(&mut states("first_sum"), b"\x02"), @"it cannot read its stored state: it has the format 2, which needs a later SDK");
 }
 
 #[test]

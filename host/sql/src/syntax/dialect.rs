@@ -15,7 +15,8 @@ use super::{data_type, keyword_calls, time_calls};
 /// Parses a call from after its opening bracket, given its name.
 pub type CallParser = fn(&mut Parser<'_>, Ident) -> Parsed<Expr>;
 
-/// A table as an argument is a call of this, with its name or its query, and its partition keys.
+/// A table as an argument is a call of this, with its name or its query, its partition keys, and
+/// an empty tuple if it has `ORDER BY`.
 pub const TABLE_ARGUMENT: &str = "$TABLE";
 
 #[derive(Debug)]
@@ -142,8 +143,13 @@ fn partitioned(parser: &mut Parser<'_>, table: Expr, span: Span) -> Parsed<Expr>
             if is_list { parser.list(Tokens::identifier)? } else { vec![parser.identifier()?] };
         arguments.extend(keys.into_iter().map(Expr::Identifier));
     }
-    if parser.sees("ORDER BY") {
-        return parser.fail(crate::Error::unsupported("ORDER BY in a table argument"));
+    // The binder refuses it, since the parser loses an error inside a named argument.
+    if parser.eat("ORDER BY") {
+        match parser.peek_token_ref().token {
+            Token::LParen => _ = parser.list(Parser::parse_order_by_expr)?,
+            _ => _ = parser.parse_order_by_expr()?,
+        }
+        arguments.push(Expr::Tuple(Vec::new()));
     }
     Ok(call(Ident::with_span(span, TABLE_ARGUMENT), arguments, None))
 }

@@ -145,6 +145,6 @@ fn an_aggregate_is_refused_and_the_other_kinds_pass() {
     if !has_jdk() {
         return;
     }
-    assert_snapshot!(without_places(&dry_run(&create_kinds(&["tally"])).failure()), @"");
+    assert_snapshot!(without_places(&dry_run(&create_kinds(&["tally"])).failure()), @"error: `tally` is an aggregate function, which Confluent Cloud refuses: a process function can keep a total for each key");
     dry_run(&create_kinds(&["scripted", "prefixed", "notify"])).success();
 }

@@ -16,14 +16,14 @@ use crate::support::error;
 const TOLERANT: &str = "SET 'udfkit.on-error' = 'null'; SET 'udfkit.limit.key-state' = '1 kb';";
 
 pub fn aggregates(cluster: &Cluster, runner: Command) {
-    let script = create_kinds(&["tally", "joined", "mean", "largest", "thirds"])
+    let script = create_kinds(&["tally", "joined", "mean", "largest", "nanos"])
         + TOLERANT
-        + "SELECT tally(n) AS a, largest(n) AS b, largest(s) AS c, mean(n, 1, 2) AS d, thirds() AS e,
+        + "SELECT tally(n) AS a, largest(n) AS b, largest(s) AS c, mean(n, 1, 2) AS d, nanos() AS e,
              joined(s, 'and') AS f, joined(s, '-', n) FILTER (WHERE n > 0) AS g
            FROM (VALUES (2, 'b'), (-1, 'c'), (-2, 'a'), (2000, 'd'), (1, 'e')) v(n, s);";
     assert_eq!(
         cluster.agreed_by(runner, &script),
-        r#"{"a":2003,"b":2000,"c":"e","d":134.33333333333334,"e":"1.666666666666666665","f":"bANDcANDaANDdANDe","g":"bb-e"}"#
+        r#"{"a":2003,"b":2000,"c":"e","d":134.33333333333334,"e":5000,"f":"bANDcANDaANDdANDe","g":"bb-e"}"#
     );
 }
 
@@ -60,7 +60,7 @@ pub fn random_commands(cluster: &Cluster, seed: u64) -> String {
     format!(
         "{}{TOLERANT} CREATE TABLE commands ({}) WITH ('connector' = 'filesystem', 'path' = '{}', 'format' = 'json');
          SELECT k, event, total, rowtime
-         FROM scripted(input => TABLE commands PARTITION BY k, factor => 2, on_time => DESCRIPTOR(t));",
+         FROM scripted(input => TABLE commands PARTITION BY k, factor => CAST(2 AS BIGINT), on_time => DESCRIPTOR(t));",
         create_kinds(&["scripted"]),
         COMMANDS.replace("n BIGINT", "n INT"),
         path.display()
