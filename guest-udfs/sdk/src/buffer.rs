@@ -74,7 +74,7 @@ impl Buffer {
 
     #[inline(always)]
     pub fn append(&mut self, bytes: &[u8]) {
-        match (self.room(), bytes.len()) {
+        match (self.room::<32>(), bytes.len()) {
             (Some(room), 16..=32) => copy_ends::<16>(bytes, room),
             (Some(room), 8..16) => copy_ends::<8>(bytes, room),
             (Some(room), 4..8) => copy_ends::<4>(bytes, room),
@@ -109,6 +109,7 @@ impl Buffer {
         let (start, pieces) = (self.len, bytes.chunks(PIECE));
         self.len += bytes.len();
         match self.bytes.get_mut(start..self.len) {
+            Some(room) if (32..=SHORT).contains(&bytes.len()) => copy_ends::<32>(bytes, room),
             Some(room) => {
                 room.chunks_mut(PIECE).zip(pieces).for_each(|(to, from)| to.copy_from_slice(from))
             }
@@ -144,7 +145,7 @@ impl DerefMut for Buffer {
 
 /// Copies `N` to `2 * N` bytes as their first and their last `N`, which may overlap.
 #[inline(always)]
-fn copy_ends<const N: usize>(bytes: &[u8], room: &mut [u8; 32]) {
+fn copy_ends<const N: usize>(bytes: &[u8], room: &mut [u8]) {
     let last = bytes.len() - N;
     room[..N].copy_from_slice(&bytes[..N]);
     room[last..][..N].copy_from_slice(&bytes[last..][..N]);

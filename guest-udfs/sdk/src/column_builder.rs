@@ -94,7 +94,7 @@ impl ColumnBuilder {
         match self.layout {
             Layout::Bits => self.push_bit(false),
             Layout::Fixed { width } => {
-                self.values.repeat(0, width);
+                self.values.append(&[0; size_of::<i128>()][..width]);
                 self.len += 1;
                 width
             }

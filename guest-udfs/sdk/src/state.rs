@@ -45,15 +45,16 @@ impl Codec {
         let lines =
             String::from_iter(fields.iter().map(|(name, of)| format!("{name}\t{}\n", of.kind)));
         let header = [&[VERSION][..], &with_length(lines.as_bytes())].concat();
-        Box::new(Self { fields, header, may_round, builder, saved: Buffer::new() })
+        let mut saved = Buffer::new();
+        saved.append(&header);
+        Box::new(Self { fields, header, may_round, builder, saved })
     }
 
     #[inline]
     pub fn save(&mut self, state: &impl StateType) -> Result<&[u8]> {
         state.check().map_err(|error| format!("its state cannot be stored: {error}"))?;
         state.write(&mut self.builder);
-        self.saved.truncate(0);
-        self.saved.append(&self.header);
+        self.saved.truncate(self.header.len());
         self.builder.drain_fields_into(&mut self.saved);
         Ok(&self.saved)
     }
@@ -61,10 +62,10 @@ impl Codec {
     /// No bytes are the default state.
     #[inline]
     pub fn load<S: StateType>(&mut self, bytes: &[u8]) -> Result<S> {
-        match bytes.strip_prefix(&self.header[..]) {
-            Some(values) => self.read(parts(values)),
-            None if bytes.is_empty() => Ok(S::default()),
-            None => self.load_from_another_build(bytes),
+        match bytes.split_at_checked(self.header.len()) {
+            Some((header, values)) if are_equal(header, &self.header) => self.read(parts(values)),
+            _ if bytes.is_empty() => Ok(S::default()),
+            _ => self.load_from_another_build(bytes),
         }
     }
 
@@ -127,6 +128,14 @@ fn may_round(data_type: &DataType) -> bool {
         Kind::Time(_) | Kind::Timestamp(..9) | Kind::TimestampLtz(..9) => true,
         _ => data_type.children().into_iter().any(may_round),
     }
+}
+
+/// For equal lengths. In WebAssembly, `==` compares a byte at a time.
+#[inline]
+fn are_equal(a: &[u8], b: &[u8]) -> bool {
+    let [(a, rest_of_a), (b, rest_of_b)] = [a, b].map(<[u8]>::as_chunks::<8>);
+    iter::zip(a, b).all(|(a, b)| u64::from_le_bytes(*a) == u64::from_le_bytes(*b))
+        && rest_of_a == rest_of_b
 }
 
 fn with_length(bytes: &[u8]) -> Vec<u8> {

@@ -148,7 +148,8 @@ impl Steps<'_> {
             let bytes =
                 if context.clears_state { &[] } else { codec.save(state).map_err(Stop::Failed)? };
             output.effect(Effect::State, bytes, 0);
-        } else if changes_state && codec.may_round {
+        }
+        if changes_state && codec.may_round {
             // Flink saves after each row, and a result must not depend on where a batch ends.
             *state = codec.rounded(state).map_err(Stop::Failed)?;
         }

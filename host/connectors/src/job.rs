@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, AtomicU64};
 
+use bytesize::ByteSize;
 use udfkit_runtime::Environment;
 
 use crate::failures::Failures;
@@ -19,6 +20,8 @@ pub const PRINT_FAILED: &str = "the output of the 'print' table is closed or ful
 pub struct Job {
     pub environment: Environment,
     pub failures: Arc<Failures>,
+    /// The most that the states of one call of a user's function may take.
+    pub max_function_state: ByteSize,
     pub printer: Printer,
     pub prints_to_terminal: bool,
     pub variables: Variables,

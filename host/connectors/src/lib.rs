@@ -80,7 +80,7 @@ pub fn create(
             }
         },
     };
-    options.refuse_unread()?;
+    options.refuse_unread("table")?;
     if let Some(name) = metadata.filter(|_| connector.metadata_types().is_empty()) {
         return Err(Error::unsupported(format!("the METADATA column `{name}` of this table"))
             .with_help("only Kafka's tables and those with no connector have metadata here"));

@@ -165,13 +165,14 @@ impl Options {
             .map_or(self.place.clone(), |property| self.place.with_span(property.value.span)))
     }
 
-    pub fn refuse_unread(&self) -> Result<()> {
+    /// `owner` is what the options are of, such as "table".
+    pub fn refuse_unread(&self, owner: &str) -> Result<()> {
         let Some(Property { key, .. }) =
             self.properties.iter().find(|p| !self.known.contains(&p.key.value))
         else {
             return Ok(());
         };
-        let error = Error::new(format!("this table has no option '{}'", key.value));
+        let error = Error::new(format!("this {owner} has no option '{}'", key.value));
         Err(self.suggest(&key.value, error).at(&self.place.with_span(key.span)))
     }
 

@@ -37,7 +37,7 @@ pub fn connection(
             options.at_value("token", error.with_help("leave out the word Bearer, which is added"))
         );
     }
-    options.refuse_unread()?;
+    options.refuse_unread("connection")?;
     Ok(Connection { name: name.into(), endpoint, token, transport })
 }
 

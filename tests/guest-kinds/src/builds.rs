@@ -1,10 +1,30 @@
-//! An aggregate and a process function as three builds would have them.
+//! An aggregate and a process function as several builds would have them.
 
-use udfkit::Row;
+use udfkit::chrono::TimeDelta;
+use udfkit::{Context, Row};
 
 #[derive(Row)]
 struct Number {
     n: i64,
+}
+
+#[derive(Default, Row)]
+struct TimedSums {
+    sum: i64,
+}
+
+/// A build before `first_sums`, which left a timer for each key.
+#[udfkit::process(on_time)]
+impl TimedSums {
+    fn eval(&mut self, context: &mut Context, input: Number) -> Option<String> {
+        context.set_timer("next", context.time() + TimeDelta::milliseconds(1));
+        self.sum += input.n;
+        Some(self.sum.to_string())
+    }
+
+    fn on_timer(&mut self) -> Option<String> {
+        None
+    }
 }
 
 /// `$label` is what a result ends with.

@@ -86,7 +86,10 @@ fn run_all(
     }
     let failed = differing + broken + inconsistent;
     print_line(format_args!("{} passed, {failed} failed", scripts.len() - failed))?;
-    ensure!(inconsistent == 0, "on a cluster, that aggregate would give wrong results: mend it");
+    ensure!(
+        inconsistent == 0,
+        "on a cluster, that aggregate would give wrong results: correct the method"
+    );
     ensure!(broken == 0, "a script that cannot run has no snapshot to accept: mend it");
     ensure!(
         differing == 0,

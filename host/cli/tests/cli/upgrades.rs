@@ -3,7 +3,7 @@
 use crate::checkpoints::Folder;
 use crate::flink::cluster::Cluster;
 use crate::kafka::servers::Broker;
-use crate::kafka::topic::{BOUNDED, Record, Topic};
+use crate::kafka::topic::{BOUNDED, PARTITIONS, Record, Topic};
 use crate::servers::wait_until;
 use crate::support::{Outcome, Running, json, run, sorted_lines};
 
@@ -56,7 +56,11 @@ impl Job {
 fn from_a_checkpoint() {
     let Some(broker) = Broker::shared() else { return };
     let (job, folder) = (Job::new(broker, "upgrade-embedded"), Folder::new());
-    let script = |build| folder.settings("1 h") + &job.script(build);
+    let script = |build| {
+        // A TTL that is new must not expire the state that is there.
+        let ttl = if build == "first" { "" } else { "SET 'table.exec.state.ttl' = '1 h';" };
+        folder.settings("1 h") + ttl + &job.script(build)
+    };
     let run_until = |build, table| {
         let running = Running::start(&script(build), &[]);
         job.wait_for(table);
@@ -69,6 +73,31 @@ fn from_a_checkpoint() {
     assert!(refusal.contains("the field `old` was BOOLEAN, and is now STRING"), "{refusal}");
     run_until("later", AFTER);
     assert_eq!(job.output.len(), 5, "no row was read again");
+}
+
+#[test]
+fn timers_are_dropped_by_a_build_without_on_timer() {
+    let Some(broker) = Broker::shared() else { return };
+    let (job, folder) = (Job::new(broker, "upgrade-timers"), Folder::new());
+    let columns = "k INT, n BIGINT, t AS TO_TIMESTAMP_LTZ(n, 0), WATERMARK FOR t AS t";
+    let lines = |function: &str, count| {
+        let script = format!(
+            "{} CREATE FUNCTION f AS '{function}' USING JAR '${{KINDS_UDFS}}'; {}
+             CREATE TABLE shown (total STRING) WITH ('connector' = 'print');
+             INSERT INTO shown SELECT `EXPR$0` FROM f(input => TABLE numbers PARTITION BY k, on_time => DESCRIPTOR(t));",
+            folder.settings("1 h"),
+            job.input.table("numbers", columns, "'format' = 'json', 'scan.watermark.idle-timeout' = '100 ms'"),
+        );
+        let mut running = Running::start(&script, &[]);
+        let lines = Vec::from_iter((0..count).map(|_| running.line()));
+        running.interrupt().success();
+        lines
+    };
+    assert_eq!(lines("timed_sums", 3), ["+I[1]", "+I[10]", "+I[3]"]);
+    job.input.add(
+        (0..PARTITIONS).map(|partition| Record { partition, ..Record::of(r#"{"k":2,"n":100}"#) }),
+    );
+    assert_eq!(lines("first_sums", 3), ["+I[110]", "+I[210]", "+I[310]"]);
 }
 
 #[test]

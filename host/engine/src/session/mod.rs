@@ -275,6 +275,7 @@ impl Session {
 
     fn job(&self) -> Job {
         Job {
+            max_function_state: self.settings.batch_memory_limit().max(self.settings.state_limit()),
             environment: self.environment(),
             failures: Failures::new(&self.settings).into(),
             printer: self.printer.clone(),

@@ -25,7 +25,7 @@ impl Session {
                 .at_value("type", error.with_help(format!("the only type is '{IN_MEMORY}'"))));
         }
         let default = options.get("default-database").unwrap_or("default".into());
-        options.refuse_unread()?;
+        options.refuse_unread("catalog")?;
         let is_new =
             self.catalog.databases.add_catalog(Database::new(create.name.last(), &default));
         if is_new || create.if_not_exists {

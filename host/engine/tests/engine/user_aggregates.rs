@@ -135,3 +135,19 @@ fn a_wrong_use_says_what_the_function_is() {
     ];
     assert_snapshot!(uses.map(|sql| error(&with_functions(sql))).join("\n"));
 }
+
+#[test]
+fn states_that_are_far_larger_than_their_rows_meet_the_querys_limits() {
+    let failure = |settings: &str, kilobytes: u32| {
+        let query = format!(
+            "SELECT CHAR_LENGTH(joined('x', '', {kilobytes} * 1024)) FROM numbers GROUP BY n"
+        );
+        error(&with_functions(&format!("{settings} {} {query}", numbers(50_000))))
+    };
+    let (batch, state) =
+        ("SET 'udfkit.batch.max-memory' = '20 mb';", "SET 'udfkit.state.max-size' = '20 mb';");
+    let within_one_batch = failure(&format!("{batch} {state}"), 100);
+    assert!(within_one_batch.contains("the state of the function joined needs more memory"));
+    let on_a_stream = failure(&format!("{AS_CHANGES} {state}"), 1);
+    assert!(on_a_stream.contains("outgrown its limit of 20"), "{on_a_stream}");
+}

@@ -229,10 +229,15 @@ impl<'a> Checker<'a> {
         expected: &ArrayRef,
         of_all: &ArrayRef,
     ) -> bool {
-        let in_sight =
-            self.columns().chain([expected, of_all]).filter_map(floats).flatten().flatten();
-        let scale =
-            in_sight.filter(|number| number.is_finite()).fold(0.0, |a: f64, b| a.max(b.abs()));
+        let largest = |values: &ArrayRef| {
+            let numbers = floats(values).into_iter().flatten().flatten();
+            numbers.filter(|number| number.is_finite()).fold(0.0, |a: f64, b| a.max(b.abs()))
+        };
+        // Large arguments that cancel each other leave their rounding errors, which a DOUBLE keeps small.
+        let of_arguments = self.columns().map(|values| {
+            largest(values) * if *values.data_type() == DataType::Float64 { 1e-4 } else { 1.0 }
+        });
+        let scale = of_arguments.chain([expected, of_all].map(largest)).fold(0.0, f64::max);
         actual.as_ref().is_ok_and(|actual| are_close(actual, expected, scale))
     }
 }

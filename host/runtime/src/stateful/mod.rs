@@ -73,6 +73,7 @@ pub struct States {
     site: CallSite,
     /// By key. No bytes are the default state.
     stored: Vec<Vec<u8>>,
+    bytes: usize,
     batch: Batch,
     windows: Windows,
     /// How many steps have run, by which `windows` numbers them.
@@ -94,6 +95,7 @@ impl States {
         Self {
             site,
             stored: Vec::new(),
+            bytes: 0,
             batch: Batch::default(),
             windows,
             finished: 0,
@@ -105,9 +107,15 @@ impl States {
         &self.stored
     }
 
+    /// The length of all the states together.
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
     /// Takes states that any build has stored, unless this one cannot read them.
     pub fn restore(&mut self, stored: Vec<Vec<u8>>) -> Result<(), CallError> {
         let steps = Vec::from_iter((0..stored.len()).map(|key| Step { key, action: Action::Load }));
+        self.bytes = stored.iter().map(Vec::len).sum();
         self.stored = stored;
         let mut failure = None;
         self.run_all(&steps, &[], |_, effect| {
@@ -119,7 +127,7 @@ impl States {
     }
 
     pub fn reset(&mut self, key: usize) {
-        self.stored.get_mut(key).map(std::mem::take);
+        self.bytes -= self.stored.get_mut(key).map_or(0, |state| std::mem::take(state).len());
     }
 
     /// `arguments` have a row for each step, or are empty if no step reads any.
@@ -274,6 +282,7 @@ impl States {
                         if stored == bytes.value(at) {
                             continue;
                         }
+                        self.bytes = self.bytes - stored.len() + bytes.value(at).len();
                         bytes.value(at).clone_into(stored);
                         Effect::Changed
                     }

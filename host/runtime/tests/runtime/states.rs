@@ -1,10 +1,14 @@
 //! The stored states of aggregates and process functions.
 
 use std::fs;
+use std::sync::Arc;
 
+use arrow_array::BinaryArray;
 use arrow_array::cast::AsArray;
 use insta::assert_snapshot;
+use serde_json::json;
 use test_support::artifacts::KINDS_UDFS;
+use test_support::forgery::{Forgery, chunk, function, plain};
 use udfkit_runtime::stateful::{Action, Effect, States, Step};
 use udfkit_runtime::{Argument, direct_module};
 
@@ -62,4 +66,35 @@ fn a_state_that_is_cut_off_is_an_error_and_never_a_default() {
 #[test]
 fn an_artifact_with_state_and_connections_keeps_direct_calls() {
     assert!(direct_module(&fs::read(&*KINDS_UDFS).unwrap()).is_some());
+}
+
+#[test]
+fn a_forged_effect_is_an_invalid_result() {
+    let mut function = function("f", "aggregate", &plain("BYTES"), &plain("INT"));
+    let fields = json!([{"name": "n", "type": plain("INT")}]);
+    function["state"] = json!({"type": {"kind": "ROW", "nullable": false, "fields": fields}});
+    // Its chunk is its argument, without the columns of the step.
+    let call = "(return (call $list (i32.add (local.get $at) (i32.const 13)) (i32.load offset=9 (local.get $at))))";
+    let forgery = Forgery { call, ..Forgery::of(&[function]) };
+    let artifact = RUNTIME.load(&wat::parse_str(forgery.to_wat()).unwrap()).unwrap();
+    let answer = |(start, effect): (&str, &str)| {
+        let chunk = chunk(&format!("{start} 00 00 {effect} 00 7 00 0 1 ff 00 0 0 0"));
+        let mut states =
+            States::new(artifact.functions()[0].call_site("f", &RUNTIME.environment()));
+        let (step, argument) =
+            (Step { key: 0, action: Action::Accumulate }, BinaryArray::from_vec(vec![&chunk]));
+        match states.run_all(&[step], &[Argument::Column(Arc::new(argument))], |_, _| ()) {
+            Ok(()) => format!("{:?}", states.stored()),
+            Err(error) => error.to_string(),
+        }
+    };
+    let chunks =
+        [("1 1 0", "01"), ("1 1 0", "09"), ("1 1 0", "02"), ("1 1 1", "01"), ("0 1 0", "01")];
+    assert_snapshot!(chunks.map(answer).join("\n"), @r"
+    [[255]]
+    it returned an invalid result: a step has an effect that it cannot have
+    it returned an invalid result: invalid utf-8 sequence of 1 bytes from index 0
+    it returned an invalid result: its input row indices are out of order or out of range
+    it returned an invalid result: its steps take more than one chunk
+    ");
 }

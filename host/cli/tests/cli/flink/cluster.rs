@@ -21,7 +21,7 @@ pub struct Cluster {
     pub folder: PathBuf,
     pub task_managers: Vec<Server>,
     /// Empty for the release of tests/jvm/pom.xml.
-    version: &'static str,
+    pub version: &'static str,
     dashboard: u16,
     pub gateway: u16,
     _servers: Vec<Server>,

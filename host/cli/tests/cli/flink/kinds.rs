@@ -43,8 +43,10 @@ pub fn any_number_and_type_of_arguments(cluster: &Cluster) {
 /// A script that runs `scripted`. Its timers fire only at the end, since Flink's watermarks follow the clock.
 pub fn random_commands(cluster: &Cluster, seed: u64) -> String {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+    // Before 2.3, Flink ignores a timer that is due as it is set.
+    let twice = if cluster.version.is_empty() { "set twice" } else { "set c" };
     let operations =
-        ["set a", "set b", "set twice", "set bad", "clear a", "clear", "forget", "grow", "show"];
+        ["set a", "set b", twice, "set bad", "clear a", "clear", "forget", "grow", "show"];
     let command = |second: i64| {
         let (op, n) = match *operations.choose(&mut rng).unwrap() {
             _ if rng.random_ratio(1, 8) => ("fail", rng.random_range(-2..0)),

@@ -141,6 +141,8 @@ impl Table {
             self.size_of_states = self.states.iter().map(|states| states.memory()).sum();
             self.unmeasured = 0;
         }
+        let known = self.states.iter().map(|states| states.known_memory()).sum();
+        self.size_of_states = self.size_of_states.max(known);
         // A table that grows is there twice for a moment.
         self.reserved.resize(2 * self.size())
     }

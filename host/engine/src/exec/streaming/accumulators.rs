@@ -7,12 +7,14 @@ use udfkit_sql::types::Value;
 
 use crate::functions::aggregate::{AggregateFunction, Groups};
 
-/// With a user's function, the results of so many rows or groups are computed together.
-const RESULTS_AT_ONCE: usize = 1024;
+/// With a user's function, results are computed together, up to so many rows and about so many bytes.
+const MAX_ROWS_AT_ONCE: usize = 1024;
+const MAX_BYTES_AT_ONCE: usize = 1 << 20;
 
 pub struct Accumulators {
     calls: Vec<Box<dyn Groups>>,
     has_user_function: bool,
+    rows_at_once: usize,
     numbers: Numbers,
 }
 
@@ -45,6 +47,7 @@ impl Accumulators {
         Self {
             has_user_function: functions.iter().any(|function| function.methods().is_some()),
             calls: functions.into_iter().map(groups).collect(),
+            rows_at_once: 1,
             numbers: Numbers::default(),
         }
     }
@@ -54,9 +57,9 @@ impl Accumulators {
         self.calls.len()
     }
 
-    /// For how many rows or groups it pays to use [`Self::queue_results`] before a flush.
-    pub fn results_at_once(&self) -> usize {
-        if self.has_user_function { RESULTS_AT_ONCE } else { 1 }
+    /// For how many rows it pays to use [`Self::queue_results`] before a flush.
+    pub fn rows_at_once(&self) -> usize {
+        self.rows_at_once
     }
 
     /// Adds a row, which has an argument for each call.
@@ -140,6 +143,12 @@ impl Accumulators {
             let placeholders = results.iter_mut().skip(position).step_by(width);
             placeholders.zip(call.flush()?).for_each(|(placeholder, value)| *placeholder = value);
         }
+        if self.has_user_function && !results.is_empty() {
+            self.rows_at_once = match results.iter().map(size).sum::<usize>() > MAX_BYTES_AT_ONCE {
+                true => self.rows_at_once.div_ceil(4),
+                false => MAX_ROWS_AT_ONCE.min(2 * self.rows_at_once),
+            };
+        }
         Ok(())
     }
 
@@ -147,6 +156,17 @@ impl Accumulators {
         self.numbers = numbers;
         self.calls.iter_mut().zip(calls).try_for_each(|(call, saved)| call.restore(&saved))
     }
+}
+
+fn size(value: &Value<'_>) -> usize {
+    size_of_val(value)
+        + match value {
+            Value::Text(text) => text.len(),
+            Value::Bytes(bytes) => bytes.len(),
+            Value::List(values) => values.iter().map(size).sum(),
+            Value::Map(entries) => entries.iter().map(|(key, value)| size(key) + size(value)).sum(),
+            _ => 0,
+        }
 }
 
 impl Serialize for Accumulators {

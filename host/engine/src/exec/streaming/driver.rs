@@ -128,6 +128,8 @@ impl Start<'_> {
             description: describe(step.plan),
             state_limit: step.state_limit.clone(),
             bytes_until_check: 0,
+            measured: 0,
+            unmeasured: 0,
         };
         let next =
             async |mut driver: Driver<O>| Ok(driver.next().await?.map(|message| (message, driver)));
@@ -150,6 +152,9 @@ struct Driver<O> {
     description: String,
     state_limit: Arc<StateLimit>,
     bytes_until_check: u64,
+    /// The state's size at the last check, and the input's since then.
+    measured: u64,
+    unmeasured: u64,
 }
 
 impl<O: Operator> Driver<O> {
@@ -213,11 +218,8 @@ impl<O: Operator> Driver<O> {
             column.slice(0, taken).to_data().get_slice_memory_size()
         };
         let bytes = batch.columns().iter().map(size).sum::<Result<usize, _>>()? as u64;
-        match self.bytes_until_check.checked_sub(bytes * self.operator.copies()) {
-            Some(left) => self.bytes_until_check = left,
-            None => self.check_size()?,
-        }
-        Ok(())
+        self.unmeasured += bytes * self.operator.copies();
+        if self.unmeasured > self.bytes_until_check { self.check_size() } else { Ok(()) }
     }
 
     /// It takes a walk over the whole state, so it is done only when the limit may be near.
@@ -229,8 +231,11 @@ impl<O: Operator> Driver<O> {
         );
         let size: usize =
             size.map_err(|error| Error::new(format!("the state cannot be measured: {error}")))?;
-        self.bytes_until_check =
-            self.state_limit.check(&self.path, &self.description, size as u64)?;
+        let room = self.state_limit.check(&self.path, &self.description, size as u64)?;
+        // A user's function may keep far more than it is given.
+        let growth = (size as u64).saturating_sub(self.measured) / self.unmeasured;
+        (self.bytes_until_check, self.measured, self.unmeasured) =
+            (room / growth.max(1), size as u64, 0);
         Ok(())
     }
 

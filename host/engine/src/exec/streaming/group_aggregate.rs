@@ -47,7 +47,7 @@ impl Operator for GroupAggregate {
 
     fn process(&mut self, rows: &Rows, out: &mut Output) -> Result<usize> {
         let (keys, arguments, expiry) = (rows.encoded(0), rows.values_from(1), rows.expiries[0]);
-        let (at_once, width) = (self.accumulators.results_at_once(), self.accumulators.width());
+        let width = self.accumulators.width();
         // For each waiting row, whether its group had rows before it and has any after it.
         let (mut waiting, mut results) = (Vec::new(), Vec::new());
         rows.until_full(out, |row, out| {
@@ -65,7 +65,7 @@ impl Operator for GroupAggregate {
             if group.is_empty() {
                 groups.remove(key);
             }
-            if waiting.len() < at_once && row + 1 < rows.len {
+            if waiting.len() < accumulators.rows_at_once() && row + 1 < rows.len {
                 return Ok(());
             }
 

@@ -167,9 +167,9 @@ impl Operator for RegularJoin {
 
     fn expire(&mut self, side: usize, expiry: Expiry) {
         self.sides[side].retain(|_, rows| match rows {
-            RowsOfKey::One(_, held) => expiry.keeps(held.written_at),
+            RowsOfKey::One(_, held) => expiry.keeps_in_sweep(&mut held.written_at),
             RowsOfKey::Many(rows) => {
-                rows.retain(|_, held| expiry.keeps(held.written_at));
+                rows.retain(|_, held| expiry.keeps_in_sweep(&mut held.written_at));
                 !rows.is_empty()
             }
         });

@@ -26,6 +26,8 @@ use crate::plan::Process;
 
 /// How many timers `on_timer` may set with no time passing: so many, and 100 for each that there was.
 const MAX_CHAINED_TIMERS: usize = 10_000;
+/// The same for all that fire as the watermark moves once, since their rows are held until then.
+const MAX_FIRED_TIMERS: usize = 1_000_000;
 
 pub fn run(start: Start<'_>, process: &Process) -> Result<Input> {
     let Process { site, partition, arguments, outputs, time, .. } = process;
@@ -120,6 +122,11 @@ impl Operator for ProcessFunction {
 
     fn restore(&mut self, (keys, stored): Self::Saved) -> Result<()> {
         self.keys = keys;
+        // They are of a build that had `on_timer`.
+        if !self.has_timers {
+            self.keys.timers.clear();
+            self.keys.entries.values_mut().for_each(|entry| entry.timers.clear());
+        }
         self.states.restore(stored).map_err(|error| self.site.broken(&error))
     }
 
@@ -157,6 +164,7 @@ impl Operator for ProcessFunction {
 
     fn fire(&mut self, watermark: i64, out: &mut Output) -> Result<()> {
         let most_chained = self.chained_timers + MAX_CHAINED_TIMERS + 100 * self.keys.timers.len();
+        let mut firings_left = MAX_FIRED_TIMERS + 100 * self.keys.timers.len();
         while let Some(first) =
             self.keys.timers.first_entry().filter(|first| first.key().0 <= watermark)
         {
@@ -169,6 +177,12 @@ impl Operator for ProcessFunction {
                     "after the last row of a table all timers fire: set none when the watermark is NaiveDateTime::MAX",
                 ));
             }
+            firings_left = firings_left.checked_sub(1).ok_or_else(|| {
+                let why = format!(
+                    "its timer '{name}' fires over a million times to catch up with the watermark"
+                );
+                self.site.broken(&why).with_help("set each timer after `context.watermark()`")
+            })?;
             let expiry = Expiry::new(now(&self.environment), self.ttl);
             let entry = self.entry(&key, expiry);
             entry.timers.remove(&name);
@@ -188,7 +202,7 @@ impl Operator for ProcessFunction {
     fn expire(&mut self, _: usize, expiry: Expiry) {
         let Keys { entries, free_numbers, .. } = &mut self.keys;
         entries.retain(|_, entry| {
-            if expiry.keeps(entry.changed_at) {
+            if expiry.keeps_in_sweep(&mut entry.changed_at) {
                 return true;
             }
             self.states.reset(entry.number);
@@ -241,6 +255,7 @@ impl ProcessFunction {
             };
             outcomes.push((step, outcome));
         });
+        self.site.check_size(&self.states)?;
         Ok((end.map_err(|error| self.site.broken(&error))?, outcomes))
     }
 

@@ -49,6 +49,14 @@ impl Expiry {
     pub fn keeps(self, written_at: i64) -> bool {
         written_at > self.cutoff
     }
+
+    /// The same for the sweep that comes before any row. State from a run without a TTL gets its time now.
+    pub fn keeps_in_sweep(self, written_at: &mut i64) -> bool {
+        if *written_at == 0 {
+            *written_at = self.now;
+        }
+        self.keeps(*written_at)
+    }
 }
 
 /// A value for each key, which expires some time after it was last written.
@@ -97,7 +105,7 @@ impl<V: Default> Keyed<V> {
 
     pub fn expire(&mut self, expiry: Expiry, mut expired: impl FnMut(V)) {
         self.0.retain(|_, written| {
-            expiry.keeps(written.at) || {
+            expiry.keeps_in_sweep(&mut written.at) || {
                 expired(std::mem::take(&mut written.value));
                 false
             }

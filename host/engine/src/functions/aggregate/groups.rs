@@ -47,6 +47,11 @@ pub trait Groups: Send {
     /// About how many bytes the states take.
     fn memory(&self) -> usize;
 
+    /// The part of that which it knows without a walk over the states.
+    fn known_memory(&self) -> usize {
+        0
+    }
+
     fn save(&self) -> postcard::Result<Vec<u8>>;
 
     fn restore(&mut self, saved: &[u8]) -> Result<()>;

@@ -189,6 +189,7 @@ impl UserGroups {
             });
             let (end, mut results) =
                 (end.map_err(|error| site.broken(&error))?, results.into_iter().peekable());
+            site.check_size(states)?;
             failures.drain(..).try_for_each(|(step, why)| {
                 site.fail_step(steps[step].action, step, &why, arguments)
             })?;
@@ -278,6 +279,10 @@ impl Groups for UserGroups {
     fn memory(&self) -> usize {
         let states = self.states.stored().iter().map(|state| size_of_val(state) + state.capacity());
         states.sum::<usize>() + footprint(&self.counts)
+    }
+
+    fn known_memory(&self) -> usize {
+        self.states.bytes()
     }
 
     fn save(&self) -> postcard::Result<Vec<u8>> {

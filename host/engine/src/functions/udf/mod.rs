@@ -125,6 +125,7 @@ impl UserFunction {
         let environment = job.environment.clone().with_connections(self.grants.connections.clone());
         let calls = overload.function.call_site(&self.name, &environment);
         let (name, failures) = (self.name.as_str().into(), job.failures.clone());
-        Ok((Site { calls, name, overload, failures, place: place.clone() }, arguments))
+        let (place, max_state) = (place.clone(), job.max_function_state);
+        Ok((Site { calls, name, overload, failures, place, max_state }, arguments))
     }
 }

@@ -5,9 +5,11 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, BooleanArray};
 use arrow::compute::{concat, nullif};
+use bytesize::ByteSize;
 use udfkit_connectors::failures::{FailedCall, Failures};
 use udfkit_connectors::formats::write;
-use udfkit_runtime::stateful::Action;
+use udfkit_connectors::memory_limit;
+use udfkit_runtime::stateful::{Action, States};
 use udfkit_runtime::{Argument, CallSite, Chunk, Parameter, RowError};
 use udfkit_sql::diagnostics::Place;
 use udfkit_sql::types::{Field, Value, text, with_type};
@@ -26,6 +28,7 @@ pub struct Site {
     pub overload: Arc<Overload>,
     pub failures: Arc<Failures>,
     pub place: Place,
+    pub max_state: ByteSize,
 }
 
 impl fmt::Debug for Site {
@@ -169,6 +172,15 @@ impl Site {
         };
         let shown = given().map(show).collect::<Vec<_>>().join(", ");
         Err(self.broken(&why).with_note(format!("the call was {}({shown})", self.name)))
+    }
+
+    /// A query measures its state between batches, and one batch can give each key megabytes.
+    pub fn check_size(&self, states: &States) -> Result<()> {
+        if states.bytes() as u64 <= self.max_state.0 {
+            return Ok(());
+        }
+        let step = format!("the state of the function {}", self.name);
+        Err(memory_limit::exceeded(&step, self.max_state).at(&self.place))
     }
 
     pub fn broken(&self, why: &dyn Display) -> Error {
