@@ -217,7 +217,7 @@ impl ProcessFunction {
     fn plan(&mut self, rows: &Rows, first: usize, current: i64) -> Vec<Step<'static>> {
         let (keys, times, has_timers) = (rows.encoded(0), rows.times(1), self.has_timers);
         let (mut steps, mut watermark) = (Vec::new(), current);
-        for row in first..rows.len {
+        for (row, &time) in (first..).zip(&times[first..]) {
             watermark = watermark.max(rows.watermark(row));
             let entry = self.entry(keys.value(row), rows.expiries[0]);
             // An earlier row of this run may set a timer.
@@ -228,10 +228,7 @@ impl ProcessFunction {
                 break;
             }
             entry.last_watermark = Some(watermark);
-            steps.push(Step {
-                key: entry.number,
-                action: Action::Eval { time: times[row], watermark },
-            });
+            steps.push(Step { key: entry.number, action: Action::Eval { time, watermark } });
         }
         steps
     }
