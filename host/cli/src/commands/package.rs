@@ -8,6 +8,7 @@ use udfkit_engine::ArtifactStore;
 use udfkit_package::{
     class_name, most_variadic_arguments, overload_sets, positional_class_name, variadic_class_name,
 };
+use udfkit_runtime::FunctionKind;
 
 use super::inspect;
 use crate::{packaging, report};
@@ -53,6 +54,9 @@ pub fn package(options: &Options, store: &ArtifactStore) -> Result<String> {
                 "Flink may give `{name}` its default in place of a NULL. The class \
                  {java_package}.{class} tells the two apart, but takes no named arguments"
             ));
+        }
+        if artifact.find(name).any(|function| function.kind() == FunctionKind::Process) {
+            report::status("Note", format_args!("`{name}` needs Flink 2.1 or later"));
         }
         if let Some(class) = variadic_class_name(&artifact, name) {
             let most = most_variadic_arguments(artifact.find(name).count());
