@@ -129,13 +129,14 @@ fn a_dry_run_passes_the_examples_and_says_what_it_cannot_check() {
         }
     }
     let script = "USE prod.cluster_0; CREATE TABLE t (n INT); SELECT n FROM prod.cluster_0.t; SELECT * FROM inferred;
-        CREATE CONNECTION c WITH ('type' = 'REST', 'token' = 'hunter2');";
+        CREATE CONNECTION c WITH ('type' = 'openai', 'token' = 'hunter2');";
     let outcome = dry_run(script);
     assert!(!outcome.stderr.contains("hunter2"), "{}", outcome.stderr);
     assert_snapshot!(without_places(&outcome.stderr), @r"
     warning: only Confluent Cloud can check this: there is no table or view `inferred`
     = help: the tables and views are: t
-    warning: only Confluent Cloud can check this: CREATE CONNECTION is not supported in the embedded engine
+    warning: only Confluent Cloud can check this: a connection of the type 'openai' is not supported in the embedded engine
+    = help: a function calls services of the type 'REST'
     ");
     outcome.success();
 }
