@@ -2,10 +2,12 @@
 
 use std::io::Read;
 use std::sync::{Arc, LazyLock};
+use std::time::Duration;
 
 use udfkit_runtime::http::{Connection, Endpoint, Fault, Request, Response, Transport};
 use udfkit_sql::{Error, Result};
-use ureq::Agent;
+use ureq::http::request::Builder;
+use ureq::{Agent, AsSendBody, Body};
 
 use crate::http;
 use crate::options::Options;
@@ -45,28 +47,15 @@ pub struct Network;
 
 impl Transport for Network {
     fn send(&self, request: &Request<'_>) -> Result<Response, Fault> {
-        // Java's client, and so a function on Flink, does not look at HTTP_PROXY either.
-        static AGENT: LazyLock<Agent> = LazyLock::new(|| {
-            http::config().proxy(None).max_redirects(0).user_agent("udfkit").build().into()
-        });
-        let (url, time) =
-            (format!("{}{}", request.endpoint, request.target), Some(request.time_left));
+        let url = format!("{}{}", request.endpoint, request.target);
         let head = ureq::http::Request::builder().method(request.method).uri(url);
         let head =
             request.headers.iter().fold(head, |head, &(name, value)| head.header(name, value));
-        let response = match request.body.is_empty()
-            && matches!(request.method, "GET" | "HEAD" | "DELETE")
-        {
-            true => AGENT.run(
-                AGENT.configure_request(head.body(()).map_err(fault)?).timeout_global(time).build(),
-            ),
-            false => AGENT.run(
-                AGENT
-                    .configure_request(head.body(request.body).map_err(fault)?)
-                    .timeout_global(time)
-                    .build(),
-            ),
-        };
+        let response =
+            match request.body.is_empty() && matches!(request.method, "GET" | "HEAD" | "DELETE") {
+                true => run(head, (), request.time_left),
+                false => run(head, request.body, request.time_left),
+            };
         let (head, content) = response.map_err(fault)?.into_parts();
         let mut body = Vec::new();
         content
@@ -82,6 +71,18 @@ impl Transport for Network {
         });
         Ok(Response { status: head.status.as_u16(), headers: headers.collect(), body })
     }
+}
+
+fn run(
+    head: Builder,
+    body: impl AsSendBody,
+    time: Duration,
+) -> Result<ureq::http::Response<Body>, ureq::Error> {
+    // Java's client, and so a function on Flink, does not look at HTTP_PROXY either.
+    static AGENT: LazyLock<Agent> = LazyLock::new(|| {
+        http::config().proxy(None).max_redirects(0).user_agent("udfkit").build().into()
+    });
+    AGENT.run(AGENT.configure_request(head.body(body)?).timeout_global(Some(time)).build())
 }
 
 fn fault(error: impl Into<ureq::Error>) -> Fault {

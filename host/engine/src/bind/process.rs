@@ -10,7 +10,7 @@ use udfkit_sql::types::{Field, Kind, rules};
 use udfkit_sql::{Error, Result};
 
 use super::relation::{Relation, SqlColumn, new_columns};
-use super::time_window::{arguments_of, with_milliseconds};
+use super::time_window::{described_column, with_milliseconds};
 use super::{Binder, Streams, scope};
 use crate::expr::{Column, Time};
 use crate::functions::udf::overloads::Given;
@@ -97,14 +97,9 @@ impl Binder<'_> {
     }
 
     fn on_time(&self, descriptor: &Expr, input: &Relation) -> Result<Typed> {
-        let Some([Expr::Identifier(column)]) = arguments_of(descriptor, "DESCRIPTOR")
-            .as_deref()
-            .and_then(|it| <[_; 1]>::try_from(it).ok())
-        else {
-            return Err(Error::new(
-                "on_time names one column: write on_time => DESCRIPTOR(event_time)",
-            ));
-        };
+        let column = described_column(descriptor).ok_or_else(|| {
+            Error::new("on_time names one column: write on_time => DESCRIPTOR(event_time)")
+        })?;
         let time = scope::resolve(&input.columns, slice::from_ref(column))?;
         match time.expr.time() {
             Some(Time::Event) => time.clone().cast(&with_milliseconds(time.kind())),

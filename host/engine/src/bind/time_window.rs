@@ -47,12 +47,7 @@ impl Binder<'_> {
             in_order(&[&["DATA", "TIMECOL"], parameters].concat(), arguments).ok_or_else(usage)?;
         let [Some(data), Some(descriptor), amounts @ ..] = &given[..] else { return Err(usage()) };
         let (input, partition) = self.table_argument(data)?.ok_or_else(usage)?;
-        let Some([Expr::Identifier(column)]) = arguments_of(descriptor, "DESCRIPTOR")
-            .as_deref()
-            .and_then(|d| <[_; 1]>::try_from(d).ok())
-        else {
-            return Err(usage());
-        };
+        let column = described_column(descriptor).ok_or_else(usage)?;
         let time =
             self.located(|| column.span, scope::resolve(&input.columns, slice::from_ref(column)))?;
         let name = name.to_string();
@@ -240,6 +235,14 @@ fn in_order<'a>(
         slots.get_mut(position)?.replace(expr).is_none().then_some(())?;
     }
     Some(slots)
+}
+
+/// The column of `DESCRIPTOR(column)`.
+pub fn described_column(descriptor: &Expr) -> Option<&Ident> {
+    match arguments_of(descriptor, "DESCRIPTOR")?[..] {
+        [Expr::Identifier(column)] => Some(column),
+        _ => None,
+    }
 }
 
 /// The arguments, if this is a call of that name.

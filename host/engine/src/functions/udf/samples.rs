@@ -8,7 +8,7 @@ use arrow::compute::concat;
 use parking_lot::Mutex;
 use udfkit_runtime::Argument;
 use udfkit_runtime::stateful::{Action, Mismatch, Step, find_mismatches};
-use udfkit_sql::types::{Field, Value, text};
+use udfkit_sql::types::{Type, Value, text};
 use udfkit_sql::{Error, Result};
 
 use super::site::Site;
@@ -114,19 +114,19 @@ impl Sample {
 
     fn explained(&self, mismatch: &Mismatch) -> Error {
         let Site { name, overload, place, .. } = &self.site;
-        let value = |values: &ArrayRef, field: &Field| {
-            text::for_message(&Value::of(values, 0), &field.ty.kind)
-        };
+        let value =
+            |values: &ArrayRef, ty: &Type| text::for_message(&Value::of(values, 0), &ty.kind);
         let row = |row: u32| {
             let given = self.rows[row as usize]
                 .iter()
                 .zip(&overload.parameters)
                 .filter(|(it, _)| !it.is_omitted());
-            Vec::from_iter(given.map(|(argument, parameter)| value(argument.array(), parameter)))
-                .join(", ")
+            Vec::from_iter(
+                given.map(|(argument, parameter)| value(argument.array(), &parameter.ty)),
+            )
+            .join(", ")
         };
-        let result =
-            |values: &ArrayRef| text::for_message(&Value::of(values, 0), &overload.result.kind);
+        let result = |values: &ArrayRef| value(values, &overload.result);
         let [message, actual, expected] = mismatch.explained(name, row, result);
         Error::new(message).with_note(actual).with_note(expected).at(place)
     }
