@@ -18,6 +18,8 @@ use walkdir::WalkDir;
 #[doc(hidden)]
 pub use profile::Profile;
 use profile::Settings;
+#[doc(hidden)]
+pub use toolchain::{CargoFailed, Verbosity};
 use toolchain::{TARGET, output_of, version_of};
 #[doc(hidden)]
 pub use workspace::Workspace;
@@ -36,7 +38,8 @@ const FLAGS: [&str; 3] = [
 ///
 /// Cargo writes its errors to standard error, and unless `quiet` its progress too.
 pub fn build(folder: &Path, quiet: bool) -> Result<PathBuf> {
-    Ok(build_with(Profile::Release, folder, quiet)?.artifact)
+    let verbosity = if quiet { Verbosity::Quiet } else { Verbosity::Progress };
+    Ok(build_with(Profile::Release, folder, verbosity)?.artifact)
 }
 
 /// What a build has made.
@@ -62,11 +65,11 @@ impl Built {
 }
 
 #[doc(hidden)]
-pub fn build_with(profile: Profile, folder: &Path, quiet: bool) -> Result<Built> {
-    let workspace = Workspace::around(folder)?;
+pub fn build_with(profile: Profile, folder: &Path, verbosity: Verbosity) -> Result<Built> {
+    let workspace = Workspace::read(folder, verbosity)?;
     let package = workspace.package()?;
     let settings = Settings::read(profile, &workspace)?;
-    let compiled = compile(&workspace, package, &settings, quiet)
+    let compiled = compile(&workspace, package, &settings, verbosity)
         .map_err(|error| advice::for_failed_build(&workspace, package).map_or(error, Error::msg))
         .with_context(|| format!("cannot build {}", package.name))?;
     let own = compiled.iter().filter(|library| library.package_id == package.id);
@@ -108,12 +111,12 @@ fn compile(
     workspace: &Workspace,
     package: &Package,
     settings: &Settings,
-    quiet: bool,
+    verbosity: Verbosity,
 ) -> Result<Vec<Artifact>> {
     let mut cargo = workspace.cargo();
     cargo.args(["rustc", "--lib", "--crate-type=cdylib", "--target", TARGET]);
     cargo.args(["--message-format=json-render-diagnostics", "--package", &package.id.repr]);
-    cargo.args(settings.arguments()).args(quiet.then_some("--quiet"));
+    cargo.args(settings.arguments());
     if has_own_getrandom(package) && sdk_has_feature(workspace, "own-getrandom") {
         cargo.arg("--features=udfkit/own-getrandom");
     }
@@ -122,7 +125,7 @@ fn compile(
         Ok(flags) => cargo.env("RUSTFLAGS", format!("{} {flags}", FLAGS.join(" "))),
         Err(_) => cargo.arg(format!("--config=target.{TARGET}.rustflags={FLAGS:?}")),
     };
-    let messages = output_of(&mut cargo)?;
+    let messages = output_of(&mut cargo, verbosity)?;
     let artifact = |message| match message {
         Message::CompilerArtifact(artifact) => Some(artifact),
         _ => None,
@@ -146,7 +149,9 @@ fn has_own_getrandom(package: &Package) -> bool {
 fn sdk_has_feature(workspace: &Workspace, feature: &str) -> bool {
     let mut cargo = workspace.cargo();
     cargo.args(["metadata", "--format-version=1", "--filter-platform", TARGET]);
-    let all = output_of(&mut cargo).ok().and_then(|json| MetadataCommand::parse(json).ok());
+    let all = output_of(&mut cargo, Verbosity::Quiet)
+        .ok()
+        .and_then(|json| MetadataCommand::parse(json).ok());
     let has_it = |package: &Package| package.name == SDK && package.features.contains_key(feature);
     all.is_some_and(|all| all.packages.iter().any(has_it))
 }

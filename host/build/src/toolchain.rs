@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::{env, fs};
+use std::{env, fmt, fs};
 
 use anyhow::{Context, Result, bail, ensure};
 use cargo_metadata::Artifact;
@@ -42,10 +42,43 @@ impl Toolchain {
     }
 }
 
-/// Cargo's own progress and errors go to standard error as they come.
-pub fn output_of(cargo: &mut Command) -> Result<String> {
-    let output = cargo.stderr(Stdio::inherit()).output().context("cannot run cargo")?;
-    ensure!(output.status.success(), "cargo failed, for the reason above");
+/// What becomes of Cargo's standard error.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Verbosity {
+    /// Its progress and its errors show as they come.
+    Progress,
+    /// Only its errors do.
+    Quiet,
+    /// Its errors are in the [`CargoFailed`] of a build that fails.
+    Captured,
+}
+
+/// The error of a build that Cargo has refused.
+#[derive(Debug)]
+pub struct CargoFailed {
+    /// What it has written, unless that has shown already.
+    pub output: String,
+}
+
+impl fmt::Display for CargoFailed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("cargo failed, for the reason above")
+    }
+}
+
+impl std::error::Error for CargoFailed {}
+
+pub fn output_of(cargo: &mut Command, verbosity: Verbosity) -> Result<String> {
+    cargo.args((verbosity != Verbosity::Progress).then_some("--quiet"));
+    match verbosity {
+        Verbosity::Captured => cargo.arg("--color=never"),
+        _ => cargo.stderr(Stdio::inherit()),
+    };
+    let output = cargo.output().context("cannot run cargo")?;
+    ensure!(
+        output.status.success(),
+        CargoFailed { output: String::from_utf8_lossy(&output.stderr).into() }
+    );
     Ok(String::from_utf8_lossy(&output.stdout).into_owned())
 }
 

@@ -7,7 +7,7 @@ use std::process::Command;
 use anyhow::{Context, Result, bail};
 use cargo_metadata::{Metadata, MetadataCommand, Package};
 
-use crate::toolchain::Toolchain;
+use crate::toolchain::{CargoFailed, Toolchain, Verbosity};
 
 /// A Cargo workspace, as seen from one of its folders.
 pub struct Workspace {
@@ -19,6 +19,11 @@ pub struct Workspace {
 impl Workspace {
     /// `folder` has a Cargo.toml.
     pub fn around(folder: &Path) -> Result<Self> {
+        Self::read(folder, Verbosity::Quiet)
+    }
+
+    /// The same, for a caller that may want to show Cargo's errors itself.
+    pub fn read(folder: &Path, verbosity: Verbosity) -> Result<Self> {
         let manifest = fs::metadata(folder.join("Cargo.toml"));
         let folder = manifest.and_then(|_| fs::canonicalize(folder)).with_context(|| {
             format!("{} is not a crate's folder: cannot read its Cargo.toml", folder.display())
@@ -29,13 +34,15 @@ impl Workspace {
         let output = output.context("cannot run cargo")?;
         if !output.status.success() {
             let why = String::from_utf8_lossy(&output.stderr);
-            eprint!("{why}");
+            if verbosity != Verbosity::Captured {
+                eprint!("{why}");
+            }
             match ["multiple workspace roots", "two packages named `udfkit"]
                 .iter()
                 .any(|it| why.contains(it))
             {
                 true => bail!("{SEVERAL_COPIES}"),
-                false => bail!("cargo failed, for the reason above"),
+                false => bail!(CargoFailed { output: why.into() }),
             }
         }
         let metadata = MetadataCommand::parse(String::from_utf8_lossy(&output.stdout))?;

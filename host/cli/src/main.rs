@@ -14,6 +14,7 @@ mod report;
 mod scripts;
 mod sdk_copy;
 mod shell;
+mod watch;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -24,7 +25,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use udfkit_build::Profile;
 use udfkit_engine::ArtifactStore;
 
-use commands::{artifact, build, inspect, new, run, test, upgrade};
+use commands::{artifact, build, inspect, new, run, serve, test, upgrade};
 use output::print_line;
 
 /// Batches are made on one thread and freed on another, which the system's allocator is slow at.
@@ -64,6 +65,8 @@ enum Command {
     Run(run::Options),
     /// Type SQL at a prompt
     Shell(shell::Options),
+    /// Start the browser workspace, and a SQL Gateway, on this machine
+    Serve(serve::Options),
     /// Show an artifact's functions, and the statements that register them
     Inspect {
         /// The artifact's path or URI
@@ -103,6 +106,7 @@ fn execute(command: Command) -> Result<()> {
         Command::Upgrade { dir } => upgrade::upgrade(&dir),
         Command::Run(options) => run::run(&options, store()?),
         Command::Shell(options) => shell::run(&options, store()?),
+        Command::Serve(options) => serve::serve(&options, store()?),
         Command::Inspect { file } => print_line(inspect::describe(&file, &store()?)?),
         Command::Package(options) => print_line(commands::package::package(&options, &store()?)?),
         Command::Artifact(command) => artifact::execute(command, &store()?),

@@ -51,6 +51,14 @@ pub fn tokio_runtime() -> io::Result<tokio::runtime::Runtime> {
     builder.enable_time().thread_stack_size(WORKER_STACK).build()
 }
 
+/// For a server's requests. Its blocking threads parse and plan statements.
+pub fn server_runtime() -> io::Result<tokio::runtime::Runtime> {
+    tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .thread_stack_size(planning_stack())
+        .build()
+}
+
 /// A runtime whose tasks take their turns in the same order every time.
 pub fn single_threaded_runtime() -> io::Result<tokio::runtime::Runtime> {
     tokio::runtime::Builder::new_current_thread()

@@ -8,10 +8,12 @@ use std::time::Duration;
 
 use indexmap::IndexMap;
 use parking_lot::{Mutex, MutexGuard};
+use udfkit_runtime::Logger;
 use udfkit_sql::diagnostics::escape_controls;
 use udfkit_sql::json::write_string;
 use udfkit_sql::{Error, Result};
 
+use crate::monitor::Monitor;
 use crate::settings::{DEAD_LETTER_PATH, Settings};
 
 /// The log target of warnings about a table's data. A test shows them, and keeps them out of its snapshot.
@@ -21,7 +23,7 @@ const REPORT_INTERVAL: Duration = Duration::from_secs(10);
 /// One call that returned an error, trapped or went over a limit.
 pub struct FailedCall {
     pub function: String,
-    /// A JSON object. It is needed only if there is a dead-letter file.
+    /// A JSON object. It is needed only if [`Failures::keeps_dead_letters`].
     pub arguments: String,
     pub error: String,
 }
@@ -54,21 +56,21 @@ pub enum Flaw {
     NoKnownKey,
 }
 
-#[derive(Debug)]
 pub struct Failures {
     /// Whether a failed call gives NULL or no rows and a bad record is skipped, so the query goes on.
     pub are_tolerated: bool,
     dead_letter_path: Option<PathBuf>,
+    logger: Logger,
+    monitor: Option<Arc<Monitor>>,
     state: Mutex<State>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Default)]
 struct State {
     dead_letters: Option<File>,
     tallies: IndexMap<Loss, Tally>,
 }
 
-#[derive(Debug)]
 struct Tally {
     count: u64,
     reported: u64,
@@ -81,12 +83,19 @@ impl Failures {
         Self {
             are_tolerated: settings.tolerates_failed_calls(),
             dead_letter_path: settings.dead_letter_path(),
+            logger: Logger::default(),
+            monitor: None,
             state: Mutex::default(),
         }
     }
 
+    pub fn reporting_to(self, logger: Logger, monitor: Option<Arc<Monitor>>) -> Self {
+        Self { logger, monitor, ..self }
+    }
+
+    /// Whether a file or a monitor wants the rows that fail.
     pub fn keeps_dead_letters(&self) -> bool {
-        self.dead_letter_path.is_some()
+        self.dead_letter_path.is_some() || self.monitor.is_some()
     }
 
     /// Opens the dead-letter file, so that a wrong path shows before the first row runs.
@@ -107,7 +116,8 @@ impl Failures {
     }
 
     pub fn record(&self, FailedCall { function, arguments, error }: FailedCall) -> Result<()> {
-        if self.keeps_dead_letters() {
+        self.monitor.iter().for_each(|it| it.note_failed_row(&function, &arguments, &error));
+        if self.dead_letter_path.is_some() {
             let mut line = String::from("\"function\":");
             write_string(&function, &mut line);
             line.extend([",\"arguments\":", &arguments]);
@@ -119,10 +129,16 @@ impl Failures {
         Ok(())
     }
 
-    /// `members` say what failed, as the inside of a JSON object.
-    ///
+    /// `members` describe the record, as the inside of a JSON object.
+    pub fn record_unreadable(&self, topic: &str, members: &str, error: &str) -> Result<()> {
+        self.monitor
+            .iter()
+            .for_each(|it| it.note_failed_row(topic, &format!("{{{members}}}"), error));
+        self.write_dead_letter(members, error)
+    }
+
     /// What cannot be written down fails the query, since its row would be lost.
-    pub fn write_dead_letter(&self, members: &str, error: &str) -> Result<()> {
+    fn write_dead_letter(&self, members: &str, error: &str) -> Result<()> {
         let Some(file) = &mut self.state().dead_letters else { return Ok(()) };
         let mut line = format!("{{{members},\"error\":");
         write_string(error, &mut line);
@@ -154,7 +170,7 @@ impl Failures {
                     ("udfkit", format!("record{s} of the topic {topic} {was} skipped"))
                 }
                 Loss::LateRow { step } => {
-                    log::warn!(target: "udfkit", "{count} late row{s} {was} dropped by the {step}; {example}");
+                    log::warn!(logger: self.logger, target: "udfkit", "{count} late row{s} {was} dropped by the {step}; {example}");
                     continue;
                 }
                 Loss::Input { source, flaw: Flaw::SkippedRecord } => {
@@ -165,12 +181,12 @@ impl Failures {
                 }
                 Loss::Input { flaw: Flaw::NoKnownKey, .. } => {
                     if before == 0 {
-                        log::warn!(target: INPUT, "{example}");
+                        log::warn!(logger: self.logger, target: INPUT, "{example}");
                     }
                     continue;
                 }
             };
-            log::warn!(target: target, "{count} {what}. {which}: {example}");
+            log::warn!(logger: self.logger, target: target, "{count} {what}. {which}: {example}");
         }
     }
 

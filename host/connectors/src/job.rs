@@ -4,10 +4,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, AtomicU64};
 
 use bytesize::ByteSize;
-use udfkit_runtime::Environment;
+use udfkit_runtime::{Environment, Logger};
 
 use crate::failures::Failures;
 use crate::fixtures::Fixtures;
+use crate::monitor::Monitor;
 use crate::options::Variables;
 use crate::stream::Checkpoints;
 
@@ -29,7 +30,9 @@ pub struct Job {
     pub fixtures: Option<Arc<Fixtures>>,
     /// Only an `INSERT` commits what it has read.
     pub checkpoints: Option<Arc<Checkpoints>>,
-    /// Counts the rows that tables give, for the whole session.
+    pub logger: Logger,
+    pub monitor: Option<Arc<Monitor>>,
+    /// Counts the rows that tables give, for the monitor or else for the whole session.
     pub rows_read: Arc<AtomicU64>,
     /// When the session last wrote to a table with no connector, in milliseconds since 1970.
     pub last_insert_time: Arc<AtomicI64>,

@@ -24,6 +24,7 @@ mod kafka;
 mod keyed_rows;
 mod memory;
 pub mod memory_limit;
+pub mod monitor;
 mod normalized;
 pub mod options;
 pub mod paths;
@@ -41,6 +42,7 @@ use udfkit_sql::{Error, Result};
 pub use connector::{
     CONFLUENT, Connector, Durability, Input, MetadataColumn, Reader, Sink, TableSchema,
 };
+pub use faker::MadeUpRecords;
 pub use final_rows::{FinalRows, Folding};
 use job::Job;
 pub use kafka::for_java as kafka_for_java;

@@ -17,6 +17,7 @@ pub const DEAD_LETTER_PATH: &str = "udfkit.dead-letter-path";
 pub const ON_ERROR: &str = "udfkit.on-error";
 pub const HIDE_ARGUMENTS: &str = "udfkit.hide-arguments";
 pub const MEMORY_TABLE_SIZE: &str = "udfkit.memory-table.max-size";
+pub const FOLLOW_MEMORY_TABLES: &str = "udfkit.memory-table.follow";
 pub const STATE_SIZE: &str = "udfkit.state.max-size";
 pub const NOT_NULL_ENFORCER: &str = "table.exec.sink.not-null-enforcer";
 pub const JOB_PARAMETERS: &str = "pipeline.global-job-parameters";
@@ -33,7 +34,7 @@ pub const CURRENT_CATALOG: &str = "sql.current-catalog";
 pub const CURRENT_DATABASE: &str = "sql.current-database";
 pub const DRY_RUN: &str = "sql.dry-run";
 pub const SNAPSHOT_MODE: &str = "sql.snapshot.mode";
-const SCAN_START: &str = "sql.tables.scan.startup.mode";
+pub const SCAN_START: &str = "sql.tables.scan.startup.mode";
 pub const SCAN_END: &str = "sql.tables.scan.bounded.mode";
 
 /// What Confluent Cloud calls some of Flink's settings.
@@ -65,8 +66,9 @@ const CHOICES: &[(&str, &[&str])] = &[
     ("table.sql-dialect", &["default"]),
 ];
 
-const OWN_CHOICES: [(&str, &[&str]); 3] = [
+const OWN_CHOICES: [(&str, &[&str]); 4] = [
     (ON_ERROR, &["fail", "null"]),
+    (FOLLOW_MEMORY_TABLES, &["false", "true"]),
     (HIDE_ARGUMENTS, &["false", "true"]),
     (LOG_LEVEL, &["off", "error", "warn", "info", "debug", "trace"]),
 ];
@@ -147,6 +149,11 @@ impl Settings {
     /// Whether a query reads its tables as they are now, and then ends.
     pub fn is_snapshot(&self) -> bool {
         self.is(SNAPSHOT_MODE, "now")
+    }
+
+    /// Whether a table with no connector never ends, even while no `INSERT` feeds it.
+    pub fn follows_memory_tables(&self) -> bool {
+        self.is(FOLLOW_MEMORY_TABLES, "true") && !self.is_batch_mode()
     }
 
     /// Whether statements are only checked.

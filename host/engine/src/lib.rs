@@ -42,4 +42,4 @@ pub use artifacts::{ArtifactStore, StoredArtifact};
 pub use rows::{Batch, Row, Rows};
 pub use session::Session;
 #[doc(hidden)]
-pub use session::{Extent, usage_table};
+pub use session::{Extent, FunctionEntry, Inventory, TableEntry, usage_table};

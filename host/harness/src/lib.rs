@@ -28,7 +28,7 @@ use arrow_schema::{Field, Schema};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 pub use serde_json::json;
-use udfkit_build::Profile;
+use udfkit_build::{Profile, Verbosity};
 use udfkit_runtime::http::{Connection, Endpoint, Replies};
 use udfkit_runtime::{Argument, Environment, Function, FunctionKind, Parameter, Runtime};
 
@@ -48,8 +48,8 @@ impl Artifact {
     pub fn of_this_crate() -> Self {
         let folder =
             env::var("CARGO_MANIFEST_DIR").context("this is not running under `cargo test`");
-        let built =
-            folder.and_then(|it| udfkit_build::build_with(Profile::Test, it.as_ref(), true));
+        let built = folder
+            .and_then(|it| udfkit_build::build_with(Profile::Test, it.as_ref(), Verbosity::Quiet));
         Self::open(or_panic(built).artifact)
     }
 

@@ -11,7 +11,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 
 use crate::http::Connection;
-use crate::{Limits, Usage};
+use crate::{Limits, Logger, Usage};
 
 /// The setting for the most detailed log records to show. A guest asks for it as for a job parameter.
 pub const LOG_LEVEL: &str = "udfkit.log-level";
@@ -28,6 +28,7 @@ pub struct Environment {
     job_parameters: Arc<BTreeMap<String, String>>,
     pub(crate) connections: Arc<[Connection]>,
     pub(crate) log_level: LevelFilter,
+    pub(crate) logger: Logger,
     pub(crate) hides_arguments: bool,
     pub(crate) usages: Vec<Usage>,
     seeded: Option<Arc<Mutex<Xoshiro256PlusPlus>>>,
@@ -43,6 +44,7 @@ impl Environment {
             job_parameters: Arc::default(),
             connections: Arc::default(),
             log_level: LevelFilter::Info,
+            logger: Logger::default(),
             hides_arguments: false,
             usages: Vec::new(),
             seeded: None,
@@ -76,6 +78,12 @@ impl Environment {
     #[doc(hidden)]
     pub fn with_log_level(self, log_level: LevelFilter) -> Self {
         Self { log_level, ..self }
+    }
+
+    /// Sends the log records of its functions there.
+    #[doc(hidden)]
+    pub fn with_logger(self, logger: Logger) -> Self {
+        Self { logger, ..self }
     }
 
     /// With `true`, every argument is a secret.

@@ -42,6 +42,7 @@ pub mod http;
 mod identify;
 mod instance;
 mod limits;
+mod logger;
 mod manifest;
 #[doc(hidden)]
 pub mod row_by_row;
@@ -75,6 +76,7 @@ pub use manifest::{FunctionKind, Parameter};
 #[doc(hidden)]
 pub use {
     environment::LOG_LEVEL,
+    logger::Logger,
     secrets::MASK,
     symbols::Frame,
     trap::without_position,

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use udfkit_build::{Built, Profile};
+use udfkit_build::{Built, Profile, Verbosity};
 use udfkit_engine::ArtifactStore;
 use udfkit_runtime::Artifact;
 
@@ -13,9 +13,8 @@ use crate::{printing, report, sdk_copy};
 
 /// Builds a crate and loads the result, which checks it and leaves its code in the cache.
 pub fn build(profile: Profile, folder: &Path, store: &ArtifactStore) -> Result<(Built, Artifact)> {
-    let built = udfkit_build::build_with(profile, folder, false)?;
-    built.warnings.iter().for_each(report::warn);
-    built.sources.iter().for_each(|source| warn_of_printing(source));
+    let built = udfkit_build::build_with(profile, folder, Verbosity::Progress)?;
+    warnings(&built).into_iter().for_each(report::warn);
     let artifact = store.load(&built.artifact.to_string_lossy())?;
     ensure!(
         !artifact.functions().is_empty(),
@@ -40,13 +39,17 @@ pub fn build(profile: Profile, folder: &Path, store: &ArtifactStore) -> Result<(
     Ok((built, artifact))
 }
 
-fn warn_of_printing(source: &Path) {
-    let here = std::env::current_dir().unwrap_or_default();
-    let file = source.strip_prefix(here).unwrap_or(source).display();
-    for name in printing::find(&fs::read_to_string(source).unwrap_or_default()) {
-        report::warn(format_args!(
-            "{file}:{}: `{name}!` prints nothing in an artifact: use `udfkit::log::info!`",
-            name.span().start().line
-        ));
+pub fn warnings(built: &Built) -> Vec<String> {
+    let (mut warnings, here) =
+        (built.warnings.clone(), std::env::current_dir().unwrap_or_default());
+    for source in &built.sources {
+        let file = source.strip_prefix(&here).unwrap_or(source).display();
+        for name in printing::find(&fs::read_to_string(source).unwrap_or_default()) {
+            warnings.push(format!(
+                "{file}:{}: `{name}!` prints nothing in an artifact: use `udfkit::log::info!`",
+                name.span().start().line
+            ));
+        }
     }
+    warnings
 }

@@ -10,6 +10,7 @@ pub mod package;
 mod remote;
 pub mod run;
 mod script;
+pub mod serve;
 pub mod test;
 pub mod upgrade;
 pub mod variables;

@@ -49,8 +49,9 @@ pub fn run(run: &Run<'_>, address: &str, options: &Options, store: ArtifactStore
     let gateway = Gateway::find(address, report_job)?;
     let (runtime, stdout) = (process::tokio_runtime()?, Stdout::default());
     let session = run.variables.session(store, &stdout)?.dry_run();
-    let steps =
-        runtime.block_on(flink::plan(session, run.script.clone(), &mut options.packager()))?;
+    let mut packager = options.packager();
+    let packager = (!gateway.takes_artifacts()).then_some(&mut packager as _);
+    let steps = runtime.block_on(flink::plan(session, run.script.clone(), packager))?;
     run.on(&gateway, &steps, runtime, &stdout)
 }
 

@@ -4,6 +4,7 @@ mod arguments;
 mod expression;
 mod generators;
 mod plain;
+mod records;
 mod times;
 
 use indexmap::IndexMap;
@@ -16,6 +17,7 @@ use crate::connector::TableSchema;
 use crate::generated::{Generated, Generator, Random, Schedule};
 use crate::options::Options;
 use expression::Expression;
+pub use records::MadeUpRecords;
 
 const MAX_LENGTH: usize = 100_000;
 

@@ -27,7 +27,8 @@ impl BadRecord<'_> {
     /// Writes it down, and counts it or fails the query.
     pub fn report(self, failures: &Failures) -> Result<()> {
         if failures.keeps_dead_letters() {
-            failures.write_dead_letter(
+            failures.record_unreadable(
+                &self.record.topic,
                 &dead_letter(self.record, self.batch),
                 &self.error.to_string(),
             )?;

@@ -84,7 +84,8 @@ impl Fetcher {
         items: Sender<Result<Item>>,
     ) -> Result<Self> {
         let config = table.properties.of_consumer(table.range.reset());
-        let consumer = config.create_with_context(Watcher::new(&table.properties));
+        let consumer =
+            config.create_with_context(Watcher::new(&table.properties).logging_to(&table.logger));
         Ok(Self {
             consumer: Arc::new(consumer.map_err(|error| failed("start a Kafka consumer", &error))?),
             table,
@@ -117,7 +118,7 @@ impl Fetcher {
         };
         let mut partitions = cluster.partitions(&table.topics, false)?;
         if partitions.is_empty() {
-            log::warn!(target: "udfkit", "no topic matches the 'topic-pattern' of `{}`", table.name);
+            log::warn!(logger: table.logger, target: "udfkit", "no topic matches the 'topic-pattern' of `{}`", table.name);
         }
         let (mut reset, mut is_resumed) = (Offsets::new(), false);
         let starts = match self.cuts.as_ref().map(Cuts::restore).transpose()?.flatten() {
@@ -152,7 +153,7 @@ impl Fetcher {
         if let Some(((topic, number), start)) =
             starts.iter().find(|(p, at)| latest.get(p) < Some(at))
         {
-            log::warn!(target: "udfkit", "the scan starts at offset {start}, beyond the end of partition {number} of the topic {topic}");
+            log::warn!(logger: self.table.logger, target: "udfkit", "the scan starts at offset {start}, beyond the end of partition {number} of the topic {topic}");
         }
         partitions.retain(|partition| starts[partition] < ends[partition]);
         self.announce(&partitions)?;

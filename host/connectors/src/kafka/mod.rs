@@ -30,7 +30,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use udfkit_runtime::Environment;
+use udfkit_runtime::{Environment, Logger};
 use udfkit_sql::Result;
 use udfkit_sql::diagnostics::{Place, Property, Text};
 use udfkit_sql::types::Type;
@@ -68,6 +68,7 @@ struct Table {
     layout: Layout,
     range: Range,
     sink: SinkOptions,
+    logger: Logger,
 }
 
 impl Kafka {
@@ -88,7 +89,8 @@ impl Kafka {
         let name = table.name.clone();
         let layout = Layout::new(table, is_upsert, &topics, job, options)?;
         let sink = SinkOptions::new(&layout, options)?;
-        let table = Arc::new(Table { name, topics, properties, layout, range, sink });
+        let logger = job.logger.clone();
+        let table = Arc::new(Table { name, topics, properties, layout, range, sink, logger });
         Ok(Self { table, job: job.clone() })
     }
 

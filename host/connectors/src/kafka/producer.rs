@@ -273,7 +273,7 @@ fn new_client(table: &Table, batch_bytes: usize) -> Result<ThreadedProducer<Watc
     let mut config = table.properties.of_producer();
     let client = config
         .set("batch.size", batch_bytes.to_string())
-        .create_with_context(Watcher::new(&table.properties));
+        .create_with_context(Watcher::new(&table.properties).logging_to(&table.logger));
     client.map_err(|error| failed("start a Kafka producer", &error))
 }
 

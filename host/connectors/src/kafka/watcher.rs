@@ -11,6 +11,7 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::message::DeliveryResult;
 use rdkafka::producer::ProducerContext;
 use rdkafka::statistics::{Partition, Statistics};
+use udfkit_runtime::Logger;
 use udfkit_sql::Error;
 
 use super::cluster::REQUEST_TIMEOUT;
@@ -23,6 +24,7 @@ const SILENCE: Duration = Duration::from_secs(4);
 pub struct Watcher {
     pub brokers: String,
     protocol: String,
+    logger: Logger,
     state: Mutex<State>,
 }
 
@@ -50,8 +52,13 @@ impl Watcher {
         Self {
             brokers: properties.brokers.clone(),
             protocol: properties.protocol().to_owned(),
+            logger: Logger::default(),
             state: Mutex::default(),
         }
+    }
+
+    pub fn logging_to(self, logger: &Logger) -> Self {
+        Self { logger: logger.clone(), ..self }
     }
 
     pub fn note_answer(&self) {
@@ -81,7 +88,7 @@ impl Watcher {
         let mut state = self.state.lock();
         if state.last_warning.is_none_or(|at| at.elapsed() > BETWEEN_WARNINGS) {
             state.last_warning = Some(Instant::now());
-            log::warn!(target: "udfkit", "waiting for Kafka at {} {what}", self.brokers);
+            log::warn!(logger: self.logger, target: "udfkit", "waiting for Kafka at {} {what}", self.brokers);
         }
     }
 
@@ -139,7 +146,7 @@ impl ClientContext for Watcher {
     fn log(&self, _: RDKafkaLogLevel, facility: &str, message: &str) {
         if facility == "OFFSET" {
             let message = message.split_once("]: ").map_or(message, |(_thread, rest)| rest);
-            log::warn!(target: "udfkit", "a scan's next record is not in its topic, so it goes on elsewhere: {message}");
+            log::warn!(logger: self.logger, target: "udfkit", "a scan's next record is not in its topic, so it goes on elsewhere: {message}");
         }
     }
 

@@ -22,6 +22,7 @@ pub use topic::Topic;
 use crate::clock_and_rng;
 use crate::connector::{Connector, Input, Reader, Sink, TableSchema};
 use crate::job::Job;
+use crate::monitor::Monitor;
 use crate::options::Options;
 use crate::settings::{ScanEdge, Settings};
 use crate::stream::{Change, Changes, Message, Scan};
@@ -36,6 +37,7 @@ pub struct MemoryTable {
     /// What each of the table's `METADATA` columns holds.
     metadata: Arc<[Metadata]>,
     environment: Environment,
+    monitor: Option<Arc<Monitor>>,
     last_insert_time: Arc<AtomicI64>,
 }
 
@@ -52,6 +54,7 @@ impl MemoryTable {
             metadata: table.metadata.iter().map(Metadata::of).collect::<Result<_>>()?,
             table: table.into(),
             environment: job.environment.clone(),
+            monitor: job.monitor.clone(),
             last_insert_time: job.last_insert_time.clone(),
         })
     }
@@ -69,14 +72,16 @@ impl MemoryTable {
             ))
             .with_help("RESET 'sql.tables.scan.startup.mode' and 'sql.tables.scan.bounded.mode'"));
         }
-        Ok(Reading { part, start, end, follows: end.is_none() && self.topic.is_unbounded() })
+        let outlasts_writers = settings.follows_memory_tables();
+        let follows = end.is_none() && (outlasts_writers || self.topic.is_unbounded());
+        Ok(Reading { part, start, end, follows, outlasts_writers })
     }
 
     fn reader_of(&self, reading: Reading, is_updating: bool) -> Reader {
         let table = self.clone();
         let source = Arc::new(move |scan: &Scan| {
             let (table, columns) = (table.clone(), scan.columns.clone());
-            match table.topic.read(reading, &table.table.name) {
+            match table.topic.read(reading, &table.table.name, table.monitor.clone()) {
                 Ok(records) => records
                     .map(move |records| table.project(&records, &columns).map(Message::Rows))
                     .boxed(),

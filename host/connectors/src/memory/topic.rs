@@ -1,6 +1,7 @@
 //! The rows of a table with no connector.
 //!
 //! A reader gets the table as it is, and then, while an unbounded `INSERT` feeds it, each change.
+//! It can also follow the table for good, as one follows a topic.
 //! A slow reader slows the writer, so no change is lost or piles up.
 
 use std::sync::Arc;
@@ -15,6 +16,7 @@ use udfkit_sql::{Error, Result};
 use super::latest::Latest;
 use super::records::{Records, Stamp, Stamps};
 use crate::connector::TableSchema;
+use crate::monitor::Monitor;
 use crate::settings::{MEMORY_TABLE_SIZE, ScanEdge};
 use crate::stream::parallel::received;
 
@@ -36,7 +38,14 @@ struct State {
     latest: Option<Latest>,
     next_offset: i64,
     unbounded_writers: usize,
-    readers: Vec<(Part, mpsc::Sender<Records>)>,
+    followers: Vec<Follower>,
+}
+
+#[derive(Clone)]
+struct Follower {
+    reading: Reading,
+    sender: mpsc::Sender<Records>,
+    monitor: Option<Arc<Monitor>>,
 }
 
 /// Every record so far. A table with a key needs them only for joins as of a time.
@@ -63,6 +72,8 @@ pub struct Reading {
     pub start: Option<ScanEdge>,
     pub end: Option<ScanEdge>,
     pub follows: bool,
+    /// Whether it follows even while no unbounded `INSERT` feeds the table.
+    pub outlasts_writers: bool,
 }
 
 impl Topic {
@@ -72,7 +83,7 @@ impl Topic {
             latest: (!table.key.is_empty()).then(|| Latest::new(table)).transpose()?,
             next_offset: 0,
             unbounded_writers: 0,
-            readers: Vec::new(),
+            followers: Vec::new(),
         };
         Ok(Self(Arc::new(Shared { state: Mutex::new(state), turn_to_write: Default::default() })))
     }
@@ -105,16 +116,21 @@ impl Topic {
         self.0.state.lock().unbounded_writers += 1;
     }
 
-    /// When the last has gone, the readers end.
+    /// When the last has gone, the readers that waited for it end.
     pub(super) fn remove_unbounded_writer(&self) {
         let mut state = self.0.state.lock();
         state.unbounded_writers -= 1;
         if state.unbounded_writers == 0 {
-            state.readers.clear();
+            state.followers.retain(|follower| follower.reading.outlasts_writers);
         }
     }
 
-    pub(super) fn read(&self, reading: Reading, name: &str) -> Result<BoxStream<'static, Records>> {
+    pub(super) fn read(
+        &self,
+        reading: Reading,
+        name: &str,
+        monitor: Option<Arc<Monitor>>,
+    ) -> Result<BoxStream<'static, Records>> {
         let mut state = self.0.state.lock();
         let so_far = match (&state.latest, reading) {
             (Some(latest), Reading { part: Part::Latest, .. }) => latest.as_inserts()?,
@@ -127,8 +143,9 @@ impl Topic {
             }
         };
         let (sender, receiver) = mpsc::channel(READER_LAG);
-        if reading.follows && state.unbounded_writers > 0 {
-            state.readers.push((reading.part, sender));
+        if reading.follows && (reading.outlasts_writers || state.unbounded_writers > 0) {
+            state.followers.retain(|follower| !follower.sender.is_closed());
+            state.followers.push(Follower { reading, sender, monitor });
         }
         Ok(stream::iter(so_far).chain(received(receiver)).boxed())
     }
@@ -143,9 +160,12 @@ impl Topic {
     ) -> Result<()> {
         let _turn = self.0.turn_to_write.lock().await;
         let deliveries = self.0.state.lock().apply(records, name, limit, is_unbounded)?;
-        for (reader, records) in deliveries {
+        for (Follower { sender, monitor, .. }, records) in deliveries {
+            let blocking = monitor.filter(|_| sender.capacity() == 0);
+            blocking.iter().for_each(|it| it.observed().blocked_table = Some(name.into()));
             // A reader that has gone is forgotten with the next write.
-            _ = reader.send(records).await;
+            _ = sender.send(records).await;
+            blocking.iter().for_each(|it| it.observed().blocked_table = None);
         }
         Ok(())
     }
@@ -171,7 +191,7 @@ impl State {
         name: &str,
         limit: ByteSize,
         is_unbounded: bool,
-    ) -> Result<Vec<(mpsc::Sender<Records>, Records)>> {
+    ) -> Result<Vec<(Follower, Records)>> {
         written.stamps = Stamps::From(Stamp { offset: self.next_offset, ..written.stamp(0) });
         let (seen, logged) = match &mut self.latest {
             Some(latest) => latest.apply(&written)?,
@@ -195,11 +215,12 @@ impl State {
         if is_full {
             return Err(too_large(name, limit, "cannot take more rows"));
         }
-        self.readers.retain(|(_, reader)| !reader.is_closed());
-        let delivery = |(part, reader): &(Part, mpsc::Sender<Records>)| {
-            (reader.clone(), if *part == Part::Log { logged.clone() } else { seen.clone() })
+        self.followers.retain(|follower| !follower.sender.is_closed());
+        let delivery = |follower: &Follower| {
+            let records = if follower.reading.part == Part::Log { &logged } else { &seen };
+            (follower.clone(), records.clone())
         };
-        Ok(self.readers.iter().map(delivery).collect())
+        Ok(self.followers.iter().map(delivery).collect())
     }
 }
 

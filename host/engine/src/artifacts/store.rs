@@ -82,17 +82,28 @@ impl ArtifactStore {
 
     /// Checks that a file is an artifact, and makes it the latest version of `name`.
     pub fn create(&self, name: &str, file: &Path) -> Result<StoredArtifact> {
+        self.add(name, &file.display().to_string(), &read(file, &Limits::default())?.0)
+    }
+
+    /// The same, for a file's content.
+    #[doc(hidden)]
+    pub fn create_from_bytes(&self, name: &str, bytes: &[u8]) -> Result<StoredArtifact> {
+        self.add(name, name, bytes)
+    }
+
+    /// `file` names the content in errors.
+    fn add(&self, name: &str, file: &str, bytes: &[u8]) -> Result<StoredArtifact> {
         if name.trim().is_empty() {
             return Err(Error::new("an artifact's name cannot be empty"));
         }
-        let (runtime, (bytes, digest)) = (self.runtime()?, read(file, &Limits::default())?);
+        let (runtime, digest) = (self.runtime()?, Digest::of(bytes));
         runtime
-            .load_hashed(&runtime.environment(), &bytes, digest)
-            .map_err(|error| unloadable(&file.display().to_string(), &error))?;
+            .load_hashed(&runtime.environment(), bytes, digest)
+            .map_err(|error| unloadable(file, &error))?;
         self.change(|| {
             let (id, sha256) = (id_of(name), digest.to_string());
             // Written even if it is there, which repairs content that was damaged.
-            replace_private(&self.content_path(&sha256), &bytes)?;
+            replace_private(&self.content_path(&sha256), bytes)?;
             let latest = self.version_numbers(&id).pop().unwrap_or(0);
             if let Some(same) =
                 self.record(&id, latest).ok().filter(|latest| latest.sha256 == sha256)

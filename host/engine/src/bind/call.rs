@@ -7,7 +7,7 @@ use sqlparser::ast::{
 use udfkit_connectors::job::Job;
 use udfkit_runtime::FunctionKind;
 use udfkit_sql::diagnostics::{Place, near_matches};
-use udfkit_sql::syntax::{Lifetime, Name, TABLE_ARGUMENT};
+use udfkit_sql::syntax::{Name, TABLE_ARGUMENT};
 use udfkit_sql::types::{Kind, Value};
 use udfkit_sql::{Error, Result};
 
@@ -100,7 +100,7 @@ impl Expressions<'_, '_> {
         let place = self.binder.place(name.span());
         let user = self.binder.catalog.function(&name, &self.binder.origin.database)?;
         let can_be_built_in =
-            name.0.len() == 1 && !matches!(user, Some((_, Lifetime::TemporarySystem, _)));
+            name.0.len() == 1 && user.as_ref().is_none_or(|(path, ..)| path.database.is_some());
         let upper_case = name.last().to_uppercase();
         let is_free = can_be_built_in && (user.is_none() || scalar::flink_has(&upper_case));
         let find = |names: &[&'static str]| names.iter().copied().find(|name| *name == upper_case);

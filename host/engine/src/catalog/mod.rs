@@ -127,6 +127,21 @@ impl<T> Registry<T> {
         self.0.remove(&(path.clone(), lifetime));
     }
 
+    pub fn retain(&mut self, keeps: impl Fn(&Path, Lifetime, &T) -> bool) {
+        self.0.retain(|(path, lifetime), object| keeps(path, *lifetime, object));
+    }
+
+    /// Replaces its permanent objects with those of the other.
+    fn share(&mut self, other: &Self)
+    where
+        T: Clone,
+    {
+        self.retain(|_, lifetime, _| lifetime != Lifetime::Permanent);
+        let permanent =
+            other.0.iter().filter(|((_, lifetime), _)| *lifetime == Lifetime::Permanent);
+        self.0.extend(permanent.map(|(key, object)| (key.clone(), object.clone())));
+    }
+
     pub fn all(&self) -> impl Iterator<Item = &T> {
         self.0.values()
     }
@@ -167,6 +182,15 @@ impl Default for Catalog {
 }
 
 impl Catalog {
+    /// Takes over the other's catalogs, databases and permanent objects.
+    pub fn share(&mut self, other: &Self) {
+        let own = std::mem::replace(&mut self.databases, other.databases.clone());
+        self.databases.current = own.current;
+        self.relations.share(&other.relations);
+        self.functions.share(&other.functions);
+        self.connections.share(&other.connections);
+    }
+
     pub fn has_objects_in(&self, database: &Database) -> bool {
         let mut keys =
             self.relations.0.keys().chain(self.functions.0.keys()).chain(self.connections.0.keys());
@@ -209,7 +233,8 @@ impl Catalog {
         Ok(Path { database, name: name.last().to_lowercase() })
     }
 
-    /// The user's function of this name. A system function comes before one in a database.
+    /// The user's function of this name. A temporary system function comes before one in a database,
+    /// and a permanent one, which only a server has, comes after it.
     pub fn function(
         &self,
         name: &Name,
@@ -217,10 +242,10 @@ impl Catalog {
     ) -> Result<Option<(Path, Lifetime, &Function)>> {
         let system = self.function_path(name, current_database, Lifetime::TemporarySystem).ok();
         let own = self.function_path(name, current_database, Lifetime::Permanent)?;
-        let find = |path: Path| {
+        let found = system.into_iter().chain([own]).filter_map(|path| {
             self.functions.find(&path).map(|(lifetime, function)| (path, lifetime, function))
-        };
-        Ok(system.into_iter().chain([own]).find_map(find))
+        });
+        Ok(found.min_by_key(|(path, lifetime, _)| (*lifetime, path.database.is_none())))
     }
 
     pub fn relation(

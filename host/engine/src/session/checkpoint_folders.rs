@@ -32,7 +32,7 @@ pub fn parent(settings: &Settings, has_state: bool) -> Result<Option<PathBuf>> {
 ///
 /// Inserts into one table are numbered in order, so each finds its folder again in the script's next
 /// run. One that is stopped or fails leaves its number to the next, which so goes on for it.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct CheckpointFolders(Arc<Mutex<HashSet<PathBuf>>>);
 
 pub struct OwnFolder {

@@ -36,18 +36,22 @@ impl Session {
             Show::CurrentCatalog => one_value("current catalog name", &self.database().catalog),
             Show::CurrentDatabase => one_value("current database name", &self.database().name),
             Show::Jobs => self.show_jobs(),
-            Show::Settings => self.show_settings(),
+            Show::Settings => rows(
+                &["key", "value"],
+                self.shown_settings().map(|(key, value)| vec![key.into(), value.into()]),
+            ),
         }
     }
 
-    fn show_settings(&self) -> Result<Rows> {
-        let settings = self.settings.all().map(|(key, value)| {
+    /// The settings, with a mask for each secret.
+    #[doc(hidden)]
+    pub fn shown_settings(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.settings.all().map(|(key, value)| {
             let statement = format!("SET {} = {}", literal(key), literal(value));
             let is_secret =
                 key.starts_with(JOB_PARAMETERS) || secrets::find(&statement).next().is_some();
-            vec![key.into(), if is_secret { secrets::MASK } else { value }.into()]
-        });
-        rows(&["key", "value"], settings)
+            (key, if is_secret { secrets::MASK } else { value })
+        })
     }
 
     fn show_jobs(&self) -> Result<Rows> {
@@ -131,7 +135,7 @@ impl Session {
             let error = Error::new(format!("there is no function `{name}` from CREATE FUNCTION"));
             return Err(error.with_choices(name.last(), "the registered functions are", known));
         };
-        let is_system = lifetime == Lifetime::TemporarySystem;
+        let is_system = path.database.is_none();
         let mut facts = vec![
             ("is system function", is_system.to_string()),
             ("is temporary", (lifetime != Lifetime::Permanent).to_string()),
@@ -230,6 +234,17 @@ fn one_value(column: &str, text: &str) -> Result<Rows> {
 
 pub(super) fn document(text: &str) -> Result<Rows> {
     Ok(Rows { is_document: true, ..one_value("result", text)? })
+}
+
+impl Rows {
+    /// A result such as that of `SHOW`.
+    #[doc(hidden)]
+    pub fn report<'v>(
+        names: &[&str],
+        values: impl Iterator<Item = Vec<Value<'v>>>,
+    ) -> Result<Self> {
+        rows(names, values)
+    }
 }
 
 /// A result whose columns are text, apart from `null` and `start time`.

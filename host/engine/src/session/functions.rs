@@ -1,6 +1,8 @@
 //! Registers functions, and keeps them up to date.
 
 use std::cell::LazyCell;
+use std::collections::HashMap;
+use std::slice;
 
 use sqlparser::ast::Ident;
 use udfkit_connectors::job::EndOnDrop;
@@ -20,10 +22,13 @@ impl Session {
     ///
     /// A function that no longer loads stays as it was, and its error is among those returned.
     pub fn reload_functions(&mut self) -> Vec<Error> {
-        let environment = self.environment();
+        let (environment, mut loaded) = (self.environment(), HashMap::new());
         let reload = |Function { function, class, uris, .. }: &mut Function| {
-            let artifacts: Result<Vec<_>> =
-                uris.iter().map(|uri| self.loader.load(uri, &environment)).collect();
+            let load = |uri: &String| {
+                let known = loaded.entry(uri.clone());
+                known.or_insert_with(|| self.loader.load(uri, &environment)).clone()
+            };
+            let artifacts: Result<Vec<_>> = uris.iter().map(load).collect();
             match artifacts.and_then(|artifacts| find(&artifacts, class, function.name())) {
                 Ok(reloaded) => {
                     let grants = std::mem::replace(function, reloaded).grants;
@@ -36,6 +41,36 @@ impl Session {
             None
         };
         self.catalog.functions.all_mut().filter_map(reload).collect()
+    }
+
+    /// Makes the functions of an artifact callable from every database, in place of those that it had
+    /// before. A function from `CREATE FUNCTION` hides one of them. It gives warnings.
+    #[doc(hidden)]
+    pub fn provide_functions(&mut self, uri: &str) -> Result<Vec<String>> {
+        let artifact = self.loader.load(uri, &self.environment())?;
+        let (mut functions, mut warnings) = (self.catalog.functions.clone(), Vec::new());
+        functions.retain(|path, lifetime, it| {
+            !(path.database.is_none() && lifetime == Lifetime::Permanent && it.uris == [uri])
+        });
+        for overloads in artifact.functions().chunk_by(|a, b| a.name() == b.name()) {
+            let name = overloads[0].name();
+            let path = Path { database: None, name: name.to_lowercase() };
+            if let Some(other) = functions.get(&path, Lifetime::Permanent) {
+                warnings.push(format!("{name} is left out, since {} has one too", other.uris[0]));
+                continue;
+            }
+            warnings.extend(hidden_on_flink(&path.name));
+            let function = Function {
+                function: find(slice::from_ref(&artifact), name, name)?,
+                class: name.into(),
+                language: "JAVA".into(),
+                uris: vec![uri.into()],
+                connections: Vec::new(),
+            };
+            functions.insert(path, Lifetime::Permanent, function);
+        }
+        self.catalog.functions = functions;
+        Ok(warnings)
     }
 
     pub(super) async fn create_function(
@@ -74,14 +109,9 @@ impl Session {
         let connections = connections.collect::<Result<_>>()?;
 
         if *lifetime != Lifetime::TemporarySystem
-            && (scalar::flink_has(&path.name) || scalar::find(&path.name).is_some())
+            && let Some(warning) = hidden_on_flink(&path.name)
         {
-            log::warn!(
-                target: "udfkit",
-                "on Flink the built-in function {} hides yours: \
-                 rename it, or use CREATE TEMPORARY SYSTEM FUNCTION",
-                path.name.to_uppercase(),
-            );
+            log::warn!(logger: self.logger(), target: "udfkit", "{warning}");
         }
         let uris = definition.uris.iter().map(|uri| uri.value.clone()).collect();
         self.catalog.functions.insert(
@@ -158,6 +188,16 @@ impl Session {
         let loaded = tokio::task::spawn_blocking(move || loader.load(&uri, &environment)).await;
         loaded.map_err(|crash| Error::new(format!("loading the artifact stopped: {crash}")))?
     }
+}
+
+fn hidden_on_flink(name: &str) -> Option<String> {
+    (scalar::flink_has(name) || scalar::find(name).is_some()).then(|| {
+        format!(
+            "on Flink the built-in function {} hides yours: \
+             rename it, or use CREATE TEMPORARY SYSTEM FUNCTION",
+            name.to_uppercase(),
+        )
+    })
 }
 
 /// Scripts for Flink say JAVA, since there the artifact is inside a JAR.

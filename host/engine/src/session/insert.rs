@@ -95,10 +95,10 @@ impl Session {
         let Planned { query, input, checkpoints, target, .. } = planned;
         if commits && sink.durability() == Durability::Never {
             checkpoints.disable();
-            log::warn!(target: "udfkit", "`{}` is only in memory, so the INSERT into it commits no offsets", target.name);
+            log::warn!(logger: self.logger(), target: "udfkit", "`{}` is only in memory, so the INSERT into it commits no offsets", target.name);
         } else if commits && checkpoints.has_state() && input.is_unbounded && folder.is_none() {
             checkpoints.disable();
-            log::warn!(target: "udfkit", "the INSERT into `{}` commits no offsets, since a restart would go on with its state lost; '{}' names a folder to keep that in", target.name, CHECKPOINT_FOLDER[0]);
+            log::warn!(logger: self.logger(), target: "udfkit", "the INSERT into `{}` commits no offsets, since a restart would go on with its state lost; '{}' names a folder to keep that in", target.name, CHECKPOINT_FOLDER[0]);
         }
         let stop = checkpoints.needs_clean_stop().then(|| self.background.stop_signal());
         let (changes, place) = (self.start(query, place), place.clone());
@@ -138,7 +138,7 @@ impl Session {
                 }
             },
         };
-        log::warn!(target: "udfkit", "the INSERT into `{}` keeps no checkpoints, since {obstacle}", target.name);
+        log::warn!(logger: self.logger(), target: "udfkit", "the INSERT into `{}` keeps no checkpoints, since {obstacle}", target.name);
         Ok(None)
     }
 

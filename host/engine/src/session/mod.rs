@@ -10,11 +10,13 @@ mod describe;
 mod dry_run;
 mod functions;
 mod insert;
+mod inventory;
 mod like;
 mod names;
 mod objects;
 mod query;
 mod running;
+mod shared;
 mod show_create;
 
 use std::io::{self, Write};
@@ -29,11 +31,12 @@ use udfkit_connectors::Sink;
 use udfkit_connectors::failures::Failures;
 use udfkit_connectors::fixtures::Fixtures;
 use udfkit_connectors::job::{Job, Printer};
+use udfkit_connectors::monitor::Monitor;
 use udfkit_connectors::options::Variables;
 use udfkit_connectors::services::Network;
 use udfkit_connectors::settings::{CHECKPOINT_FOLDER, CURRENT_CATALOG, CURRENT_DATABASE, Settings};
 use udfkit_runtime::http::{Replies, Transport};
-use udfkit_runtime::{Environment, Usage};
+use udfkit_runtime::{Environment, Logger, Usage};
 use udfkit_sql::diagnostics::Place;
 use udfkit_sql::syntax::{Command, Statement};
 use udfkit_sql::types::{Field, Kind};
@@ -41,6 +44,7 @@ use udfkit_sql::{Error, Result};
 
 pub use analyze::usage_table;
 pub use dry_run::Extent;
+pub use inventory::{FunctionEntry, Inventory, TableEntry};
 
 use crate::artifacts::{ArtifactStore, Loader};
 use crate::bind::{Binder, CheckedViews, Query};
@@ -67,6 +71,7 @@ pub struct Session {
     clock_offset: Duration,
     fixtures: Option<Arc<Fixtures>>,
     usage: Option<Usage>,
+    monitor: Option<Arc<Monitor>>,
     transport: Arc<dyn Transport>,
     samples: Option<Samples>,
     optimizes: bool,
@@ -93,6 +98,7 @@ impl Session {
             clock_offset: Duration::ZERO,
             fixtures: None,
             usage: None,
+            monitor: None,
             transport: Arc::new(Network),
             samples: None,
             optimizes: true,
@@ -307,7 +313,8 @@ impl Session {
     }
 
     /// Confluent's environments and clusters exist before a script starts, so naming one creates it.
-    fn set(&mut self, key: &str, value: &str) -> Result<()> {
+    #[doc(hidden)]
+    pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
         let databases = &mut self.catalog.databases;
         if key == CURRENT_CATALOG {
             // On Confluent Cloud the two settings have no order.
@@ -330,7 +337,11 @@ impl Session {
         Job {
             max_function_state: self.settings.batch_memory_limit().max(self.settings.state_limit()),
             environment: self.environment(),
-            failures: Failures::new(&self.settings).into(),
+            failures: Failures::new(&self.settings)
+                .reporting_to(self.logger(), self.monitor.clone())
+                .into(),
+            logger: self.logger(),
+            monitor: self.monitor.clone(),
             printer: self.printer.clone(),
             prints_to_terminal: self.prints_to_terminal,
             variables: self.variables.clone(),
@@ -341,6 +352,10 @@ impl Session {
         }
     }
 
+    fn logger(&self) -> Logger {
+        self.monitor.clone().map_or_else(Logger::default, |monitor| Logger::new(monitor))
+    }
+
     fn environment(&self) -> Environment {
         let environment = self
             .loader
@@ -348,6 +363,7 @@ impl Session {
             .with_limits(self.settings.limits())
             .with_job_parameters(self.settings.job_parameters())
             .with_log_level(self.settings.log_level())
+            .with_logger(self.logger())
             .hiding_arguments(self.settings.hides_arguments());
         environment.advance_clock(self.clock_offset);
         let environment = self.usage.iter().cloned().fold(environment, Environment::with_usage);

@@ -1,5 +1,7 @@
 //! Starts a query, or explains it.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use arrow::array::BooleanArray;
 use arrow::buffer::NullBuffer;
 use futures::stream::BoxStream;
@@ -47,7 +49,10 @@ impl Session {
         // A barrier is taken out on the reader's side, which by then has dealt with the rows before it.
         let drops = self.settings.drops_null_rows();
         let take = move |message| match (message, &end) {
-            (Message::Rows(rows), _) => {
+            (Message::Rows(rows), EndOnDrop(job)) => {
+                if let Some(monitor) = &job.monitor {
+                    monitor.rows_written.fetch_add(rows.num_rows() as u64, Relaxed);
+                }
                 enforce_not_null(Changes::from_plan(rows, is_updating), &columns, drops).map(Some)
             }
             (Message::Barrier(barrier), EndOnDrop(job)) => {

@@ -47,6 +47,8 @@ pub struct Client {
     authorization: Option<String>,
     /// Flink's, such as 1.20.3. Empty if the gateway does not say.
     pub version: String,
+    /// Whether it is `udfkit serve`.
+    pub is_udfkit: bool,
     state: Mutex<State>,
 }
 
@@ -99,19 +101,21 @@ impl Client {
         let mut root = root(address)?;
         let authorization = take_user(&mut root).map(basic_login);
         let (agent, version) = (config.build().into(), String::new());
-        let mut client = Self { agent, root, authorization, version, state: Mutex::default() };
+        let mut client =
+            Self { agent, root, authorization, version, is_udfkit: false, state: Mutex::default() };
         // An address at which nothing listens is more likely wrong than in trouble.
         let first = client.exchange(Method::GET, client.url("v1/info"), "", TIMEOUT);
         let (status, text) = match first.map_err(|error| client.unreachable(error))? {
             (status, text) if status.is_success() => (status, text),
             _ => client.insist(Method::GET, "v1/info", "", true, TIMEOUT)?,
         };
-        if !status.is_success() || !text.contains("Apache Flink") {
+        let info: serde_json::Value = serde_json::from_str(&text).unwrap_or_default();
+        client.is_udfkit = info["productName"] == "udfkit";
+        if !status.is_success() || !(client.is_udfkit || text.contains("Apache Flink")) {
             let error =
                 Error::new(format!("what answers at {} is no SQL Gateway", client.address()));
             return Err(error.with_help(ADDRESS_HELP));
         }
-        let info: serde_json::Value = serde_json::from_str(&text).unwrap_or_default();
         client.version = info["version"].as_str().unwrap_or_default().into();
         Ok(client)
     }
@@ -274,7 +278,7 @@ impl Client {
                         self.address()
                     ))
                     .with_help(
-                        "give it as https://USER:PASSWORD@host, with %40 for an @ in either",
+                        "give it as https://USER:PASSWORD@host, with %40 for an @ in either; for `udfkit serve`, give the whole URL that it prints",
                     ));
                 }
                 // Flink answers a wrong statement with 500 too, and its list of errors.
@@ -333,7 +337,7 @@ impl Client {
             .with_help(ADDRESS_HELP)
     }
 
-    fn url(&self, path: &str) -> String {
+    pub fn url(&self, path: &str) -> String {
         format!("{}/{path}", self.root.as_str().trim_end_matches('/'))
     }
 

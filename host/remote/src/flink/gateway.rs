@@ -55,9 +55,15 @@ impl Gateway {
         Ok(Self { jobs: Arc::new(Jobs::new(client.clone(), report)), client })
     }
 
+    /// Whether it is `udfkit serve`, which takes an artifact as it is, and no JAR.
+    pub fn takes_artifacts(&self) -> bool {
+        self.client.is_udfkit
+    }
+
     async fn run(&self, step: &Step) -> Result<Option<Rows>> {
         let version = &self.client.version;
         if let Some(function) = &step.process_function
+            && !self.client.is_udfkit
             && ["1.", "2.0."].iter().any(|older| version.starts_with(older))
         {
             return Err(Error::new(format!(
@@ -68,6 +74,7 @@ impl Gateway {
         self.client.close_results().await;
         // Asked first, so that an unbounded insert has nothing left to do once it is submitted.
         let lacks_checkpoints = step.leaves_job_running()
+            && !self.client.is_udfkit
             && !self.client.settings().await?.contains_key(CHECKPOINT_INTERVAL);
         let (operation, first) = self
             .client
@@ -120,6 +127,9 @@ impl Gateway {
     async fn updates(&self, query: &Step) -> Result<bool> {
         let explained = self.client.texts(&format!("EXPLAIN CHANGELOG_MODE {}", query.sql)).await?;
         let plan = explained.concat().concat();
+        if self.client.is_udfkit {
+            return Ok(plan.lines().next().is_some_and(|result| result.contains("with updates")));
+        }
         let mode_of_result = plan.split("changelogMode=[").nth(1);
         Ok(mode_of_result.is_some_and(|mode| !mode.starts_with("I]")))
     }

@@ -220,6 +220,9 @@ impl Jobs {
     }
 
     async fn find_dashboard(&self) -> Result<String> {
+        if self.client.is_udfkit {
+            return Ok(self.client.url("v1"));
+        }
         let settings = self.client.settings().await?;
         let setting = |key: &str| settings.get(key).map(String::as_str);
         let host = setting("rest.address").or(setting("jobmanager.rpc.address"));

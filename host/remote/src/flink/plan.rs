@@ -1,6 +1,8 @@
 //! Prepares a whole script for Flink, before any of it is sent.
 
-use udfkit_connectors::settings::{self, CURRENT_CATALOG, CURRENT_DATABASE, TIME_ZONE};
+use udfkit_connectors::settings::{
+    self, CURRENT_CATALOG, CURRENT_DATABASE, FOLLOW_MEMORY_TABLES, TIME_ZONE,
+};
 use udfkit_engine::Session;
 use udfkit_sql::diagnostics::secrets;
 use udfkit_sql::syntax::{self, Command, Feature, Merging, Name, Object, Piece, is_word};
@@ -15,17 +17,19 @@ use crate::step::{Step, is_jar};
 
 /// The `script` may have statements that only Flink can parse. `session` must be a dry run.
 ///
-/// `package` gives the path or URL by which the gateway finds a JAR.
+/// `package` gives the path or URL by which the gateway finds a JAR. Without it, the gateway is
+/// `udfkit serve`, which takes functions and connections as the script has them.
 pub async fn plan(
     mut session: Session,
     script: Vec<Piece>,
-    package: Packager<'_, String>,
+    mut package: Option<Packager<'_, String>>,
 ) -> Result<Vec<Step>> {
     let (mut steps, mut passwords) = (Vec::new(), Vec::new());
     let (uses, mut functions) = (Uses::of(&script), Functions::default());
     for Piece { tokens, place, statement } in script {
         let place = session.without_secrets(&place);
         if let Ok(statement) = &statement
+            && package.is_some()
             && matches!(
                 &statement.command,
                 Command::CreateConnection(..)
@@ -53,12 +57,11 @@ pub async fn plan(
         };
         if let Some((create, definition)) = &creation {
             let mut add_step = |sql| steps.push(Step { sql, ..Step::new(&statement, &place) });
-            if create.replaces {
+            if create.replaces && package.is_some() {
                 add_step(rewrite.without_replacing(create, definition));
             }
-            if definition.uris.iter().all(is_jar) {
-                definition.uris.iter().try_for_each(|uri| rewrite.absolute(uri))?;
-            } else {
+            if let Some(package) = package.as_mut().filter(|_| !definition.uris.iter().all(is_jar))
+            {
                 let (artifact, bytes, function) = session.artifact_of(definition, &place)?;
                 let packaged = package(&artifact, &bytes, &function)
                     .map_err(|why| Error::new(why).at(&place))?
@@ -76,9 +79,14 @@ pub async fn plan(
                 if uses.may_compute_watermark_with(&create.name) {
                     add_step(format!("ADD JAR {}", syntax::literal(&packaged.jar)));
                 }
+            } else {
+                definition.uris.iter().try_for_each(|uri| rewrite.absolute(uri))?;
             }
         }
         step.analyze(&session, &mut rewrite, "--on-flink")?;
+        if package.is_none() && !step.is_unbounded {
+            step.settings.insert(FOLLOW_MEMORY_TABLES.into(), "false".into());
+        }
         step.sql = step.for_confluent_setting()?.unwrap_or_else(|| rewrite.finish());
 
         let is_setting = tokens.len() > 1 && is_word(&tokens[0], "SET");
@@ -165,10 +173,8 @@ mod tests {
 
     async fn steps(script: &str) -> Result<Vec<Step>> {
         let session = Session::new(ArtifactStore::new("unused"))?.dry_run();
-        plan(session, syntax::split("test.sql", script, |_| None)?, &mut |_, _, _| {
-            Err(String::new())
-        })
-        .await
+        let script = syntax::split("test.sql", script, |_| None)?;
+        plan(session, script, Some(&mut |_, _, _| Err(String::new()))).await
     }
 
     #[tokio::test]

@@ -54,6 +54,11 @@ pub fn error(trace: &str) -> Error {
         {
             message.to_owned()
         }
+        // The position, which `udfkit serve` puts in front, is shown in the script.
+        (Some("udfkit.StatementException"), Some(message)) => {
+            let words = message.strip_prefix("At line ").and_then(|rest| rest.split_once(": "));
+            words.map_or(message, |(_, words)| words).replace("\nnote: ", "\n")
+        }
         // Java's own exceptions, such as for a missing file, say little without their class.
         (Some(class), Some(message)) if class.starts_with("java.") => {
             format!("Flink says: {class}: {message}")

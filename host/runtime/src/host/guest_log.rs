@@ -3,12 +3,12 @@
 use std::mem;
 use std::time::{Duration, SystemTime};
 
-use log::{Level, Record};
+use log::{Level, Log, Metadata, Record};
 use parking_lot::Mutex;
 
-use crate::Environment;
 use crate::limits::{Limit, Resource};
 use crate::secrets::Secrets;
+use crate::{Environment, Logger};
 
 const WINDOW: Duration = Duration::from_secs(1);
 pub(crate) const MAX_RECORD_BYTES: usize = 4096;
@@ -43,16 +43,17 @@ impl GuestLog {
     }
 
     pub fn write(&self, level: Level, message: &str, secrets: &Secrets) {
+        let Environment { log_level, logger, .. } = &self.environment;
         let is_wanted = |target: &&String| {
-            level <= self.environment.log_level
-                && log::log_enabled!(target: target, level.min(Level::Info))
+            let metadata = Metadata::builder().target(target).level(level.min(Level::Info)).build();
+            level <= *log_level && logger.enabled(&metadata)
         };
         let Some(target) = self.target.as_ref().filter(is_wanted) else { return };
         let mut window = self.window.lock();
         let now = self.environment.now();
         if !now.duration_since(window.start).is_ok_and(|elapsed| elapsed < WINDOW) {
             (window.start, window.written) = (now, 0);
-            window.report_dropped(target);
+            window.report_dropped(target, logger);
         }
         if window.written == window.rate.amount {
             window.dropped += 1;
@@ -63,20 +64,22 @@ impl GuestLog {
         let ellipsis = if kept.len() < message.len() { "…" } else { "" };
         // Past the process's own level, which would turn on the debug records of every library too.
         let text = format_args!("{}{ellipsis}", secrets.hide(kept));
-        log::logger().log(&Record::builder().target(target).level(level).args(text).build());
+        logger.log(&Record::builder().target(target).level(level).args(text).build());
     }
 }
 
 impl Window {
-    fn report_dropped(&mut self, target: &str) {
+    fn report_dropped(&mut self, target: &str, logger: &Logger) {
         if let dropped @ 1.. = mem::take(&mut self.dropped) {
-            log::warn!(target: target, "{dropped} more not shown, over {}", self.rate);
+            log::warn!(logger: logger, target: target, "{dropped} more not shown, over {}", self.rate);
         }
     }
 }
 
 impl Drop for GuestLog {
     fn drop(&mut self) {
-        self.target.iter().for_each(|target| self.window.get_mut().report_dropped(target));
+        if let Some(target) = &self.target {
+            self.window.get_mut().report_dropped(target, &self.environment.logger);
+        }
     }
 }

@@ -7,7 +7,6 @@ mod on_flink;
 mod selection;
 mod snapshot;
 mod transcript;
-mod watch;
 
 use std::env;
 use std::path::{self, PathBuf};
@@ -19,7 +18,7 @@ use udfkit_engine::ArtifactStore;
 
 use super::variables::Variables;
 use crate::output::print_line;
-use crate::report;
+use crate::{report, watch};
 use builds::Builds;
 use case::{Case, Failure, Outcome};
 use on_flink::Cluster;
@@ -69,10 +68,12 @@ pub fn test(mut options: Options, store: &ArtifactStore) -> Result<()> {
     if !options.watch {
         return run();
     }
-    watch::on_each_save(selection.crates(), || {
+    let wait_for_save = watch::saves(selection.crates())?;
+    loop {
         run().unwrap_or_else(|error| report::error(&error));
         report::status("Watching", "for changes; Ctrl-C stops");
-    })
+        wait_for_save()?;
+    }
 }
 
 struct Run<'a> {

@@ -1,6 +1,6 @@
 //! `udfkit test --on-flink`: runs a test's queries on a cluster too, and compares their rows.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use similar::TextDiff;
 use udfkit_connectors::CONFLUENT;
 use udfkit_engine::{ArtifactStore, Session};
@@ -38,7 +38,10 @@ impl<'a> Cluster<'a> {
     /// None without `--on-flink`.
     pub fn find(options: &'a Options) -> Result<Option<Self>> {
         let Some(address) = &options.on_flink else { return Ok(None) };
-        Gateway::find(address, |_| {})?.close();
+        ensure!(
+            !Gateway::find(address, |_| {})?.takes_artifacts(),
+            "{address} is `udfkit serve`, which would compare the engine with itself: give the address of a Flink cluster"
+        );
         Ok(Some(Self { address, package: Box::new(options.packager()), compared: 0, left_out: 0 }))
     }
 
@@ -76,7 +79,8 @@ impl<'a> Cluster<'a> {
             process::tokio_runtime()?,
             case.variables.session(store.clone(), &Stdout::captured())?,
         );
-        let steps = runtime.block_on(flink::plan(session.dry_run(), pieces, &mut self.package))?;
+        let steps =
+            runtime.block_on(flink::plan(session.dry_run(), pieces, Some(&mut self.package)))?;
         if steps.iter().any(|step| step.leaves_job_running()) {
             return Ok(Agreement::Same(
                 ", and not run on Flink: one of its inserts has no end".into(),

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use arrow::array::{AsArray, RecordBatch};
 use arrow::datatypes::{Int8Type, Int64Type};
@@ -23,6 +23,9 @@ use super::step::{Open, Step};
 use crate::exec::row_wise::Input;
 use crate::expr::{Columns, Expr};
 use crate::plan::{Plan, Stateful, WindowEnd, describe};
+
+/// Measuring the state for a monitor takes at most one part in so many of the time.
+const MEASURING_SHARE: u32 = 50;
 
 pub trait Operator: Send + 'static {
     /// What [`Self::state`] gives, as it is read from a checkpoint.
@@ -130,6 +133,7 @@ impl Start<'_> {
             bytes_until_check: 0,
             measured: 0,
             unmeasured: 0,
+            next_report: Instant::now(),
         };
         let next =
             async |mut driver: Driver<O>| Ok(driver.next().await?.map(|message| (message, driver)));
@@ -155,6 +159,8 @@ struct Driver<O> {
     /// The state's size at the last check, and the input's since then.
     measured: u64,
     unmeasured: u64,
+    /// From when a monitor is told the state's size again.
+    next_report: Instant,
 }
 
 impl<O: Operator> Driver<O> {
@@ -199,7 +205,7 @@ impl<O: Operator> Driver<O> {
         self.operator.flush()?;
         self.ready.extend(self.out.take()?.into_iter().map(Message::Rows).chain(passed_on));
         self.report_late_rows();
-        Ok(())
+        self.report_size()
     }
 
     fn process(&mut self, side: usize, batch: RecordBatch, now: i64) -> Result<()> {
@@ -225,18 +231,31 @@ impl<O: Operator> Driver<O> {
     /// It takes a walk over the whole state, so it is done only when the limit may be near.
     fn check_size(&mut self) -> Result<()> {
         self.operator.flush()?;
-        let size = postcard::serialize_with_flavor(
-            &self.operator.state(),
-            postcard::ser_flavors::Size::default(),
-        );
-        let size: usize =
-            size.map_err(|error| Error::new(format!("the state cannot be measured: {error}")))?;
-        let room = self.state_limit.check(&self.path, &self.description, size as u64)?;
+        let size = self.size()?;
+        let room = self.state_limit.check(&self.path, &self.description, size)?;
         // A user's function may keep far more than it is given.
-        let growth = (size as u64).saturating_sub(self.measured) / self.unmeasured;
-        (self.bytes_until_check, self.measured, self.unmeasured) =
-            (room / growth.max(1), size as u64, 0);
+        let growth = size.saturating_sub(self.measured) / self.unmeasured;
+        (self.bytes_until_check, self.measured, self.unmeasured) = (room / growth.max(1), size, 0);
         Ok(())
+    }
+
+    fn report_size(&mut self) -> Result<()> {
+        let Some(monitor) = &self.job.monitor else { return Ok(()) };
+        let start = Instant::now();
+        if start >= self.next_report {
+            let size = self.size()?;
+            monitor.observed().state_sizes.insert(self.path.clone(), size);
+            self.next_report = start + start.elapsed() * MEASURING_SHARE;
+        }
+        Ok(())
+    }
+
+    fn size(&self) -> Result<u64> {
+        let counter = postcard::ser_flavors::Size::default();
+        let size: postcard::Result<usize> =
+            postcard::serialize_with_flavor(&self.operator.state(), counter);
+        Ok(size.map_err(|error| Error::new(format!("the state cannot be measured: {error}")))?
+            as u64)
     }
 
     /// Expired state is never read, so freeing it can wait for a part of the TTL.

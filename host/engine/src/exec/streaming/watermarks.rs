@@ -11,6 +11,7 @@ use arrow::array::{ArrayRef, AsArray, Int64Array, RecordBatch};
 use arrow::datatypes::Int64Type;
 use futures::{StreamExt, TryStreamExt, stream};
 use tokio::time::{Instant, timeout};
+use udfkit_connectors::monitor::Monitor;
 use udfkit_connectors::stream::{Message, Messages, PartitionEvent, Watermark};
 use udfkit_sql::Result;
 
@@ -36,6 +37,7 @@ pub fn run(step: &Step<'_>, input: Input, watermarks: &Watermarks) -> Result<Inp
     let generator = Generator {
         name: step.path.into(),
         messages,
+        monitor: step.job.monitor.clone(),
         shift,
         idle_timeout: watermarks.idle_timeout.filter(|_| step.plan.is_unbounded),
         watermark,
@@ -57,6 +59,7 @@ struct Generator {
     name: String,
     /// The last column of their rows has the times.
     messages: Messages,
+    monitor: Option<Arc<Monitor>>,
     shift: i64,
     idle_timeout: Option<Duration>,
     /// That of the table. It never goes back.
@@ -93,6 +96,9 @@ impl Generator {
             Some(Some(other)) => messages.push(other),
         }
         messages.extend(self.news().map(Message::Watermark));
+        if let Some(monitor) = &self.monitor {
+            monitor.observed().watermarks.insert(self.name.clone(), self.watermark);
+        }
         Ok(Some(messages))
     }
 

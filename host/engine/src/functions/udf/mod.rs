@@ -67,6 +67,11 @@ impl UserFunction {
         self.overloads.iter().map(|overload| &overload.function)
     }
 
+    /// Each overload with the SQL types of its parameters.
+    pub fn signatures(&self) -> impl Iterator<Item = (&Function, &[Field])> {
+        self.overloads.iter().map(|overload| (&overload.function, &overload.parameters[..]))
+    }
+
     pub fn kind(&self) -> FunctionKind {
         self.overloads[0].function.kind()
     }

@@ -1,4 +1,4 @@
-//! `udfkit test --watch`
+//! Notices when the sources of a crate are saved.
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
@@ -11,8 +11,8 @@ use notify::{Event, RecursiveMode, Watcher};
 /// An editor saves a file in several steps.
 const DEBOUNCE: Duration = Duration::from_millis(100);
 
-/// Runs `action` now, and again after each change to a crate, until the process is interrupted.
-pub fn on_each_save(crates: Vec<PathBuf>, action: impl Fn()) -> Result<()> {
+/// Gives a function that waits for the next change to a crate. It misses none that comes between two calls.
+pub fn saves(crates: Vec<PathBuf>) -> Result<impl Fn() -> Result<()> + Send> {
     let (sender, saves) = mpsc::channel();
     let roots = crates.clone();
     let mut watcher = notify::recommended_watcher(move |event: notify::Result<Event>| {
@@ -35,11 +35,12 @@ pub fn on_each_save(crates: Vec<PathBuf>, action: impl Fn()) -> Result<()> {
     for (path, mode) in watched.filter(|(path, _)| path.exists()) {
         watcher.watch(&path, mode).with_context(|| format!("cannot watch {}", path.display()))?;
     }
-    loop {
-        action();
+    Ok(move || {
+        let _watching = &watcher;
         saves.recv()?;
         while saves.recv_timeout(DEBOUNCE).is_ok() {}
-    }
+        Ok(())
+    })
 }
 
 /// Leaves out what a run writes itself, and editors' hidden files.

@@ -1,0 +1,30 @@
+//! Where a statement's rows wait for their reader.
+
+mod kept;
+mod queue;
+mod shown;
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+pub use kept::{KeptRows, View};
+pub use queue::{Queue, Taken};
+pub use shown::{Column, FileFormat};
+
+#[derive(Clone)]
+pub enum Output {
+    /// For the page. The query never waits, and only some of its rows are kept.
+    Kept(Arc<Mutex<KeptRows>>),
+    /// For a client of the gateway. It gets every row, and the query waits for it.
+    Queue(Arc<Queue>),
+}
+
+impl Output {
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::Kept(rows) => rows.lock().bytes(),
+            Self::Queue(queue) => queue.bytes(),
+        }
+    }
+}
