@@ -70,5 +70,13 @@
         <dependency><groupId>org.slf4j</groupId><artifactId>slf4j-simple</artifactId><version>1.7.36</version></dependency>
       </dependencies>
     </profile>
+
+    <profile>
+      <id>clients</id>
+      <dependencies>
+        <dependency><groupId>org.apache.flink</groupId><artifactId>flink-sql-client</artifactId><version>${flink.version}</version></dependency>
+        <dependency><groupId>org.apache.flink</groupId><artifactId>flink-sql-jdbc-driver</artifactId><version>${flink.version}</version></dependency>
+      </dependencies>
+    </profile>
   </profiles>
 </project>

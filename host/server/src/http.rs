@@ -8,6 +8,7 @@ use axum::response::{IntoResponse, Response};
 use serde::de::DeserializeOwned;
 use serde_json::json;
 use udfkit_sql::Error;
+use udfkit_sql::diagnostics::abbreviated;
 
 use crate::problem::Problem;
 
@@ -83,7 +84,7 @@ impl<S: Sync + Send, T: DeserializeOwned> FromRequest<S> for Body<T> {
     async fn from_request(request: Request, state: &S) -> Result<Self, Refusal> {
         let Upload(bytes) = Upload::from_request(request, state).await?;
         let json = axum::Json::from_bytes(if bytes.is_empty() { b"{}" } else { &bytes });
-        Ok(Self(json.map_err(|rejection| Error::new(rejection.body_text()))?.0))
+        Ok(Self(json.map_err(|rejection| invalid("body", &rejection.body_text()))?.0))
     }
 }
 
@@ -95,7 +96,7 @@ impl<S: Sync, T: DeserializeOwned> FromRequestParts<S> for Query<T> {
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Refusal> {
         let query = extract::Query::try_from_uri(&parts.uri);
-        Ok(Self(query.map_err(|rejection| Error::new(rejection.body_text()))?.0))
+        Ok(Self(query.map_err(|rejection| invalid("query", &rejection.body_text()))?.0))
     }
 }
 
@@ -107,8 +108,17 @@ impl<S: Sync + Send, T: DeserializeOwned + Send> FromRequestParts<S> for Path<T>
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Refusal> {
         let path = extract::Path::from_request_parts(parts, state).await;
-        Ok(Self(path.map_err(|rejection| Refusal::not_found(Error::new(rejection.body_text())))?.0))
+        Ok(Self(
+            path.map_err(|rejection| Refusal::not_found(invalid("path", &rejection.body_text())))?
+                .0,
+        ))
     }
+}
+
+/// axum's words start with its own name for the step that has failed.
+fn invalid(part: &str, rejection: &str) -> Error {
+    let why = rejection.split_once(": ").map_or(rejection, |(_, why)| why);
+    Error::new(format!("the request's {part} is not valid: {}", abbreviated(why)))
 }
 
 /// A file for the browser to save.

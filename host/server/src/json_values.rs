@@ -65,7 +65,7 @@ impl<'t> Reader<'t> {
         let (text, kind) = (json.get(), &ty.kind);
         let outcome = match (text.as_bytes()[0], kind) {
             (b'n', _) if ty.nullable => Ok(Value::Null),
-            (b'n', _) => Err(format!("it cannot be null, since it is {ty}")),
+            (b'n', _) if !kind.is_nested() => Err(format!("it cannot be null, since it is {ty}")),
             (b'[', Kind::Array(element)) => {
                 let element =
                     |(index, json)| self.value(json, element, &format!("{path}[{index}]"));

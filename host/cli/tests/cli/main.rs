@@ -21,6 +21,7 @@ mod new_crate;
 mod python;
 mod rust_types;
 mod secrets;
+mod serve;
 mod servers;
 mod services;
 mod shell;

@@ -79,7 +79,7 @@ impl Session {
             has_unique_keys: false,
             overwrites: false,
         };
-        let mut sink = table.open(&[], &job, &place)?.writer(&self.settings, input)?;
+        let mut sink = table.open(&[], &job, &place)?.writer(&Settings::default(), input)?;
         sink.write(Changes { rows, kinds: None }).await?;
         let path = Path { database: Some(self.database().clone()), name: name.into() };
         self.catalog.relations.insert(path, Lifetime::Temporary, Relation::Table(table.into()));

@@ -15,7 +15,8 @@ pub const INCOMPLETE: &str = "Encountered \"<EOF>\"";
 pub async fn as_flink_does(response: Response) -> Response {
     match response.extensions().get::<Problem>() {
         Some(problem) => {
-            (response.status(), Json(json!({ "errors": [stack_trace(problem)] }))).into_response()
+            (response.status(), Json(json!({ "errors": [problem.message, stack_trace(problem)] })))
+                .into_response()
         }
         None => response,
     }

@@ -42,7 +42,7 @@ impl RowFormat {
                 |(value, column), out| match (self, value, &column.ty.kind) {
                     (Self::Json, Value::Int(size), _) => *out += &size.to_string(),
                     (Self::Json, _, kind) => STYLE.json(value, kind, out),
-                    (Self::PlainText, Value::Null, _) => write_string("<NULL>", out),
+                    (Self::PlainText, Value::Null, _) => *out += "null",
                     (Self::PlainText, _, kind) => {
                         write_string(&text::to_cell(zone, value, kind), out)
                     }

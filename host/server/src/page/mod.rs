@@ -2,6 +2,7 @@
 
 mod artifacts;
 mod assets;
+mod call_query;
 mod calls;
 mod catalog;
 mod cells;

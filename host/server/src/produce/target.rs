@@ -1,5 +1,7 @@
 //! Finds the table that a request's records are for.
 
+use std::collections::BTreeSet;
+
 use udfkit_engine::{Session, TableEntry};
 use udfkit_sql::Error;
 
@@ -115,5 +117,5 @@ fn unknown(session: &Session, noun: &str, name: &str) -> Error {
         .with_help(
             "create a table for it; only a table that is not TEMPORARY is shared with this route",
         )
-        .with_choices(name, &format!("the {noun}s are"), known)
+        .with_choices(name, &format!("the {noun}s are"), BTreeSet::from_iter(known))
 }
