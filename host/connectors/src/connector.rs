@@ -14,6 +14,9 @@ use crate::stream::{Changes, Folder, Snapshot, Source};
 /// What Confluent Cloud calls the connector of a table that names none.
 pub const CONFLUENT: &str = "confluent";
 
+/// Gives a Kafka table Confluent's column `$rowtime`.
+pub const ROW_TIME_OPTION: &str = "udfkit.rowtime";
+
 pub const IDLE_TIMEOUT: &str = "scan.watermark.idle-timeout";
 /// They change only when a result comes out, on Flink.
 pub const WATERMARK_OPTIONS: &[&str] = &[

@@ -40,12 +40,14 @@ use std::sync::Arc;
 use udfkit_sql::{Error, Result};
 
 pub use connector::{
-    CONFLUENT, Connector, Durability, Input, MetadataColumn, Reader, Sink, TableSchema,
+    CONFLUENT, Connector, Durability, Input, MetadataColumn, ROW_TIME_OPTION, Reader, Sink,
+    TableSchema,
 };
 pub use faker::MadeUpRecords;
 pub use final_rows::{FinalRows, Folding};
 use job::Job;
 pub use kafka::for_java as kafka_for_java;
+pub use kafka::{BROKERS_VARIABLE, Brokers, InferredTable, KafkaCatalog, TopicTables};
 pub use memory::Topic;
 use options::Options;
 

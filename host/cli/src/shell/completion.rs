@@ -1,5 +1,6 @@
 //! What Tab offers.
 
+use std::cell::LazyCell;
 use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
@@ -13,15 +14,18 @@ const KEYWORDS: &str = "ALTER ANALYZE CAST CREATE CROSS DESCRIBE DISTINCT DROP E
 /// In a qualified name, a column comes after a catalog, a database and a table.
 const COLUMN: usize = 3;
 
-/// What the session has.
+/// It gets the names at the first Tab, since that may mean asking Kafka for its topics.
 #[derive(Helper, Highlighter, Hinter, Validator)]
+pub struct Completion(pub LazyCell<Names, Box<dyn FnOnce() -> Names>>);
+
+/// What the session has.
 pub struct Names {
     /// The tables, columns and functions that need no qualifier.
     pub plain: BTreeSet<String>,
     pub qualified: Vec<Vec<String>>,
 }
 
-impl Completer for Names {
+impl Completer for Completion {
     type Candidate = String;
 
     fn complete(
@@ -35,7 +39,7 @@ impl Completer for Names {
             Some(open) if before.matches('\'').count() % 2 == 1 => {
                 (open + 1, paths(&before[open + 1..]))
             }
-            _ => self.names(before),
+            _ => self.0.names(before),
         };
         // The editor writes them to the terminal as they are.
         candidates.retain(|candidate| !candidate.contains(char::is_control));

@@ -2,8 +2,10 @@
 
 mod completion;
 
+use std::cell::LazyCell;
 use std::io::{self, IsTerminal};
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use rustyline::error::ReadlineError;
@@ -16,9 +18,11 @@ use crate::interrupt::{Interrupt, SHUTDOWN_TIMEOUT};
 use crate::output::{self, Stdout};
 use crate::scripts::Script;
 use crate::{process, progress, report};
-use completion::Names;
+use completion::{Completion, Names};
 
 const HELP: &str = include_str!("help.txt");
+/// How long Tab waits for the topics of Kafka's catalogs.
+const TAB_PATIENCE: Duration = Duration::from_secs(2);
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -35,7 +39,7 @@ pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
 
     let config =
         Config::builder().completion_type(CompletionType::List).max_history_size(1000)?.build();
-    let mut editor = Editor::<Names, FileHistory>::with_config(config)?;
+    let mut editor = Editor::<Completion, FileHistory>::with_config(config)?;
     let stop = Arc::new(session.stopper());
     let stop_on_signal = stop.clone();
     // After the editor, whose own handler would take the place of this one.
@@ -53,10 +57,11 @@ pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
     let (mut has_failed, mut has_work_left) = (false, false);
     // The inserts get their clean stop even if the terminal is gone.
     let input = loop {
-        editor.set_helper(Some(Names {
-            plain: session.names(),
-            qualified: session.qualified_names(),
-        }));
+        let (names, handle) = (session.names_with_topics(TAB_PATIENCE), runtime.handle().clone());
+        editor.set_helper(Some(Completion(LazyCell::new(Box::new(move || {
+            let (plain, qualified) = handle.block_on(names);
+            Names { plain, qualified }
+        })))));
         let text = match read_statements(&mut editor) {
             Ok(Some(text)) if !interrupt.is_ending() => text,
             end => break end.map(drop),
@@ -96,7 +101,7 @@ pub fn run(options: &Options, store: ArtifactStore) -> Result<()> {
 }
 
 /// Reads lines up to a closing semicolon. None means that the user leaves.
-fn read_statements(editor: &mut Editor<Names, FileHistory>) -> Result<Option<String>> {
+fn read_statements(editor: &mut Editor<Completion, FileHistory>) -> Result<Option<String>> {
     let mut text = String::new();
     loop {
         match editor.readline(if text.is_empty() { "udfkit> " } else { "     -> " }) {

@@ -26,14 +26,14 @@ fn terminal(arguments: &[&str], home: &Path, has_colour: bool) -> PtySession {
     spawn_command(command, Some(120_000)).unwrap()
 }
 
-fn shell(home: &Path) -> PtySession {
+pub fn shell(home: &Path) -> PtySession {
     let mut shell = terminal(&["shell", "--format", "json"], home, false);
     shell.exp_string(PROMPT).unwrap();
     shell
 }
 
 /// Types keys and Enter, and waits for the answer and then the prompt.
-fn enter(shell: &mut PtySession, keys: &str, answer: &str) {
+pub fn enter(shell: &mut PtySession, keys: &str, answer: &str) {
     shell.send_line(keys).unwrap();
     shell.exp_string("\n").unwrap();
     shell.exp_string(answer).unwrap();

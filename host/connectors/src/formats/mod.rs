@@ -5,6 +5,7 @@ pub mod csv;
 mod debezium;
 mod debezium_metadata;
 pub(crate) mod flaws;
+pub(crate) mod inferred;
 mod json;
 mod message;
 mod raw;
@@ -17,6 +18,7 @@ pub mod write;
 use std::sync::Arc;
 
 pub use debezium_metadata::EventMetadata;
+pub(crate) use inferred::Inferred;
 pub(crate) use message::MessageDecoder;
 pub use rows::{Decoded, Projection, null_in};
 

@@ -5,7 +5,7 @@ use base64::prelude::BASE64_STANDARD;
 use udfkit_sql::json::{write_floating, write_string};
 use udfkit_sql::types::decimal::Decimal;
 use udfkit_sql::types::text::{to_text, write_list, write_text};
-use udfkit_sql::types::{Kind, Value, temporal};
+use udfkit_sql::types::{Kind, Type, Value, temporal};
 
 use super::scalar::{TimeSeparator, shortest_decimal};
 
@@ -16,12 +16,23 @@ pub struct Style {
     /// Whether a decimal keeps its scale, so that 100.00 is not `1E+2`.
     pub has_plain_decimals: bool,
     pub omits_null_fields: bool,
+    /// Whether it omits at least those whose type is NOT NULL.
+    pub omits_forbidden_nulls: bool,
 }
 
 impl Style {
     /// For the results of queries, and for messages.
-    pub const PLAIN: Self =
-        Self { time_separator: ' ', has_plain_decimals: true, omits_null_fields: false };
+    pub const PLAIN: Self = Self {
+        time_separator: ' ',
+        has_plain_decimals: true,
+        omits_null_fields: false,
+        omits_forbidden_nulls: false,
+    };
+
+    /// Whether a field of this type is left out of its object.
+    pub fn omits(self, value: &Value<'_>, ty: &Type) -> bool {
+        value.is_null() && (self.omits_null_fields || self.omits_forbidden_nulls && !ty.nullable)
+    }
 
     pub fn json(self, value: &Value<'_>, kind: &Kind, out: &mut String) {
         match (value, kind) {
@@ -33,7 +44,7 @@ impl Style {
             }
             (Value::List(values), Kind::Row(fields)) => {
                 let members = fields.iter().zip(values);
-                let members = members.filter(|(_, v)| !(self.omits_null_fields && v.is_null()));
+                let members = members.filter(|(field, value)| !self.omits(value, &field.ty));
                 write_list(['{', '}'], ",", members, out, |(field, value), out| {
                     self.member(&field.name, value, &field.ty.kind, out)
                 });

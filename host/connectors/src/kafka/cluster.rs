@@ -26,7 +26,15 @@ pub struct Cluster<'c> {
 impl Cluster<'_> {
     /// Asks until the answer is one that will not pass. The outer error is for no answer at all.
     pub fn ask<T>(&self, question: impl Fn(Duration) -> KafkaResult<T>) -> Result<KafkaResult<T>> {
-        let (watcher, deadline) = (self.client.context(), Instant::now() + REQUEST_TIMEOUT);
+        self.ask_within(REQUEST_TIMEOUT, question)
+    }
+
+    fn ask_within<T>(
+        &self,
+        patience: Duration,
+        question: impl Fn(Duration) -> KafkaResult<T>,
+    ) -> Result<KafkaResult<T>> {
+        let (watcher, deadline) = (self.client.context(), Instant::now() + patience);
         let mut timeout = FIRST_ATTEMPT;
         loop {
             let answer = question(timeout);
@@ -35,7 +43,7 @@ impl Cluster<'_> {
             let left = deadline.saturating_duration_since(Instant::now());
             match code {
                 Some(code) if is_silence(code) && (left.is_zero() || watcher.is_refused()) => {
-                    return Err(watcher.unreachable());
+                    return Err(watcher.unreachable(patience));
                 }
                 Some(code) if may_pass(code) && !left.is_zero() => {
                     timeout = left.min(if is_silence(code) { timeout * 2 } else { timeout });
@@ -53,9 +61,11 @@ impl Cluster<'_> {
     pub fn partitions(&self, topics: &Topics, creates: bool) -> Result<Vec<Partition>> {
         let names = match topics {
             Topics::Named(names) => names.clone(),
-            Topics::Matching(_) => {
-                self.topic_names()?.into_iter().filter(|name| topics.includes(name)).collect()
-            }
+            Topics::Matching(_) => self
+                .topic_names(REQUEST_TIMEOUT)?
+                .into_iter()
+                .filter(|name| topics.includes(name))
+                .collect(),
         };
         let mut partitions = Vec::new();
         for topic in names {
@@ -72,10 +82,10 @@ impl Cluster<'_> {
     }
 
     /// Without Kafka's own topics, as in Java.
-    fn topic_names(&self) -> Result<Vec<String>> {
+    pub fn topic_names(&self, patience: Duration) -> Result<Vec<String>> {
         const INTERNAL: [&str; 3] =
             ["__consumer_offsets", "__share_group_state", "__transaction_state"];
-        let all = self.ask(|timeout| self.client.fetch_metadata(None, timeout))?;
+        let all = self.ask_within(patience, |timeout| self.client.fetch_metadata(None, timeout))?;
         let all = all.map_err(|error| failed("list the topics", &error))?;
         let names = all.topics().iter().map(|topic| topic.name().to_owned());
         let mut names: Vec<_> = names.filter(|name| !INTERNAL.contains(&name.as_str())).collect();
@@ -106,7 +116,7 @@ impl Cluster<'_> {
                     true => {
                         error.with_help("create it first, since the brokers or 'properties.allow.auto.create.topics' forbid that here")
                     }
-                    false => error.with_choices(topic, "its topics are", self.topic_names()?),
+                    false => error.with_choices(topic, "its topics are", self.topic_names(REQUEST_TIMEOUT)?),
                 })
             }
             Err(error) => Err(failed(&format!("open the topic {topic} at {brokers}"), &error)),

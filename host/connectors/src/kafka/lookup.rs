@@ -26,6 +26,14 @@ impl Lookup<'_> {
         match position {
             Position::Earliest => self.fill_at(Offset::Beginning, partitions, &mut offsets)?,
             Position::Latest => self.fill_at(Offset::End, partitions, &mut offsets)?,
+            Position::BeforeLatest(count) => {
+                let ends = self.offsets(&Position::Latest, partitions)?;
+                self.fill_at(Offset::Beginning, partitions, &mut offsets)?;
+                for (partition, end) in ends {
+                    let start = offsets.entry(partition).or_default();
+                    *start = (end - i64::from(*count)).max(*start);
+                }
+            }
             Position::Group => self.fill_committed(partitions, &mut offsets)?,
             Position::Timestamp(millis) => {
                 // Asked first, so that a record that comes between the two questions is not passed.

@@ -1,6 +1,8 @@
 //! The `kafka` and `upsert-kafka` connectors.
 
 mod bad_record;
+mod brokers;
+mod catalog;
 mod cluster;
 mod cursors;
 mod decode;
@@ -9,6 +11,7 @@ mod faults;
 mod fetch;
 pub mod for_java;
 mod group;
+mod inferred;
 mod layout;
 mod login;
 mod lookup;
@@ -35,11 +38,15 @@ use udfkit_sql::Result;
 use udfkit_sql::diagnostics::{Place, Property, Text};
 use udfkit_sql::types::Type;
 
-use crate::connector::{Connector, Input, Reader, Sink, TableSchema};
+use crate::connector::{Connector, Input, ROW_TIME_OPTION, Reader, Sink, TableSchema};
 use crate::job::Job;
 use crate::options::Options;
 use crate::settings::Settings;
+pub use brokers::Brokers;
+pub use catalog::{KafkaCatalog, TopicTables};
+pub use inferred::InferredTable;
 use layout::Layout;
+pub use properties::BROKERS_VARIABLE;
 use properties::Properties;
 use range::{Position, Range};
 use sink::{KafkaSink, SinkOptions};
@@ -68,6 +75,7 @@ struct Table {
     layout: Layout,
     range: Range,
     sink: SinkOptions,
+    has_row_time: bool,
     logger: Logger,
 }
 
@@ -80,18 +88,19 @@ impl Kafka {
     ) -> Result<Self> {
         let topics = Arc::new(Topics::new(options)?);
         let is_offline = job.fixtures.is_some();
-        let properties = match is_offline {
+        let mut properties = match is_offline {
             true => Properties::offline(options),
             false => Properties::new(options, &job.variables)?,
         };
         let mut range = Range::new(is_upsert, &topics, &properties, options)?;
         range.end = range.end.or(is_offline.then_some(Position::Latest));
-        let name = table.name.clone();
+        properties.commits &= !matches!(range.start, Position::BeforeLatest(_));
+        let (name, has_row_time) = (table.name.clone(), options.flag(ROW_TIME_OPTION)?);
         let layout = Layout::new(table, is_upsert, &topics, job, options)?;
         let sink = SinkOptions::new(&layout, options)?;
         let logger = job.logger.clone();
-        let table = Arc::new(Table { name, topics, properties, layout, range, sink, logger });
-        Ok(Self { table, job: job.clone() })
+        let table = Table { name, topics, properties, layout, range, sink, has_row_time, logger };
+        Ok(Self { table: table.into(), job: job.clone() })
     }
 
     /// For a test's table with no connector: the topic of its name, with rows as JSON.

@@ -86,6 +86,7 @@ const PRODUCER_DEFAULTS: &[(&str, &str)] = &[
     ("delivery.report.only.error", "true"),
 ];
 
+#[derive(Clone, PartialEq)]
 pub struct Properties {
     pub brokers: String,
     pub group: Option<String>,
@@ -180,6 +181,10 @@ impl Properties {
             config.set("enable.idempotence", "true");
         }
         config
+    }
+
+    pub fn of_admin(&self) -> ClientConfig {
+        self.over(&[])
     }
 
     fn over(&self, defaults: &[(&str, &str)]) -> ClientConfig {

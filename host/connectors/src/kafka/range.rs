@@ -12,6 +12,7 @@ use crate::options::Options;
 
 pub const START: &str = "scan.startup.mode";
 pub const RESET: &str = "properties.auto.offset.reset";
+const LAST_RECORDS: &str = "udfkit.scan.last-records";
 const DEFAULT_DISCOVERY: Duration = Duration::from_secs(300);
 
 pub struct Range {
@@ -28,6 +29,8 @@ pub struct Range {
 pub enum Position {
     Earliest,
     Latest,
+    /// So many offsets before the end.
+    BeforeLatest(u32),
     /// The group's committed offsets.
     Group,
     /// At the first record from these milliseconds since 1970 on.
@@ -56,10 +59,12 @@ impl Range {
             return Err(options.at_value(START, error));
         }
         let start = if is_upsert { None } else { read("startup", "earliest-offset", options)? };
-        let start = start.unwrap_or(match has_group && !is_upsert {
-            true => Position::Group,
-            false => Position::Earliest,
-        });
+        let last = options.number(LAST_RECORDS, "a whole number", |_| true)?;
+        let start =
+            last.map(Position::BeforeLatest).or(start).unwrap_or(match has_group && !is_upsert {
+                true => Position::Group,
+                false => Position::Earliest,
+            });
         let reset = match options.choice(RESET, &["earliest", "latest", "none"])? {
             _ if start != Position::Group => Some(Position::Earliest),
             Some("earliest") => Some(Position::Earliest),

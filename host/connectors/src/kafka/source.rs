@@ -36,7 +36,9 @@ impl KafkaSource {
         let checkpoints = job.checkpoints.as_ref().filter(|_| table.properties.commits);
         checkpoints.inspect(|checkpoints| checkpoints.ask_for_clean_stop());
         let has_key = !table.layout.primary_key.is_empty();
-        let needs_state = table.layout.is_upsert || has_key && settings.cdc_events_repeat();
+        // A retraction must repeat its row's `$rowtime`, which no event has.
+        let distrusts_events = settings.cdc_events_repeat() || table.has_row_time;
+        let needs_state = table.layout.is_upsert || has_key && distrusts_events;
         let normalizer = || Normalizer::new(table.name.clone(), settings, &job.environment);
         Ok(Self {
             table: table.clone(),

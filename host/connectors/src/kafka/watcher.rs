@@ -14,7 +14,6 @@ use rdkafka::statistics::{Partition, Statistics};
 use udfkit_runtime::Logger;
 use udfkit_sql::Error;
 
-use super::cluster::REQUEST_TIMEOUT;
 use super::properties::{BROKERS_VARIABLE, PREFIX, Properties};
 use crate::http::BETWEEN_WARNINGS;
 
@@ -109,7 +108,7 @@ impl Watcher {
         !state.has_connected && matches!(state.trouble, Some((Code::Authentication | Code::SSL, _)))
     }
 
-    pub fn unreachable(&self) -> Error {
+    pub fn unreachable(&self, waited: Duration) -> Error {
         let (Self { brokers, protocol, .. }, trouble) = (self, self.state.lock().trouble.clone());
         let (what, help) = match trouble {
             Some((Code::Authentication, _)) => (
@@ -134,9 +133,7 @@ impl Watcher {
         let error = Error::of_service(format!("cannot {what} Kafka at {brokers}")).with_help(help);
         match trouble {
             Some((_, reason)) => error.with_note(reason),
-            None => {
-                error.with_note(format!("no answer came within {} s", REQUEST_TIMEOUT.as_secs()))
-            }
+            None => error.with_note(format!("no answer came within {} s", waited.as_secs_f32())),
         }
     }
 }

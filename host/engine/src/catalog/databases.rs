@@ -2,8 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
+use std::sync::Arc;
 
 use sqlparser::ast::Ident;
+use udfkit_connectors::KafkaCatalog;
 use udfkit_sql::{Error, Result};
 
 use super::marketplace;
@@ -51,13 +53,16 @@ pub struct Databases {
     /// For each catalog, the database that `USE CATALOG` goes to.
     defaults: BTreeMap<String, Database>,
     all: BTreeSet<Database>,
+    /// The clusters whose topics are the tables of a database.
+    kafka: BTreeMap<Database, Arc<KafkaCatalog>>,
     pub current: Database,
 }
 
 impl Default for Databases {
     fn default() -> Self {
         let current = Database::new("default_catalog", "default_database");
-        let mut databases = Self { defaults: BTreeMap::new(), all: BTreeSet::new(), current };
+        let (defaults, all, kafka) = Default::default();
+        let mut databases = Self { defaults, all, kafka, current };
         databases.add_catalog(databases.current.clone());
         databases.add_catalog(marketplace::database());
         databases
@@ -110,6 +115,18 @@ impl Databases {
         is_new
     }
 
+    pub fn set_kafka(&mut self, database: Database, kafka: KafkaCatalog) {
+        self.kafka.insert(database, kafka.into());
+    }
+
+    pub fn kafka(&self, database: &Database) -> Option<&Arc<KafkaCatalog>> {
+        self.kafka.get(database)
+    }
+
+    pub fn all_kafka(&self) -> impl Iterator<Item = (&Database, &Arc<KafkaCatalog>)> {
+        self.kafka.iter()
+    }
+
     /// Says whether it is new.
     pub fn add(&mut self, database: Database) -> Result<bool> {
         self.default_of(&database.catalog)?.require_writable()?;
@@ -133,6 +150,7 @@ impl Databases {
 
     pub fn remove(&mut self, database: &Database) {
         self.all.remove(database);
+        self.kafka.remove(database);
     }
 
     pub fn remove_catalog(&mut self, catalog: &str) {

@@ -1,10 +1,10 @@
 //! `examples.marketplace`: built-in streams of made-up rows, as on Confluent Cloud.
 
-use sqlparser::tokenizer::Span;
 use udfkit_sql::diagnostics::Place;
-use udfkit_sql::syntax::{self, Property, Text};
+use udfkit_sql::syntax;
 use udfkit_sql::types::{Field, Kind};
 
+use super::table::built_in_option as option;
 use super::{Column, Database, Origin, Table};
 
 pub const CATALOG: &str = "examples";
@@ -90,9 +90,4 @@ pub fn tables() -> impl Iterator<Item = Table> {
         };
         table.with_watermark(None)
     })
-}
-
-fn option(key: &str, value: &str) -> Property {
-    let text = |value: &str| Text { value: value.into(), span: Span::empty() };
-    Property { key: text(key), value: text(value) }
 }

@@ -3,6 +3,7 @@
 mod databases;
 mod marketplace;
 mod table;
+mod topics;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -15,7 +16,7 @@ use udfkit_sql::types::Field;
 use udfkit_sql::{Error, Result};
 
 pub use databases::{Database, Databases};
-pub use table::{Column, ROW_TIME, Table, fields_where, name_no_connector};
+pub use table::{Column, ROW_TIME, Table, fields_where, has_row_time};
 
 use crate::functions::udf::UserFunction;
 
@@ -70,6 +71,10 @@ impl Relation {
             Self::Table(table) => fields_where(&table.columns, |_| true),
             Self::View(view) => view.columns.clone(),
         }
+    }
+
+    pub fn is_inferred(&self) -> bool {
+        matches!(self, Self::Table(table) if table.is_inferred)
     }
 
     pub fn object(&self) -> Object {

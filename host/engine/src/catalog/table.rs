@@ -9,7 +9,7 @@ use sqlparser::tokenizer::Span;
 use udfkit_connectors::job::Job;
 use udfkit_connectors::options::Options;
 use udfkit_connectors::settings::Settings;
-use udfkit_connectors::{Connector, MetadataColumn, TableSchema, Topic};
+use udfkit_connectors::{Connector, MetadataColumn, ROW_TIME_OPTION, TableSchema, Topic};
 use udfkit_sql::Result;
 use udfkit_sql::diagnostics::Place;
 use udfkit_sql::syntax::{self, Metadata, Property, Text, Watermark, Written};
@@ -39,6 +39,8 @@ pub struct Table {
     pub options: Vec<Property>,
     /// The rows of a table with no connector. Other connectors hold nothing between statements.
     pub contents: Option<Topic>,
+    /// Whether it only shows a topic, as that was when a statement last needed it.
+    pub is_inferred: bool,
     pub origin: Origin,
 }
 
@@ -68,6 +70,13 @@ impl Column {
             metadata: Some(Metadata { key: Some("timestamp".into()), is_virtual: true }),
             is_hidden: true,
             ..Self::stored(&Field::new(ROW_TIME, Kind::TimestampLtz(3).not_null()))
+        }
+    }
+
+    /// Adds `$rowtime`, unless a column has that name.
+    pub fn add_row_time(columns: &mut Vec<Self>) {
+        if columns.iter().all(|column| column.field.name != ROW_TIME) {
+            columns.push(Self::row_time());
         }
     }
 
@@ -107,6 +116,7 @@ impl Table {
             partition_keys: Vec::new(),
             options: Vec::new(),
             contents: None,
+            is_inferred: false,
             origin,
         }
     }
@@ -222,8 +232,20 @@ fn option<'o>(options: &'o [Property], key: &str) -> Option<&'o str> {
 }
 
 /// Whether they are the options of a table in memory.
-pub fn name_no_connector(options: &[Property]) -> bool {
+fn name_no_connector(options: &[Property]) -> bool {
     option(options, "connector").is_none_or(|name| name == udfkit_connectors::CONFLUENT)
+}
+
+/// Whether a table with these options has `$rowtime`.
+pub fn has_row_time(options: &[Property]) -> bool {
+    name_no_connector(options)
+        || option(options, ROW_TIME_OPTION).is_some_and(|flag| flag.eq_ignore_ascii_case("true"))
+}
+
+/// An option that no script has.
+pub(super) fn built_in_option(key: &str, value: &str) -> Property {
+    let text = |value: &str| Text { value: value.into(), span: Span::empty() };
+    Property { key: text(key), value: text(value) }
 }
 
 fn is_of_source(watermark: &Watermark) -> bool {

@@ -27,18 +27,24 @@ impl Session {
             Err(error) => return Err(error),
         };
         path.require_writable(lifetime)?;
+        // What is altered must outlast the next look at its topic.
+        table.is_inferred = false;
         let old_path = path.clone();
         match alteration {
             Alteration::Rename(new) => {
                 path.name = new.last().into();
-                if let Some((_, existing)) = self.catalog.relations.find(&path) {
+                if let Some((_, existing)) = self.catalog.relations.find(&path)
+                    && !existing.is_inferred()
+                {
                     return Err(already_exists(existing.object(), new));
                 }
                 table.name.clone_from(&path.name);
             }
             Alteration::Set(options) => {
-                table.open(options, &self.job(), place)?;
-                table.options.extend_from_slice(options);
+                let mut options = options.clone();
+                table.take_changelog_mode(&mut options)?;
+                table.open(&options, &self.job(), place)?;
+                table.options.extend(options);
             }
             Alteration::Reset(keys) => {
                 table.options.retain(|option| keys.iter().all(|key| key.value != option.key.value));

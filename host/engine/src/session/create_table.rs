@@ -11,7 +11,7 @@ use udfkit_sql::types::{Field, Kind};
 use udfkit_sql::{Error, Result};
 
 use super::{Session, like};
-use crate::catalog::{Column, ROW_TIME, Relation, Table, fields_where, name_no_connector};
+use crate::catalog::{Column, Relation, Table, fields_where, has_row_time};
 
 impl Session {
     pub(super) async fn create_table(
@@ -158,10 +158,8 @@ impl Session {
         if columns.iter().all(|column| column.computed.is_some()) {
             return Err(Error::new("a table needs at least one column with a type"));
         }
-        if name_no_connector(&definition.options)
-            && columns.iter().all(|column| column.field.name != ROW_TIME)
-        {
-            columns.push(Column::row_time());
+        if has_row_time(&definition.options) {
+            Column::add_row_time(&mut columns);
         }
         let stored = fields_where(&columns, |column| column.computed.is_none());
         for column in &mut columns {

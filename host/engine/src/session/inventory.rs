@@ -59,15 +59,6 @@ impl FunctionEntry {
 
 #[doc(hidden)]
 impl Session {
-    // SHIM
-    pub async fn load_topics(&mut self) -> Vec<udfkit_sql::Error> {
-        Vec::new()
-    }
-    pub async fn check_brokers(&self) -> Vec<(String, udfkit_sql::Result<()>)> {
-        Vec::new()
-    }
-    // END SHIM
-
     /// The catalog and the database in use.
     pub fn current_database(&self) -> [String; 2] {
         [self.database().catalog.clone(), self.database().name.clone()]
@@ -125,6 +116,7 @@ fn table((path, relation): (&Path, &Relation)) -> TableEntry {
         columns: fields_where(&table.columns, |column| !column.is_hidden),
         written_columns: fields_where(&table.columns, Column::is_written),
         primary_key: table.primary_key.clone(),
+        is_inferred: table.is_inferred,
         has_row_time: table.columns.iter().any(|column| column.is_hidden),
         ..view
     }

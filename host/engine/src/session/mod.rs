@@ -12,12 +12,14 @@ mod functions;
 mod insert;
 mod inventory;
 mod like;
+mod mentions;
 mod names;
 mod objects;
 mod query;
 mod running;
 mod shared;
 mod show_create;
+mod topics;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -252,6 +254,7 @@ impl Session {
         if !matches!(command, Command::CreateView(..)) {
             self.checked_views.clear();
         }
+        self.refresh_topics(command, place).await?;
         match command {
             Command::Query(query) => return self.query(query, place),
             Command::Show(show) => return self.show(show, place).map(Some),

@@ -1,6 +1,7 @@
 //! Creates and drops catalogs, databases and views, and drops tables and functions.
 
 use sqlparser::ast::{Ident, Query};
+use udfkit_connectors::KafkaCatalog;
 use udfkit_connectors::options::Options;
 use udfkit_sql::diagnostics::Place;
 use udfkit_sql::syntax::{Create, Drop, Lifetime, Name, Object, Property, Written};
@@ -16,18 +17,22 @@ impl Session {
         options: &[Property],
         place: &Place,
     ) -> Result<()> {
-        const IN_MEMORY: &str = "generic_in_memory";
+        const TYPES: [&str; 2] = ["generic_in_memory", "kafka"];
         let mut options = Options::new(options, place.clone());
-        let kind = options.require("type", IN_MEMORY)?;
-        if kind != IN_MEMORY {
+        let kind = options.require("type", TYPES[0])?;
+        if !TYPES.contains(&&*kind) {
             let error = Error::unsupported(format!("a catalog of the type '{kind}'"));
-            return Err(options
-                .at_value("type", error.with_help(format!("the only type is '{IN_MEMORY}'"))));
+            return Err(options.at_value("type", error.with_choices(&kind, "the types are", TYPES)));
         }
         let default = options.get("default-database").unwrap_or("default".into());
+        let default = Database::new(create.name.last(), &default);
+        let kafka = (kind == "kafka").then(|| KafkaCatalog::new(&mut options, &self.job()));
+        let kafka = kafka.transpose()?;
         options.refuse_unread("catalog")?;
-        let is_new =
-            self.catalog.databases.add_catalog(Database::new(create.name.last(), &default));
+        let is_new = self.catalog.databases.add_catalog(default.clone());
+        if let Some(kafka) = kafka.filter(|_| is_new) {
+            self.catalog.databases.set_kafka(default, kafka);
+        }
         if is_new || create.if_not_exists {
             Ok(())
         } else {
@@ -53,6 +58,7 @@ impl Session {
         match self.catalog.relations.get(&path, create.lifetime) {
             None => Ok(Some(path)),
             Some(_) if create.if_not_exists => Ok(None),
+            Some(existing) if existing.is_inferred() => Ok(Some(path)),
             Some(existing) => Err(at_name(already_exists(existing.object(), &create.name))),
         }
     }
@@ -114,7 +120,15 @@ impl Session {
             }
             Object::Table | Object::View => {
                 let path = catalog.path(name, database)?;
-                (path.clone(), catalog.relations.get(&path, lifetime).map(Relation::object))
+                let found = catalog.relations.get(&path, lifetime);
+                if object == Object::Table && !if_exists && found.is_some_and(Relation::is_inferred)
+                {
+                    return Err(Error::new(format!(
+                        "`{name}` is a topic, and udfkit deletes none"
+                    ))
+                    .with_help("a table that you declare with its name hides it"));
+                }
+                (path, found.filter(|found| !found.is_inferred()).map(Relation::object))
             }
         };
         found.map_or(Ok(()), |_| path.require_writable(lifetime))?;
@@ -159,6 +173,10 @@ impl Session {
             if database == self.database() {
                 return Err(Error::new(format!("the {object} `{name}` is in use"))
                     .with_help("USE another first"));
+            }
+            if *object == Object::Database && databases.kafka(database).is_some() {
+                return Err(Error::new(format!("the database `{name}` shows the topics of Kafka"))
+                    .with_help("DROP CATALOG removes it, and leaves the topics"));
             }
             if *object == Object::Database && !cascades && self.catalog.has_objects_in(database) {
                 return Err(Error::new(format!("the database `{name}` is not empty"))

@@ -39,6 +39,13 @@ pub async fn plan(
             session.execute(statement).await?;
             continue;
         }
+        if statement.as_ref().is_ok_and(|statement| creates_kafka_catalog(&statement.command)) {
+            return Err(Error::new("Apache Flink has no catalog of the type 'kafka'")
+                .with_help(
+                    "declare the tables with CREATE TABLE, or run the script without --on-flink",
+                )
+                .at(&place));
+        }
         let mut step = Step::new(&statement, &place);
         step.settings = functions.settings.clone();
         step.process_function = functions.process_function_in(&tokens);
@@ -105,6 +112,11 @@ pub async fn plan(
         steps.extend((!step.sets(|key| key == TIME_ZONE)).then_some(step));
     }
     Ok(steps)
+}
+
+fn creates_kafka_catalog(command: &Command) -> bool {
+    let Command::CreateCatalog(_, options) = command else { return false };
+    options.iter().any(|option| option.key.value == "type" && option.value.value == "kafka")
 }
 
 fn is_checked_here(key: &str) -> bool {
@@ -191,6 +203,12 @@ mod tests {
         ] {
             assert_eq!(steps(sql).await.unwrap()[0].sql, sql);
         }
+    }
+
+    #[tokio::test]
+    async fn a_kafka_catalog_is_refused() {
+        let refused = steps("CREATE CATALOG c WITH ('type' = 'kafka')").await.err().unwrap();
+        assert_eq!(refused.to_string(), "Apache Flink has no catalog of the type 'kafka'");
     }
 
     #[tokio::test]

@@ -18,7 +18,7 @@ fn confluent() -> String {
     format!("'format' = 'avro-confluent', 'avro-confluent.url' = '{}'", registry())
 }
 
-fn register(subject: &str, request: Value) -> u32 {
+pub fn register(subject: &str, request: Value) -> u32 {
     let url = format!("{}/subjects/{subject}/versions", registry());
     let mut reply =
         http().post(url).content_type("application/json").send(request.to_string()).unwrap();
@@ -26,11 +26,11 @@ fn register(subject: &str, request: Value) -> u32 {
     reply["id"].as_u64().unwrap() as u32
 }
 
-fn record_of(fields: Value) -> Value {
+pub fn record_of(fields: Value) -> Value {
     json!({ "type": "record", "name": "Order", "namespace": "shop", "fields": fields })
 }
 
-fn framed(id: u32, body: &[u8]) -> Record {
+pub fn framed(id: u32, body: &[u8]) -> Record {
     Record::of([&[0][..], &id.to_be_bytes(), body].concat())
 }
 

@@ -13,6 +13,7 @@ macro_rules! broker {
 mod avro;
 mod bad_records;
 mod bytes;
+mod catalog;
 mod checkpoints;
 mod delivery;
 mod examples;

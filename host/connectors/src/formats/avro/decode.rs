@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use bigdecimal::num_bigint::BigInt;
+use chrono::DateTime;
 use indexmap::IndexMap;
 use udfkit_sql::types::decimal::Decimal;
 use udfkit_sql::types::{Kind, Value, cast};
@@ -81,6 +82,12 @@ pub fn from_integer(number: i64, kind: &Kind) -> Result<Value<'static>> {
         Kind::Float => Some(Value::Float((number as f32).into())),
         Kind::Double => Some(Value::Float(number as f64)),
         _ if kind.is_integer() => Some(Value::Int(cast::wrapped(number, kind))),
+        _ if kind.fraction_digits() > 6 => {
+            Some(Value::Timestamp(DateTime::from_timestamp_nanos(number).naive_utc()))
+        }
+        _ if kind.fraction_digits() > 3 => {
+            DateTime::from_timestamp_micros(number).map(|at| Value::Timestamp(at.naive_utc()))
+        }
         _ => scalar::from_count(number, kind),
     };
     value.ok_or_else(|| Error::new(format!("{number} is out of range for {kind}")))

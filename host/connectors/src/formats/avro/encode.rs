@@ -8,16 +8,34 @@ use udfkit_sql::diagnostics::abbreviated;
 use udfkit_sql::types::Value;
 use udfkit_sql::{Error, Result};
 
-use super::schema::{Node, Schema, Wire};
+use super::schema::{Node, Schema, Wire, fraction_digits};
 use crate::formats::{Encoder, scalar};
 use crate::stream::Change;
 
 /// The schema has the shape of the rows that it is given.
 pub struct AvroEncoder(pub Arc<Schema>);
 
+/// For a schema that is no record, and has the type of a row's one column.
+pub struct BareEncoder(pub AvroEncoder);
+
 impl Encoder for AvroEncoder {
     fn encode(&mut self, _: Change, row: Vec<Value<'_>>, out: &mut Vec<u8>) -> Result<()> {
         self.write(&Value::List(row), &self.0.root, out)
+    }
+}
+
+impl Encoder for BareEncoder {
+    fn encode(&mut self, _: Change, row: Vec<Value<'_>>, out: &mut Vec<u8>) -> Result<()> {
+        match (&row[0], &self.0.0.root) {
+            // Confluent's serializer writes them without their length.
+            (Value::Bytes(content), Node::Bytes) => out.extend_from_slice(content),
+            (value, root) => self.0.write(value, root, out)?,
+        }
+        Ok(())
+    }
+
+    fn is_null(&self, row: &[Value<'_>]) -> bool {
+        row[0].is_null()
     }
 }
 
@@ -68,6 +86,13 @@ impl AvroEncoder {
             (Value::Int(number), _) => long(*number, out),
             (Value::Float(number), Node::Float) => out.extend((*number as f32).to_le_bytes()),
             (Value::Float(number), _) => out.extend(number.to_le_bytes()),
+            (Value::Timestamp(at), _) if fraction_digits(node) == Some(6) => {
+                long(at.and_utc().timestamp_micros(), out)
+            }
+            (Value::Timestamp(at), _) if fraction_digits(node) == Some(9) => {
+                let too_far = || Error::new(format!("{at} is out of range for nanoseconds"));
+                long(at.and_utc().timestamp_nanos_opt().ok_or_else(too_far)?, out)
+            }
             _ => match scalar::to_count(value) {
                 Some(count) => long(count, out),
                 None => return Err(Error::new("the value does not fit the schema")),

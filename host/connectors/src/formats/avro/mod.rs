@@ -6,35 +6,52 @@
 mod decode;
 mod derive;
 mod encode;
+pub(super) mod infer;
 mod input;
 mod references;
 mod resolve;
 mod schema;
 
+use std::mem::take;
 use std::sync::Arc;
 
 use udfkit_sql::types::{Field, Kind, Type, Value};
 use udfkit_sql::{Error, Result};
 
-use super::registry::{self, Cache, Registered, Registry, SchemaId};
+use super::registry::{self, Cache, Registered, Registry, SchemaId, columns};
 use super::{BadRecord, Decoded, Decoder, Encoder, Format, Layout, Projection, debezium};
 use crate::options::Options;
 use derive::Timestamps;
-use encode::AvroEncoder;
+use encode::{AvroEncoder, BareEncoder};
 use resolve::Plan;
-use schema::Schema;
+use schema::{Node, Schema};
+
+/// Where `before`, `after` and `op` are in the events that Flink writes.
+const FLINKS_EVENT: [usize; 3] = [0, 1, 2];
 
 #[derive(Clone)]
 pub struct Avro(Arc<Shared>);
 
 struct Shared {
-    /// The type of a record: the table's row, or the event that holds it.
+    /// The type of a record.
     record: Kind,
-    is_debezium: bool,
+    content: Content,
     /// The table's own schema, which it writes, and which it reads others as.
     schema: Arc<Schema>,
     writers: Writers,
     prefix: String,
+}
+
+/// What a record is to the table.
+#[derive(Clone, Copy)]
+enum Content {
+    Row,
+    /// Debezium's, with the positions of `before`, `after` and `op`.
+    Event([usize; 3]),
+    /// The value of its one column.
+    Bare {
+        is_nullable: bool,
+    },
 }
 
 /// How the schema that a record was written with is known.
@@ -63,7 +80,7 @@ impl Avro {
         let record = Kind::Row(fields);
         let schema = derive::schema(&record.clone().not_null(), timestamps)?;
         let writers = Writers::Same(Plan::new(&schema, &schema, &record, &prefix));
-        Ok(Self(Arc::new(Shared { record, is_debezium: false, schema, writers, prefix })))
+        Ok(Self(Arc::new(Shared { record, content: Content::Row, schema, writers, prefix })))
     }
 
     pub fn registered(
@@ -73,7 +90,15 @@ impl Avro {
         registry: Arc<Registry>,
         options: &mut Options,
     ) -> Result<Self> {
-        let record = Kind::Row(if is_debezium { debezium::event_of(&fields) } else { fields });
+        let pinned = registry.pinned(options, |text| pinned(text, &fields, is_debezium))?;
+        let writers = Writers::Registered { registry, plans: Cache::default() };
+        if let Some((record, content, schema)) = pinned {
+            return Ok(Self(Arc::new(Shared { record, content, schema, writers, prefix })));
+        }
+        let (record, content) = match is_debezium {
+            true => (Kind::Row(debezium::event_of(&fields)), Content::Event(FLINKS_EVENT)),
+            false => (Kind::Row(fields), Content::Row),
+        };
         let ty = Type { kind: record.clone(), nullable: is_debezium };
         let mut schema = derive::schema(&ty, Timestamps::Legacy { option: None })?;
         if let Some(text) = registry::option(&prefix, "schema", options) {
@@ -82,9 +107,24 @@ impl Avro {
             schema =
                 given.map_err(|error| options.at_value(&key, error.within(format!("'{key}'"))))?;
         }
-        let writers = Writers::Registered { registry, plans: Cache::default() };
-        Ok(Self(Arc::new(Shared { record, is_debezium, schema, writers, prefix })))
+        Ok(Self(Arc::new(Shared { record, content, schema, writers, prefix })))
     }
+}
+
+/// A registered schema has the types that Confluent Cloud infers, and not those that Flink derives.
+fn pinned(text: &str, fields: &[Field], is_debezium: bool) -> Result<(Kind, Content, Arc<Schema>)> {
+    let (schema, ty) = (Schema::parse(text)?, infer::type_of(text)?);
+    let (content, row) = match &ty.kind {
+        kind if is_debezium => {
+            let positions = infer::event_fields(kind)
+                .ok_or_else(|| Error::new("the schema is not that of Debezium's events"))?;
+            (Content::Event(positions), kind.children()[positions[1]])
+        }
+        Kind::Row(_) => (Content::Row, &ty),
+        _ => (Content::Bare { is_nullable: ty.nullable }, &ty),
+    };
+    columns::require_fields(row, fields)?;
+    Ok((ty.kind, content, schema.into()))
 }
 
 impl Shared {
@@ -111,6 +151,10 @@ impl Shared {
             }),
             Writers::Registered { registry, plans } => {
                 let (id, body) = registry::unframed(message)?;
+                // Confluent's serializer writes them without their length.
+                if let Node::Bytes = self.schema.root {
+                    return Ok(Value::Bytes(body.into()));
+                }
                 decode::record(&*registry.cached(id, plans, |found| self.plan_for(id, found))?, body)
             }
         }
@@ -119,7 +163,7 @@ impl Shared {
 
 impl Format for Avro {
     fn is_changelog(&self) -> bool {
-        self.0.is_debezium
+        matches!(self.0.content, Content::Event(_))
     }
 
     fn has_schema_ids(&self) -> bool {
@@ -136,11 +180,19 @@ impl Format for Avro {
     }
 
     fn encoder(&self) -> Result<Box<dyn Encoder>> {
-        let Shared { schema, writers, is_debezium, .. } = &*self.0;
-        let mut encoder: Box<dyn Encoder> = Box::new(AvroEncoder(schema.clone()));
-        if *is_debezium {
-            encoder = Box::new(debezium::EventEncoder(encoder));
-        }
+        let Shared { schema, writers, content, record, .. } = &*self.0;
+        let avro = AvroEncoder(schema.clone());
+        let encoder: Box<dyn Encoder> = match content {
+            Content::Row => Box::new(avro),
+            Content::Bare { .. } => Box::new(BareEncoder(avro)),
+            Content::Event(FLINKS_EVENT) if record.children().len() == FLINKS_EVENT.len() => {
+                Box::new(debezium::EventEncoder(Box::new(avro)))
+            }
+            Content::Event(_) => {
+                return Err(Error::unsupported("writing the events of a Debezium connector")
+                    .with_note("their schema has other fields than `before`, `after` and `op`"));
+            }
+        };
         match writers {
             Writers::Same(_) => Ok(encoder),
             Writers::Registered { registry, .. } => {
@@ -157,16 +209,25 @@ impl Decoder for Avro {
 
     fn decode(&mut self, record: &[u8], rows: &mut Decoded) -> Result<(), BadRecord> {
         // Like a record without a value, an empty one follows a delete and says nothing new.
-        if self.0.is_debezium && record.is_empty() {
+        if self.is_changelog() && record.is_empty() {
             return Ok(());
         }
-        let Value::List(mut values) = self.0.read(record)? else {
-            return Err(Error::new("the record is Avro's null, and not a row").into());
-        };
-        Ok(match self.0.is_debezium {
-            true => rows.push_changes(debezium::changes(&mut values, None)?),
-            false => rows.push(&values),
+        Ok(match (self.0.read(record)?, self.0.content) {
+            (value, Content::Bare { .. }) => rows.push(&[value]),
+            (Value::List(values), Content::Row) => rows.push(&values),
+            (Value::List(mut values), Content::Event(positions)) => {
+                let mut event = positions.map(|at| take(&mut values[at]));
+                rows.push_changes(debezium::changes(&mut event, None)?)
+            }
+            _ => Err(Error::new("the record is Avro's null, and not a row")),
         }?)
+    }
+
+    fn decode_null(&mut self, rows: &mut Decoded) -> Result<()> {
+        match self.0.content {
+            Content::Bare { is_nullable: true } => rows.push(&[Value::Null]),
+            _ => Ok(()),
+        }
     }
 }
 

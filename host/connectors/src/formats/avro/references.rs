@@ -10,20 +10,39 @@ const MAX_DEPTH: usize = 400;
 const PARTS: [&str; 4] = ["type", "fields", "items", "values"];
 
 /// Puts each named type in the place where it is first used. Of two definitions, the first counts.
-pub fn inlined(root: Json, references: Vec<Json>) -> Result<Json> {
-    let mut types = Types::default();
-    references.iter().for_each(|schema| types.collect(schema, ""));
-    types.inline(root, "", 0)
+pub fn inlined(root: Json, references: Vec<Json>, defaults: Defaults) -> Result<Json> {
+    Types { defaults, ..Types::of(&references) }.inline(root, "", 0)
+}
+
+/// Only a reader needs them, and Java's clients register some that are invalid.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Defaults {
+    Kept,
+    #[default]
+    Dropped,
 }
 
 #[derive(Default)]
-struct Types {
+pub struct Types {
     /// By their full names, each with the namespace around it.
     definitions: HashMap<String, (Json, String)>,
     placed: HashSet<String>,
+    defaults: Defaults,
 }
 
 impl Types {
+    /// Those that the schemas define.
+    pub fn of<'s>(schemas: impl IntoIterator<Item = &'s Json>) -> Self {
+        let mut types = Self::default();
+        schemas.into_iter().for_each(|schema| types.collect(schema, ""));
+        types
+    }
+
+    /// What a name means in a namespace: a definition, and the namespace around that.
+    pub fn find(&self, name: &str, namespace: &str) -> Option<&(Json, String)> {
+        self.definitions.get(&qualified(name, namespace)).or(self.definitions.get(name))
+    }
+
     fn collect(&mut self, schema: &Json, namespace: &str) {
         match schema {
             Json::Array(parts) => parts.iter().for_each(|part| self.collect(part, namespace)),
@@ -72,9 +91,9 @@ impl Types {
                     members.insert("name".into(), name.as_str().into());
                     members.insert("namespace".into(), namespace_of(name).into());
                 }
-                // They have no say in reading, and Java's clients register some that are invalid.
-                members.retain(|key, value| {
-                    !["default", "doc"].contains(&key.as_str()) && !value.is_null()
+                members.retain(|key, value| match key.as_str() {
+                    "default" => self.defaults == Defaults::Kept,
+                    other => other != "doc" && !value.is_null(),
                 });
                 let namespace = name.as_deref().map_or(namespace, namespace_of);
                 for (_, part) in members.iter_mut().filter(|(key, _)| PARTS.contains(&key.as_str()))
@@ -89,7 +108,7 @@ impl Types {
 }
 
 /// The full name, if this defines a type that has one.
-fn defined_name(members: &Map<String, Json>, around: &str) -> Option<String> {
+pub fn defined_name(members: &Map<String, Json>, around: &str) -> Option<String> {
     let text = |key: &str| members.get(key)?.as_str();
     let is_named = matches!(text("type")?, "record" | "error" | "enum" | "fixed");
     Some(qualified(text("name").filter(|_| is_named)?, text("namespace").unwrap_or(around)))
@@ -103,6 +122,6 @@ fn qualified(name: &str, namespace: &str) -> String {
     }
 }
 
-fn namespace_of(name: &str) -> &str {
+pub fn namespace_of(name: &str) -> &str {
     name.rsplit_once('.').map_or("", |(namespace, _)| namespace)
 }

@@ -8,7 +8,7 @@ use udfkit_sql::types::{Field, Kind, Value};
 use udfkit_sql::{Error, Result};
 
 use super::decode;
-use super::schema::{Node, Schema, Wire, describe, is_nullable};
+use super::schema::{Node, Schema, Wire, describe, fraction_digits, is_nullable};
 
 /// How the bytes of a value become a value of the table.
 pub enum Plan {
@@ -90,9 +90,9 @@ impl Resolver<'_> {
                 let (precision, scale) = (written.precision, written.scale);
                 return Err(error.with_help(format!("declare it as DECIMAL({precision}, {scale})")));
             }
-            (Node::TimestampMicros | Node::TimestampNanos, _)
-            | (Node::LocalTimestampMicros | Node::LocalTimestampNanos, _)
-                if kind.is_timestamp() =>
+            _ if let Some(digits) = fraction_digits(written)
+                && kind.is_timestamp()
+                && digits != fraction_digits(wanted).unwrap_or(3) =>
             {
                 return Err(
                     error.with_help("read it as a BIGINT, and convert it in a computed column")

@@ -9,7 +9,7 @@ use serde_json::Value as Json;
 use udfkit_sql::diagnostics::abbreviated;
 use udfkit_sql::{Error, Result};
 
-use super::references;
+use super::references::{self, Defaults};
 pub use apache_avro::Schema as Node;
 
 pub struct Schema {
@@ -60,7 +60,7 @@ impl Wire {
 
 impl Schema {
     pub fn parse(text: &str) -> Result<Self> {
-        Self::new(text.into(), serde_json::from_str(text).map_err(invalid)?)
+        Self::new(text.into(), json(text)?)
     }
 
     fn new(text: String, json: Json) -> Result<Self> {
@@ -73,9 +73,8 @@ impl Schema {
     }
 
     pub fn of_writer(text: &str, references: &[String]) -> Result<Arc<Self>> {
-        let json = |text: &str| serde_json::from_str(text).map_err(invalid);
         let references = references.iter().map(|text| json(text)).collect::<Result<_>>()?;
-        let whole = references::inlined(json(text)?, references)?;
+        let whole = references::inlined(json(text)?, references, Defaults::Dropped)?;
         Self::new(text.into(), whole).map(Arc::new)
     }
 
@@ -137,6 +136,20 @@ impl Schema {
                 describe(derived)
             ))),
         }
+    }
+}
+
+pub fn json(text: &str) -> Result<Json> {
+    serde_json::from_str(text).map_err(invalid)
+}
+
+/// How many digits of a second a timestamp's numbers have.
+pub fn fraction_digits(node: &Node) -> Option<u8> {
+    match node {
+        Node::TimestampMillis | Node::LocalTimestampMillis => Some(3),
+        Node::TimestampMicros | Node::LocalTimestampMicros => Some(6),
+        Node::TimestampNanos | Node::LocalTimestampNanos => Some(9),
+        _ => None,
     }
 }
 

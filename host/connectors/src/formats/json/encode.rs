@@ -4,7 +4,7 @@ use std::io::Write;
 
 use udfkit_sql::json::write_string;
 use udfkit_sql::types::text::write_list;
-use udfkit_sql::types::{Field, Kind, Value};
+use udfkit_sql::types::{Field, Type, Value};
 use udfkit_sql::{Error, Result};
 
 use super::Reading;
@@ -16,7 +16,7 @@ use crate::stream::Change;
 #[derive(Clone)]
 pub struct JsonEncoder {
     /// For each field, `"name":` and its type.
-    members: Vec<(String, Kind)>,
+    members: Vec<(String, Type)>,
     has_maps: bool,
     pub(super) style: Style,
     null_keys: NullKeys,
@@ -38,6 +38,7 @@ impl JsonEncoder {
             time_separator: reading.time_separator,
             has_plain_decimals: options.flag(&key("encode.decimal-as-plain-number"))?,
             omits_null_fields: options.flag(&key("encode.ignore-null-fields"))?,
+            omits_forbidden_nulls: false,
         };
         let (option, literal) =
             (key("map-null-key.mode"), options.get(&key("map-null-key.literal")));
@@ -49,7 +50,7 @@ impl JsonEncoder {
         let member = |Field { name, ty }: &Field| {
             let mut key = String::new();
             write_string(name, &mut key);
-            (key + ":", ty.kind.clone())
+            (key + ":", ty.clone())
         };
         let members = fields.iter().map(member).collect();
         let has_maps = fields.iter().any(|field| field.ty.kind.contains(&|k| k.as_map().is_some()));
@@ -63,11 +64,11 @@ impl Encoder for JsonEncoder {
             row.iter_mut().try_for_each(|value| self.null_keys.apply(value))?;
         }
         let (style, members) = (self.style, self.members.iter().zip(&row));
-        let members = members.filter(|(_, value)| !(style.omits_null_fields && value.is_null()));
+        let members = members.filter(|((_, ty), value)| !style.omits(value, ty));
         self.text.clear();
-        write_list(['{', '}'], ",", members, &mut self.text, |((key, kind), value), out| {
+        write_list(['{', '}'], ",", members, &mut self.text, |((key, ty), value), out| {
             *out += key;
-            style.json(value, kind, out);
+            style.json(value, &ty.kind, out);
         });
         write_bytes(&self.text, out);
         Ok(())

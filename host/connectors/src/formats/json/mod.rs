@@ -5,6 +5,7 @@ mod decode;
 mod encode;
 mod fault;
 mod flat;
+pub(super) mod infer;
 mod record;
 mod registered;
 mod scanner;

@@ -8,16 +8,22 @@ use serde_json::{Map, Value as Json, json};
 use udfkit_sql::types::{Field, Kind, Type, Value};
 use udfkit_sql::{Error, Result, json};
 
+use super::infer::{self, Nullable};
 use super::{JsonEncoder, Reading, RowDecoder, connect_decimals, require_text_keys};
-use crate::formats::registry::{self, Cache, Registered, Registry, SchemaId};
+use crate::formats::registry::{self, Cache, Registered, Registry, SchemaId, columns};
 use crate::formats::{
     BadRecord, Decoded, Decoder, Encoder, Format, Layout, Projection, message, scalar,
 };
 use crate::options::Options;
 use crate::stream::Change;
 
+/// What comes before the value of an object's one field, if that has an empty name.
+const NAMELESS: &str = r#"{"":"#;
+
 pub struct RegisteredJson {
     fields: Arc<[Field]>,
+    /// Whether a record is the value of the one column, and no object of columns.
+    is_bare: bool,
     reading: Reading,
     encoder: JsonEncoder,
     registry: Arc<Registry>,
@@ -33,9 +39,20 @@ impl RegisteredJson {
     ) -> Result<Self> {
         let reading =
             Reading { takes_counts: true, as_tree: false, ..Reading::new(prefix, options)? };
-        let mut encoder = JsonEncoder::new(&reading, &fields, options)?;
+        let pinned = registry.pinned(options, |schema| {
+            columns::require_fields(&infer::type_of(schema, Nullable::OrOptional)?, &fields)?;
+            infer::type_of(schema, Nullable::Strictly)
+        })?;
+        let (written, is_bare) = match &pinned {
+            None => (fields.clone(), false),
+            Some(Type { kind: Kind::Row(fields), .. }) => (fields.clone(), false),
+            Some(ty) => ([Field::new("", ty.clone())].into(), true),
+        };
+        let mut encoder = JsonEncoder::new(&reading, &written, options)?;
         encoder.style.has_plain_decimals = true;
-        Ok(Self { fields, reading, encoder, registry, schemas: Arc::default() })
+        // A field that is optional need not admit null.
+        encoder.style.omits_forbidden_nulls = pinned.is_some();
+        Ok(Self { fields, is_bare, reading, encoder, registry, schemas: Arc::default() })
     }
 }
 
@@ -59,6 +76,7 @@ impl Format for RegisteredJson {
                 .contains(&|kind| matches!(kind, Kind::Decimal(..)))
                 .then(|| decoder(&wary)),
             row,
+            bare: self.is_bare.then(|| self.fields[0].clone()),
             registry: self.registry.clone(),
             schemas: self.schemas.clone(),
             ignores_errors: self.reading.ignores_errors,
@@ -68,7 +86,8 @@ impl Format for RegisteredJson {
     fn encoder(&self) -> Result<Box<dyn Encoder>> {
         require_text_keys(&self.fields)?;
         let schema = schema_of(&Kind::Row(self.fields.clone()).not_null(), "Record")?;
-        self.registry.framing("JSON", schema.to_string(), Box::new(Counting(self.encoder.clone())))
+        let body = Counting { json: self.encoder.clone(), is_bare: self.is_bare };
+        self.registry.framing("JSON", schema.to_string(), Box::new(body))
     }
 }
 
@@ -78,6 +97,8 @@ struct Unframing {
     /// If the table has decimals: one that leaves the records with such text to `json`.
     without_schema: Option<RowDecoder>,
     row: Kind,
+    /// The column whose value a whole record is.
+    bare: Option<Field>,
     registry: Arc<Registry>,
     schemas: Arc<Cache<Arc<[Json]>>>,
     ignores_errors: bool,
@@ -99,7 +120,7 @@ impl Unframing {
                 has_any = true;
                 connect_decimals::decode(
                     text,
-                    path,
+                    &path[usize::from(self.bare.is_some())..],
                     &self.registry.cached(id, &self.schemas, parsed)?,
                 )
             },
@@ -120,6 +141,8 @@ impl Decoder for Unframing {
             Ok(parts) => parts,
             Err(error) => return Ok(rows.skip_if(self.ignores_errors, error)?),
         };
+        let object = self.bare.as_ref().map(|it| format!("{{{}:{text}}}", Json::from(&*it.name)));
+        let text = object.as_deref().unwrap_or(text);
         let (Some(first_try), before) = (&mut self.without_schema, rows.len()) else {
             return self.json.decode_text(text, rows);
         };
@@ -133,14 +156,32 @@ impl Decoder for Unframing {
             outcome => outcome,
         }
     }
+
+    fn decode_null(&mut self, rows: &mut Decoded) -> Result<()> {
+        let is_null = self.bare.as_ref().is_some_and(|column| column.ty.nullable);
+        if is_null { rows.push(&[Value::Null]) } else { Ok(()) }
+    }
 }
 
-struct Counting(JsonEncoder);
+struct Counting {
+    json: JsonEncoder,
+    is_bare: bool,
+}
 
 impl Encoder for Counting {
     fn encode(&mut self, change: Change, mut row: Vec<Value<'_>>, out: &mut Vec<u8>) -> Result<()> {
         row.iter_mut().for_each(count_times);
-        self.0.encode(change, row, out)
+        let start = out.len();
+        self.json.encode(change, row, out)?;
+        if self.is_bare {
+            out.drain(start..start + NAMELESS.len());
+            out.pop();
+        }
+        Ok(())
+    }
+
+    fn is_null(&self, row: &[Value<'_>]) -> bool {
+        self.is_bare && row[0].is_null()
     }
 }
 
@@ -173,7 +214,12 @@ fn schema_of(ty: &Type, title: &str) -> Result<Json> {
         }
         Kind::Date => logical("int32", "Date"),
         Kind::Time(_) => logical("int32", "Time"),
-        Kind::Timestamp(..=3) | Kind::TimestampLtz(..=3) => logical("int64", "Timestamp"),
+        Kind::TimestampLtz(..=3) => logical("int64", "Timestamp"),
+        Kind::Timestamp(..=3) => {
+            let mut timestamp = logical("int64", "Timestamp");
+            timestamp["flink.type"] = "timestamp".into();
+            timestamp
+        }
         Kind::Decimal(precision, scale) => {
             let mut decimal = logical("bytes", "Decimal");
             let [precision, scale] = [precision, scale].map(u8::to_string);

@@ -17,7 +17,7 @@ use crate::http::{PATIENCE, Retries, basic_login, may_pass, take_user};
 use crate::options::{Options, Variables};
 use crate::tls::{Identity, Tls};
 
-const URL_VARIABLE: &str = "SCHEMA_REGISTRY_URL";
+pub const URL_VARIABLE: &str = "SCHEMA_REGISTRY_URL";
 const ROOT_HINT: &str = "the URL must be the root of Confluent's API, above /subjects";
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(7);
 /// How long an address is tried at which nothing has ever answered.
@@ -31,6 +31,8 @@ pub struct Client {
     has_answered: AtomicBool,
     authorization: Option<String>,
     prefix: String,
+    /// Whether it gives up once each URL has failed.
+    pub is_hasty: bool,
 }
 
 pub struct Refusal {
@@ -82,6 +84,7 @@ impl Client {
             has_answered: AtomicBool::new(false),
             authorization: bearer.or(basic),
             prefix,
+            is_hasty: false,
         })
     }
 
@@ -106,7 +109,7 @@ impl Client {
             let limit = if has_answered { PATIENCE } else { FIRST_CONTACT };
             let service = format_args!("the schema registry at {self}");
             if !fault.is_some_and(|fault| {
-                attempts < self.urls.len() || retries.wait(limit, service, fault)
+                attempts < self.urls.len() || !self.is_hasty && retries.wait(limit, service, fault)
             }) {
                 break reply.map_err(|error| self.unreachable(&error))?;
             }
@@ -126,7 +129,9 @@ impl Client {
         let mut url = base.clone();
         _ = url.path_segments_mut().map(|mut segments| _ = segments.pop_if_empty().extend(path));
         // A schema may refer to a version that has since been deleted, but not for good.
-        url.set_query((body.is_none() && path[0] == "subjects").then_some("deleted=true"));
+        let is_reference =
+            matches!(path, ["subjects", _, "versions", version] if *version != "latest");
+        url.set_query(is_reference.then_some("deleted=true"));
         let mut request = Request::builder().uri(url.as_str());
         if let Some(authorization) = &self.authorization {
             request = request.header("Authorization", authorization);

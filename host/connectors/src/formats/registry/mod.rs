@@ -1,6 +1,7 @@
 //! A schema registry with Confluent's API, and the bytes by which a message names its schema.
 
 mod client;
+pub(super) mod columns;
 
 use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
@@ -17,13 +18,15 @@ use uuid::Uuid;
 
 use super::{Encoder, Topic};
 use crate::http::Retries;
-use crate::options::Options;
+use crate::options::{Options, Variables};
 use crate::stream::Change;
 pub use client::from_variables;
-use client::{Client, Refusal};
+use client::{Client, Refusal, URL_VARIABLE};
 
 const MAGIC_BYTE: u8 = 0;
 const GUID_MAGIC_BYTE: u8 = 1;
+const SUBJECT_NOT_FOUND: u32 = 40401;
+const VERSION_NOT_FOUND: u32 = 40402;
 const SCHEMA_NOT_FOUND: u32 = 40403;
 const MAX_REFERENCES: usize = 1000;
 const MISS_PATIENCE: Duration = Duration::from_secs(3);
@@ -49,6 +52,8 @@ impl fmt::Display for SchemaId {
 pub struct Registry {
     client: Client,
     subject: Option<String>,
+    /// Of the schema that records are written with, if that is registered already.
+    id: Option<u32>,
     /// What the names of the format's options start with.
     prefix: String,
     last_miss: Mutex<Option<Instant>>,
@@ -61,6 +66,8 @@ pub struct Registered {
     pub text: String,
     /// The schemas that it refers to, each after those that it refers to in turn.
     pub references: Vec<String>,
+    /// What it calls each of them.
+    pub reference_names: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -69,6 +76,13 @@ struct SchemaReply {
     schema: String,
     schema_type: Option<String>,
     references: Option<Vec<Reference>>,
+}
+
+#[derive(Deserialize)]
+struct VersionReply {
+    id: u32,
+    #[serde(flatten)]
+    schema: SchemaReply,
 }
 
 #[derive(Deserialize)]
@@ -86,12 +100,58 @@ struct IdReply {
 impl Registry {
     pub fn new(prefix: &str, topic: &Topic<'_>, options: &mut Options) -> Result<Arc<Self>> {
         let subject = option(prefix, "subject", options).or_else(|| topic.subject.clone());
-        Ok(Arc::new(Self {
-            client: Client::new(prefix, topic.variables, options)?,
-            subject,
+        let id = options.number(&format!("{prefix}.schema-id"), "a schema's id", |_| true)?;
+        Ok(Arc::new(Self { subject, id, ..Self::at(prefix, topic.variables, options)? }))
+    }
+
+    /// For looking up subjects. None if no option and no variable has a URL.
+    pub fn if_named(
+        prefix: &str,
+        variables: &Variables,
+        options: &mut Options,
+    ) -> Result<Option<Self>> {
+        let url = options.get(&format!("{prefix}.url")).or_else(|| variables(URL_VARIABLE));
+        url.map(|_| Self::at(prefix, variables, options)).transpose()
+    }
+
+    fn at(prefix: &str, variables: &Variables, options: &mut Options) -> Result<Self> {
+        Ok(Self {
+            client: Client::new(prefix, variables, options)?,
+            subject: None,
+            id: None,
             prefix: prefix.to_owned(),
             last_miss: Mutex::default(),
-        }))
+        })
+    }
+
+    /// Makes it fail at a fault, and not wait for that to pass.
+    pub fn hasty(mut self) -> Self {
+        self.client.is_hasty = true;
+        self
+    }
+
+    /// What `prepare` makes of the option `schema`, if the table names that schema's id too.
+    pub(super) fn pinned<T>(
+        &self,
+        options: &mut Options,
+        prepare: impl FnOnce(&str) -> Result<T>,
+    ) -> Result<Option<T>> {
+        let key = format!("{}.schema", self.prefix);
+        let prepared = self.id.map(|_| prepare(&options.require(&key, "{…}")?));
+        prepared.transpose().map_err(|error| options.at_value(&key, error))
+    }
+
+    pub fn subjects(&self) -> Result<HashSet<String>> {
+        self.client.ask(&["subjects"], None).map_err(|refusal| refusal.error)
+    }
+
+    /// A subject's newest schema and its id, if the subject exists.
+    pub fn latest(&self, subject: &str) -> Result<Option<(u32, Registered)>> {
+        match self.client.ask(&["subjects", subject, "versions", "latest"], None) {
+            Ok(VersionReply { id, schema }) => Ok(Some((id, self.with_references(schema)?))),
+            Err(Refusal { code: Some(SUBJECT_NOT_FOUND | VERSION_NOT_FOUND), .. }) => Ok(None),
+            Err(refusal) => Err(refusal.error),
+        }
     }
 
     /// What `prepare` makes of a schema. A schema that could not be fetched is asked for again next time.
@@ -118,10 +178,15 @@ impl Registry {
                 }
                 _ => refusal.error,
             })?;
+        self.with_references(reply)
+    }
+
+    fn with_references(&self, reply: SchemaReply) -> Result<Registered> {
         let mut references = Vec::new();
         self.follow(reply.references, &mut HashSet::new(), &mut references)?;
         let language = reply.schema_type.unwrap_or("AVRO".into());
-        Ok(Registered { language, text: reply.schema, references })
+        let (reference_names, references) = references.into_iter().unzip();
+        Ok(Registered { language, text: reply.schema, references, reference_names })
     }
 
     /// As Confluent's client does: depth first, and only the first version under each name.
@@ -129,14 +194,15 @@ impl Registry {
         &self,
         references: Option<Vec<Reference>>,
         names: &mut HashSet<String>,
-        schemas: &mut Vec<String>,
+        schemas: &mut Vec<(String, String)>,
     ) -> Result<()> {
         for Reference { name, subject, version } in references.into_iter().flatten() {
-            if names.len() < MAX_REFERENCES && names.insert(name.unwrap_or(subject.clone())) {
+            let name = name.unwrap_or(subject.clone());
+            if names.len() < MAX_REFERENCES && names.insert(name.clone()) {
                 let path = ["subjects", &subject, "versions", &version.to_string()];
                 let reply = self.insisting(&path).map_err(|refusal| refusal.error)?;
                 self.follow(reply.references, names, schemas)?;
-                schemas.push(reply.schema);
+                schemas.push((name, reply.schema));
             }
         }
         Ok(())
@@ -148,8 +214,9 @@ impl Registry {
         let mut retries = Retries::start();
         loop {
             let reply = self.client.ask(path, None);
-            let is_missing =
-                reply.as_ref().is_err_and(|no| matches!(no.code, Some(40401..=SCHEMA_NOT_FOUND)));
+            let is_missing = reply
+                .as_ref()
+                .is_err_and(|no| matches!(no.code, Some(SUBJECT_NOT_FOUND..=SCHEMA_NOT_FOUND)));
             if !is_missing {
                 return reply;
             }
@@ -181,7 +248,7 @@ impl Registry {
                 .with_help(format!("add '{}.subject' = 'orders-value'", self.prefix))
         })?;
         let request = json!({ "schemaType": language, "schema": schema }).to_string();
-        Ok(Box::new(Framing { registry: self.clone(), subject, request, id: None, body }))
+        Ok(Box::new(Framing { registry: self.clone(), subject, request, id: self.id, body }))
     }
 }
 
@@ -237,5 +304,9 @@ impl Encoder for Framing {
         out.push(MAGIC_BYTE);
         out.extend(id.to_be_bytes());
         self.body.encode(change, row, out)
+    }
+
+    fn is_null(&self, row: &[Value<'_>]) -> bool {
+        self.body.is_null(row)
     }
 }
