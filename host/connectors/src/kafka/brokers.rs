@@ -16,6 +16,9 @@ use super::properties::Properties;
 use super::watcher::Watcher;
 use crate::options::{Options, Variables};
 
+/// A poll that may take no time ends at the first line of the log, before the errors behind it.
+const SERVING: Duration = Duration::from_millis(5);
+
 /// A cluster's addresses, and a login. Each method but `address` blocks.
 #[derive(Clone, PartialEq)]
 pub struct Brokers(pub(super) Properties);
@@ -36,7 +39,7 @@ impl Brokers {
         let consumer = config.remove("group.id").create_with_context(Watcher::new(&self.0));
         let consumer: BaseConsumer<_> =
             consumer.map_err(|error| failed("start a Kafka client", &error))?;
-        let serve = || while consumer.poll(Duration::ZERO).is_some() {};
+        let serve = || while consumer.poll(SERVING).is_some() {};
         Cluster { client: consumer.client(), serve: &serve }.topic_names(patience)
     }
 

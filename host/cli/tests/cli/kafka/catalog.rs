@@ -187,7 +187,10 @@ fn other_writers_avro_is_read_and_is_written_with_their_schema() {
 #[test]
 fn other_writers_json_is_read_and_is_written_as_their_schema_allows() {
     let broker = broker!();
-    let key = json_schema("notes-key", json!({ "type": "integer" }));
+    let key = json_schema(
+        "notes-key",
+        json!({ "$schema": "http://json-schema.org/draft-07/schema#", "type": "integer" }),
+    );
     let fields = json!({ "key": { "type": "string" }, "due": { "type": ["number", "null"] } });
     let value = json_schema(
         "notes-value",
@@ -290,7 +293,8 @@ fn a_catalogs_login_is_used_and_hidden() {
         output.starts_with(r#"{"v":"x"}"#) && output.contains("password' = '******'"),
         "{output}"
     );
-    assert!(error_text(&script("mistaken")).contains("cannot log in to Kafka"));
+    let refused = error_text(&script("mistaken"));
+    assert!(refused.contains("cannot log in to Kafka"), "{refused}");
 }
 
 #[test]

@@ -61,7 +61,7 @@ impl Inference {
             "record" => self.record(schema, namespace, trail)?,
             _ if let Some(kind) = scalar(name, schema) => kind?,
             _ if let Some((definition, around)) = self.0.find(name, namespace) => {
-                return self.of(definition, around, trail);
+                return trail.within(None, |trail| self.of(definition, around, trail));
             }
             _ => return Err(Error::unsupported(format!("the Avro type '{name}'"))),
         };
