@@ -1,5 +1,6 @@
 //! All that a session's catalog has, for a program that shows it.
 
+use udfkit_connectors::BROKERS_VARIABLE;
 use udfkit_runtime::Function;
 use udfkit_sql::types::{Field, quoted};
 
@@ -24,6 +25,8 @@ pub struct TableEntry {
     /// "view", "memory", or the name of its connector.
     pub kind: String,
     pub topic: Option<String>,
+    /// The address of the topic's cluster.
+    pub brokers: Option<String>,
     /// Those of `SELECT *`.
     pub columns: Vec<Field>,
     /// Those that an `INSERT` fills.
@@ -68,7 +71,10 @@ impl Session {
     pub fn inventory(&self) -> Inventory {
         let databases = &self.catalog.databases;
         let databases = databases.catalogs().flat_map(|catalog| databases.of(catalog));
-        let mut tables = Vec::from_iter(self.catalog.relations.with_paths().map(table));
+        let brokers = (self.variables)(BROKERS_VARIABLE);
+        let mut tables = Vec::from_iter(
+            self.catalog.relations.with_paths().map(|(path, it)| table(path, it, &brokers)),
+        );
         tables.dedup_by(|hidden, first| hidden.path == first.path);
         let mut functions = Vec::from_iter(self.catalog.functions.with_paths());
         functions.dedup_by_key(|(path, _)| *path);
@@ -94,11 +100,12 @@ fn sql_name(path: &[String]) -> String {
     Vec::from_iter(path.iter().map(|part| quoted(part))).join(".")
 }
 
-fn table((path, relation): (&Path, &Relation)) -> TableEntry {
+fn table(path: &Path, relation: &Relation, default_brokers: &Option<String>) -> TableEntry {
     let view = TableEntry {
         path: path.parts(),
         kind: "view".into(),
         topic: None,
+        brokers: None,
         columns: relation.fields(),
         written_columns: Vec::new(),
         primary_key: Vec::new(),
@@ -113,6 +120,10 @@ fn table((path, relation): (&Path, &Relation)) -> TableEntry {
             .unwrap_or("memory")
             .into(),
         topic: table.option("topic").map(Into::into),
+        brokers: table
+            .option("properties.bootstrap.servers")
+            .map(Into::into)
+            .or(default_brokers.clone()),
         columns: fields_where(&table.columns, |column| !column.is_hidden),
         written_columns: fields_where(&table.columns, Column::is_written),
         primary_key: table.primary_key.clone(),

@@ -39,7 +39,9 @@ pub async fn plan(
             session.execute(statement).await?;
             continue;
         }
-        if statement.as_ref().is_ok_and(|statement| creates_kafka_catalog(&statement.command)) {
+        if package.is_some()
+            && statement.as_ref().is_ok_and(|statement| creates_kafka_catalog(&statement.command))
+        {
             return Err(Error::new("Apache Flink has no catalog of the type 'kafka'")
                 .with_help(
                     "declare the tables with CREATE TABLE, or run the script without --on-flink",

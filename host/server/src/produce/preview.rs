@@ -16,7 +16,7 @@ use crate::http::{Query, Reply};
 use crate::results::View;
 use crate::sessions::Client;
 
-/// Of a table in memory, and of each partition of a topic.
+/// Of the table, or without `$rowtime` of each of its partitions.
 const LATEST: usize = 20;
 const MAX_LATEST: usize = 200;
 
@@ -38,11 +38,10 @@ pub async fn example(State(app): Shared, Query(Named { table, topic }): Query<Na
 
 pub async fn latest(State(app): Shared, Query(Named { table, topic }): Query<Named>) -> Reply {
     let Target { table, mut session } = Target::find(&app, table, topic).await?;
-    let (name, is_in_memory) = (table.sql_name(), table.kind == "memory" && table.has_row_time);
-    let sql = match &*table.kind {
-        _ if is_in_memory => format!("SELECT * FROM {name} ORDER BY $rowtime DESC LIMIT {LATEST}"),
+    let hint = match &*table.kind {
+        "memory" => String::new(),
         "kafka" | "upsert-kafka" => {
-            format!("SELECT * FROM {name} /*+ OPTIONS('udfkit.scan.last-records' = '{LATEST}') */")
+            format!("/*+ OPTIONS('udfkit.scan.last-records' = '{LATEST}') */")
         }
         _ => {
             return Err(Error::new(
@@ -51,6 +50,8 @@ pub async fn latest(State(app): Shared, Query(Named { table, topic }): Query<Nam
             .into());
         }
     };
+    let order = table.has_row_time.then(|| format!("ORDER BY $rowtime DESC LIMIT {LATEST}"));
+    let sql = format!("SELECT * FROM {} {hint} {}", table.sql_name(), order.unwrap_or_default());
     for (key, value) in
         [(SNAPSHOT_MODE, "now"), (SCAN_START, "earliest-offset"), (ON_ERROR, "null")]
     {
@@ -58,8 +59,9 @@ pub async fn latest(State(app): Shared, Query(Named { table, topic }): Query<Nam
     }
     let ended = app.run(sql, &Client::new(session)).await?;
     ended.outcome?;
-    let rows =
-        ended.rows.map(|rows| rows.lock().page_in_order(View::Table, !is_in_memory, 0, MAX_LATEST));
+    let rows = ended
+        .rows
+        .map(|rows| rows.lock().page_in_order(View::Table, !table.has_row_time, 0, MAX_LATEST));
     Ok(Json(rows.unwrap_or(json!({ "columns": [], "rows": [] }))))
 }
 

@@ -10,6 +10,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
+use udfkit_connectors::BROKERS_VARIABLE;
 use udfkit_engine::{ArtifactStore, Statement};
 use udfkit_server::{Config, Server};
 
@@ -106,8 +107,14 @@ pub fn serve(options: &Options, store: ArtifactStore) -> Result<()> {
 }
 
 fn init_script(options: &Options, variables: &Variables) -> Result<Vec<Statement>> {
-    let read = |path| Script::read(path, &|name| variables.get(name))?.statements();
-    Ok(options.init.as_deref().map(read).transpose()?.unwrap_or_default())
+    let variable = |name: &str| variables.get(name).filter(|value| !value.is_empty());
+    let topics = variable(BROKERS_VARIABLE).map(|_| "CREATE CATALOG kafka WITH ('type' = 'kafka')");
+    let mut statements =
+        udfkit_engine::parse(BROKERS_VARIABLE, topics.unwrap_or_default(), variable)?;
+    if let Some(path) = &options.init {
+        statements.extend(Script::read(path, &|name| variables.get(name))?.statements()?);
+    }
+    Ok(statements)
 }
 
 fn listen(port: Option<u16>) -> Result<TcpListener> {

@@ -22,6 +22,7 @@ mod killed;
 mod options;
 mod reading;
 mod security;
+mod served;
 pub mod servers;
 pub mod topic;
 mod upserts;

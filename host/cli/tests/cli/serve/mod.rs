@@ -6,5 +6,5 @@ mod gateway;
 mod guard;
 mod lifecycle;
 mod produce;
-mod served;
+pub mod served;
 mod statements;

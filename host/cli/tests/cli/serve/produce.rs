@@ -131,7 +131,7 @@ fn a_request_that_cannot_be_met_is_refused() {
     400 this route makes its records up, and takes no `payload`; POST it to /produce/custom
     404 there is no table `twise`; did you mean `twice`?
     404 there is no topic `nowhere`; the topics are: t, twice
-    400 several databases have a table `twice`; name one in full, such as `default_catalog`.`a`.`twice` or `default_catalog`.`b`.`twice`
+    400 `twice` can mean several tables; give one of them as `table`, such as `default_catalog`.`a`.`twice` or `default_catalog`.`b`.`twice`
     400 `v` is a view, so it cannot take records
     400 `clicks` is a 'faker' table, so it cannot take records
     400 the request has no `payload`; give a record as a JSON object, or an array of them
