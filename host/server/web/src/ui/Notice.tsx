@@ -1,0 +1,40 @@
+import { CircleAlert, CircleCheck, Info, TriangleAlert } from "lucide-preact";
+import type { ComponentChildren } from "preact";
+import type { Problem } from "../protocol";
+
+const ICONS = { error: CircleAlert, warning: TriangleAlert, success: CircleCheck, info: Info };
+
+export function Notice({ tone, children }: { tone: keyof typeof ICONS; children: ComponentChildren }) {
+  const Icon = ICONS[tone];
+  return (
+    <div class={`notice ${tone}`} role={tone === "error" ? "alert" : "status"}>
+      <Icon />
+      <div>{children}</div>
+    </div>
+  );
+}
+
+export function ProblemNotice({ problem, children }: { problem: Problem; children?: ComponentChildren }) {
+  return (
+    <Notice tone="error">
+      <strong>{problem.message}</strong>
+      {problem.notes.map((note) => (
+        <p>
+          <b>Note</b> {note}
+        </p>
+      ))}
+      {problem.help && (
+        <p>
+          <b>Help</b> {problem.help}
+        </p>
+      )}
+      {problem.backtrace.length > 0 && (
+        <details>
+          <summary>Backtrace</summary>
+          <pre>{problem.backtrace.join("\n")}</pre>
+        </details>
+      )}
+      {children}
+    </Notice>
+  );
+}
