@@ -1,0 +1,63 @@
+import { execFileSync, spawn, type ChildProcess } from "node:child_process";
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import type { SavedCell, Statement } from "../../src/protocol";
+import { CHECKOUT, end, firstLine, UDFKIT } from "./programs";
+
+// It outlasts a run of the tests, so that Cargo builds dependencies once.
+const BUILDS = join(CHECKOUT, "target/workspace-tests");
+
+export const SHOP = join(BUILDS, "shop");
+export const SHOP_WASM = join(BUILDS, "target/udfkit/shop.wasm");
+export const SHOP_SOURCE = readFileSync(join(import.meta.dirname, "shop.rs"), "utf8");
+
+export const writeShop = (source: string) => writeFileSync(join(SHOP, "src/lib.rs"), source);
+
+/** A crate from `udfkit new`, with the functions of shop.rs. */
+export function makeShop() {
+  mkdirSync(BUILDS, { recursive: true });
+  execFileSync(UDFKIT, [existsSync(SHOP) ? "upgrade" : "new", SHOP], { stdio: "pipe" });
+  writeShop(SHOP_SOURCE);
+}
+
+/** The real `udfkit serve`, with a home and cells of its own. */
+export class Server {
+  readonly folder = mkdtempSync(join(tmpdir(), "udfkit-workspace-"));
+  url = "";
+  process?: ChildProcess;
+
+  /** Starting it again keeps its port. */
+  async start(options: string[] = [], variables: Record<string, string> = {}) {
+    const port = this.url ? new URL(this.url).port : "0";
+    const noKafka = { KAFKA_BOOTSTRAP_SERVERS: undefined, SCHEMA_REGISTRY_URL: undefined };
+    const own = { UDFKIT_HOME: join(this.folder, "home"), CARGO_TARGET_DIR: join(BUILDS, "target") };
+    this.process = spawn(UDFKIT, ["serve", ...options, "--port", port, "--cells", join(this.folder, "cells")], {
+      cwd: this.folder,
+      env: { ...process.env, ...noKafka, ...own, ...variables },
+    });
+    this.url = await firstLine(this.process);
+  }
+
+  stop = () => end(this.process);
+
+  async remove() {
+    await this.stop();
+    rmSync(this.folder, { recursive: true });
+  }
+
+  cellFile = (name: string) => join(this.folder, "cells", `${name}.sql`);
+
+  /** Undefined if there is no such file. */
+  readCell = (name: string) =>
+    existsSync(this.cellFile(name)) ? readFileSync(this.cellFile(name), "utf8") : undefined;
+
+  /** Leaves the next test no cells, and nothing running. */
+  async reset() {
+    const get = async <T>(path: string) => (await (await fetch(this.url + path)).json()) as T;
+    for (const { name } of await get<SavedCell[]>("api/cells")) rmSync(this.cellFile(name));
+    for (const { id, state } of await get<Statement[]>("api/statements")) {
+      if (state === "running") await fetch(`${this.url}api/statements/${id}/stop`, { method: "POST" });
+    }
+  }
+}
