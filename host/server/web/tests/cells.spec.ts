@@ -45,7 +45,7 @@ test("an updating query is a table or a changelog, and stops", async ({ workspac
   const live = await workspace.run("SELECT name, ARRAY[COUNT(*)] AS votes FROM votes GROUP BY name;", "running");
   await button(live, "[1]").click();
   await workspace.run("INSERT INTO votes VALUES ('tea');");
-  await expect(live.locator(".unfolded")).toHaveText("1 2");
+  await expect(live.locator(".unfolded")).toHaveText("1: 2");
 
   await live.getByRole("tab", { name: "Changelog" }).click();
   await expect(rowsOf(live)).toHaveText(["+Utea[2]", "-Utea[1]", "+Itea[1]"]);
@@ -77,7 +77,7 @@ test("a stream has pages and a pause, and is rejoined after a reload", async ({ 
 test("a result downloads as CSV and JSON", async ({ workspace }) => {
   const cell = await workspace.run("SELECT 7 AS id, 'a,b' AS name;");
   const download = (name: string) => workspace.download(cell.getByRole("link", { name })).then(String);
-  expect(await download("Download CSV")).toMatch(/^id,name\r?\n7,"a,b"/);
+  expect(await download("Download CSV")).toMatch(/^"id","name"\r?\n7,"a,b"/);
   expect(await download("Download JSON")).toMatch(/"id": ?7,\s*"name": ?"a,b"/);
 });
 

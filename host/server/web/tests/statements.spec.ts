@@ -5,7 +5,8 @@ test("a statement shows its figures and failed rows, and stops", async ({ page, 
     `SET 'udfkit.on-error' = 'null';
     CREATE TABLE signups (id INT, seen TIMESTAMP(3), WATERMARK FOR seen AS seen)
       WITH ('connector' = 'datagen', 'rows-per-second' = '50', 'fields.id.min' = '1', 'fields.id.max' = '3');
-    SELECT id, COUNT(mask_email(CONCAT('user', CAST(id AS STRING)))) FROM signups GROUP BY id;`,
+    SELECT id, COUNT(mask_email(CONCAT('user', CAST(id AS STRING))))
+    FROM TUMBLE(TABLE signups, DESCRIPTOR(seen), INTERVAL '1' HOUR) GROUP BY id, window_start, window_end;`,
     "running",
   );
   await workspace.goTo("Statements");

@@ -8,9 +8,9 @@ test("the rental pipeline's document appears and updates", async ({ page, worksp
   await expect(workspace.cell("rentals-documents")).toContainText("Waiting for rows");
 
   await button(guide, "Send to raw-orders").first().click();
-  await expect(documents).toHaveText([/1001.*Status Out.*VAN-9.*NULL/]);
+  await expect(documents).toHaveText([/1001.*Status: Out.*VAN-9.*NULL/]);
   await button(guide, "Send to raw-jobs").first().click();
-  await expect(documents).toHaveText([/1001.*job_type Load/]);
+  await expect(documents).toHaveText([/1001.*job_type: Load/]);
   await expect(documents).toBeInViewport();
 
   // A second run starts no second insert, and has the same document.
@@ -23,7 +23,7 @@ test("the rental pipeline's document appears and updates", async ({ page, worksp
   await button(page, "Unloading job").click();
   await button(page, "Send").click();
   await workspace.goTo("SQL");
-  await expect(documents).toHaveText([/job_type Load.*job_type Unload/]);
+  await expect(documents).toHaveText([/job_type: Load.*job_type: Unload/]);
   await expect(page.getByRole("alert")).toHaveCount(0);
 });
 

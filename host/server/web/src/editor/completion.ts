@@ -1,11 +1,11 @@
 import { autocompletion, ifNotIn, type Completion, type CompletionContext } from "@codemirror/autocomplete";
 import { keywordCompletionSource } from "@codemirror/lang-sql";
 import { signatureOf } from "../functions/signature";
-import { shortType } from "../grid/Grid";
 import type { Catalog, Column } from "../protocol";
 import { catalog } from "../server/catalog";
+import { shortType } from "../ui/format";
 import { reveal } from "../ui/hiddenCharacters";
-import { flink, quoteName, tableName } from "./flink";
+import { flink, functionName, isKeyword, quoteName, tableName } from "./flink";
 
 function completeName(context: CompletionContext) {
   const word = context.matchBefore(/`[^`\s]*|[\w$]*/);
@@ -74,17 +74,19 @@ function members(catalog: Catalog, script: string, before: string): Completion[]
 }
 
 const functions = ({ functions, builtInFunctions }: Catalog): Completion[] => [
-  ...functions.flatMap(({ name, sqlName, overloads }) =>
-    overloads.map((overload) => ({
-      label: reveal(name),
-      apply: sqlName,
+  ...functions.flatMap((udf) =>
+    udf.overloads.map((overload) => ({
+      label: reveal(udf.name),
+      apply: functionName(udf),
       detail: reveal(signatureOf(overload)),
       info: reveal(overload.doc) || undefined,
       type: "function",
       boost: 2,
     })),
   ),
-  ...builtInFunctions.map((name) => ({ label: name.toUpperCase(), type: "function", boost: -2 })),
+  ...builtInFunctions
+    .filter((name) => !isKeyword(name))
+    .map((name) => ({ label: name.toUpperCase(), type: "function", boost: -2 })),
 ];
 
 export const sqlCompletion = autocompletion({

@@ -1,14 +1,14 @@
 // Flink's SQL, as far as highlighting and quoting need it.
 
 import { SQLDialect } from "@codemirror/lang-sql";
-import type { Table } from "../protocol";
+import type { Table, UserFunction } from "../protocol";
 import { choices } from "../server/connection";
 
 const KEYWORDS = `add all alter analyze and as asc begin between by case cast catalog catalogs column columns comment
   conflict connection connections constraint create cross cube current database databases deduplicate desc describe
   descriptor distinct distributed do drop else end enforced escape except execute exists explain extended false fetch
   filter following for from full function functions group grouping having if ilike in include inner insert intersect
-  interval into is jar job jobs join key language lateral left like limit match_recognize metadata modify natural not
+  interval into is jar join key language lateral left like limit match_recognize metadata modify natural not
   null of offset on options or order outer over overwrite partition partitioned preceding primary range rename replace
   reset right rollup rows select set show similar statement stop system system_time table tables temporary then to true
   unbounded union unnest use using values view views virtual watermark when where window with buckets`;
@@ -26,6 +26,8 @@ const OTHER_RESERVED = `abs any at avg both call character check close collect c
   unique unknown update upper upsert user value week weeks within without year years`;
 
 const words = (list: string) => list.split(/\s+/);
+const keywords = new Set([KEYWORDS, TYPES].flatMap(words));
+export const isKeyword = (word: string) => keywords.has(word.toLowerCase());
 const reserved = new Set([KEYWORDS, TYPES, OTHER_RESERVED].flatMap(words));
 
 export const flink = SQLDialect.define({
@@ -43,3 +45,7 @@ export const isInCurrentDatabase = ({ catalog, database }: Pick<Table, "catalog"
 /** The shortest name by which the session's SQL finds a table. */
 export const tableName = (table: Table) =>
   (isInCurrentDatabase(table) ? [table.name] : [table.catalog, table.database, table.name]).map(quoteName).join(".");
+
+/** Its name in SQL, without quotes that it does not need. */
+export const functionName = ({ name, sqlName }: UserFunction) =>
+  sqlName === `\`${name}\`` ? quoteName(name) : sqlName;

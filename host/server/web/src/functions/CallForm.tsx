@@ -62,8 +62,13 @@ export function CallForm({ udf, index, parameters }: { udf: UserFunction; index:
                     />
                   ),
               )}
-              {at > 0 && (
-                <IconButton icon={X} label={`Remove row ${at + 1}`} onClick={() => setRows(rows.toSpliced(at, 1))} />
+              {isAggregate && (
+                <IconButton
+                  disabled={at === 0}
+                  icon={X}
+                  label={`Remove row ${at + 1}`}
+                  onClick={() => setRows(rows.toSpliced(at, 1))}
+                />
               )}
             </div>
           ))}

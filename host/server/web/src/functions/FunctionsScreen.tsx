@@ -1,6 +1,7 @@
 import "./functions.css";
 import { Package, SquareFunction } from "lucide-preact";
 import { useState } from "preact/hooks";
+import { functionName } from "../editor/flink";
 import type { UserFunction } from "../protocol";
 import { catalog, catalogProblem } from "../server/catalog";
 import { useAction } from "../server/useAction";
@@ -20,7 +21,7 @@ export function FunctionsScreen() {
   const functions = catalog.value?.functions;
   const selection = selections.functions.value;
   const chosen =
-    selection === ARTIFACTS ? undefined : (functions?.find(({ sqlName }) => sqlName === selection) ?? functions?.[0]);
+    selection === ARTIFACTS ? undefined : (functions?.find((udf) => functionName(udf) === selection) ?? functions?.[0]);
 
   function onDragOver(event: DragEvent) {
     if (!event.dataTransfer?.types.includes("Files")) return;
@@ -86,7 +87,7 @@ function FunctionList({ functions, chosen }: { functions: UserFunction[]; chosen
             {matches
               .filter((udf) => sourceOf(udf) === source)
               .map((udf) => (
-                <a key={udf.sqlName} href={linkTo("functions", udf.sqlName)} aria-current={udf === chosen}>
+                <a key={udf.sqlName} href={linkTo("functions", functionName(udf))} aria-current={udf === chosen}>
                   <SquareFunction /> <span class="label">{udf.name}</span> <span class="detail">{udf.kind}</span>
                 </a>
               ))}

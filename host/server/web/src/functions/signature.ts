@@ -1,4 +1,4 @@
-import { quoteName } from "../editor/flink";
+import { functionName, quoteName } from "../editor/flink";
 import type { Overload, Parameter, UserFunction } from "../protocol";
 
 const describe = ({ name, type, isVariadic, default: fallback }: Parameter) =>
@@ -9,7 +9,7 @@ export const parametersOf = ({ parameters }: Overload) => `(${parameters.map(des
 export const signatureOf = (overload: Overload) => `${parametersOf(overload)} → ${overload.result}`;
 
 /** A call of a process function, whose first parameter is its table. */
-export function processQuery({ sqlName }: UserFunction, { parameters, details }: Overload): string {
+export function processQuery(udf: UserFunction, { parameters, details }: Overload): string {
   const [table, ...others] = parameters;
   const literal = ({ input, example, type }: Parameter) =>
     input === "text" ? `'${example.replaceAll("'", "''")}'` : `CAST(${example} AS ${type.replace(/ NOT NULL$/, "")})`;
@@ -18,5 +18,5 @@ export function processQuery({ sqlName }: UserFunction, { parameters, details }:
     ...others.map((parameter) => `${quoteName(parameter.name)} => ${literal(parameter)}`),
     ...(/on_time|timer/i.test(details.join()) ? ["on_time => DESCRIPTOR(my_time)"] : []),
   ];
-  return `-- Put your own names in place of those that start with my_.\nSELECT * FROM ${sqlName}(\n  ${lines.join(",\n  ")}\n);`;
+  return `-- Put your own names in place of those that start with my_.\nSELECT * FROM ${functionName(udf)}(\n  ${lines.join(",\n  ")}\n);`;
 }

@@ -1,6 +1,8 @@
 import "./grid.css";
-import { useEffect, useMemo, useRef, useState } from "preact/hooks";
+import { useMemo, useRef, useState } from "preact/hooks";
 import type { Column, Row } from "../protocol";
+import { shortType } from "../ui/format";
+import { useFlashes, useSteadyWidths } from "./liveRows";
 import { Value } from "./Value";
 
 interface Props {
@@ -22,14 +24,16 @@ const CHANGES = {
 };
 
 export function Grid({ label, columns, rows, showsChanges, isLive = false, isUnfolded = false }: Props) {
-  const body = useFlashes(rows, isLive);
+  const table = useRef<HTMLTableElement>(null);
   // What the user has folded or unfolded, by row id and column. It outlasts a row's time off the page.
   const folds = useMemo(() => new Map<string, boolean>(), [isUnfolded]);
-  const [, redraw] = useState({});
+  const [toggles, setToggles] = useState(0);
+  useFlashes(table, rows, isLive);
+  useSteadyWidths(table, rows, [toggles, isUnfolded, isLive || rows]);
 
   return (
     <div class="grid" tabIndex={0} role="group" aria-label={label}>
-      <table>
+      <table ref={table}>
         <thead>
           <tr>
             {showsChanges && <th class="change">op</th>}
@@ -42,7 +46,7 @@ export function Grid({ label, columns, rows, showsChanges, isLive = false, isUnf
             <td class="filler" />
           </tr>
         </thead>
-        <tbody ref={body}>
+        <tbody>
           {rows.map((row) => (
             <tr key={row.id} class={showsChanges ? CHANGES[row.change].class : undefined}>
               {showsChanges && (
@@ -55,7 +59,7 @@ export function Grid({ label, columns, rows, showsChanges, isLive = false, isUnf
                 const isOpen = folds.get(key) ?? isUnfolded;
                 const toggle = () => {
                   folds.set(key, !isOpen);
-                  redraw({});
+                  setToggles(toggles + 1);
                 };
                 return (
                   <td class={columns[index]?.isNumeric ? "numeric" : undefined}>
@@ -70,28 +74,4 @@ export function Grid({ label, columns, rows, showsChanges, isLive = false, isUnf
       </table>
     </div>
   );
-}
-
-/** A type without the fields of its rows, and without NOT NULL. */
-export const shortType = (type: string) =>
-  type
-    .replace(/ NOT NULL/g, "")
-    .replace(/^ROW[<(].*/s, "ROW")
-    .replace(/ROW[<(].*/s, "ROW>");
-
-/** When more rows than this change at once, flashes would only be noise. */
-const MOST_FLASHES = 20;
-
-function useFlashes(rows: Row[], isLive: boolean) {
-  const body = useRef<HTMLTableSectionElement>(null);
-  const seen = useRef<Map<number, number> | null>(null);
-  useEffect(() => {
-    const before = seen.current;
-    seen.current = new Map(rows.map((row) => [row.id, row.revision]));
-    if (!before || !isLive) return;
-    const changed = rows.flatMap((row, index) => (before.get(row.id) === row.revision ? [] : [index]));
-    if (changed.length > MOST_FLASHES) return;
-    for (const index of changed) body.current?.rows[index]?.animate({ background: ["var(--flash)", "none"] }, 900);
-  }, [rows]);
-  return body;
 }

@@ -51,7 +51,7 @@ function Entry({ name, value }: { name: string; value: Cell }) {
   const isOpen = choice ?? (typeof value !== "string" && preview(value).length > 40);
   return (
     <li>
-      <span class="key">{name}</span> <Value value={value} isOpen={isOpen} onToggle={() => setChoice(!isOpen)} />
+      <span class="key">{name}:</span> <Value value={value} isOpen={isOpen} onToggle={() => setChoice(!isOpen)} />
     </li>
   );
 }

@@ -47,7 +47,7 @@ export function ProduceScreen() {
           <Latest key={key} target={target} lastEndedJob={lastEndedJob} />
         ) : (
           <Panel title="Latest records">
-            <p class="no-rows">Those of the table or topic that you choose appear here.</p>
+            <p class="no-rows">Choose a table or topic to see its records.</p>
           </Panel>
         )}
         <Panel title="History">{jobs ? <History jobs={jobs} /> : <Pending problem={problem} />}</Panel>

@@ -60,7 +60,7 @@ export function SendForm({ target, name, onSent }: { target: Target; name: strin
         <PayloadEditor target={target} name={name} payload={payload} onChange={setEdited} />
       ) : (
         <div class="field">
-          <p class="muted">Each is made up from the columns’ names and types, like this one.</p>
+          <p class="muted">Values suit each column’s name and type, as in this one.</p>
           <pre class="code example" tabIndex={0}>
             {example.data?.payload}
           </pre>
@@ -97,7 +97,7 @@ export function SendForm({ target, name, onSent }: { target: Target; name: strin
         </label>
       )}
       {problem && <ProblemNotice problem={problem} />}
-      {result && (
+      {result?.kind === kind && (
         <Notice tone={result.status === "completed" ? "success" : "warning"}>
           {result.status === "stopped" && "The job was stopped. "}
           Sent {plural(result.sent, "record")} to {name} in {formatElapsed(result)}.

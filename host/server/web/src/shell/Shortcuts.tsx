@@ -2,6 +2,7 @@ import { signal } from "@preact/signals";
 import { useEffect } from "preact/hooks";
 import { openInCell } from "../sql/cells";
 import { Dialog } from "../ui/Dialog";
+import { undo } from "../ui/Toasts";
 import { goTo, screen, SCREENS } from "./route";
 
 export const areShortcutsShown = signal(false);
@@ -12,6 +13,7 @@ const GROUPS: Record<string, [keys: string, meaning: string][]> = {
   "Outside a text field": [
     ["1 2 3 4", "Go to SQL, Functions, Statements or Produce"],
     ["N", "Add a cell"],
+    ["U", "Bring back the cell that was just deleted"],
     ["/", "Go to the screen’s filter or first field"],
     ["?", "Show these shortcuts"],
   ],
@@ -38,9 +40,11 @@ function onKeyDown(event: KeyboardEvent) {
   const target = SCREENS[Number(event.key) - 1];
   if (target) {
     goTo(target);
-    setTimeout(() => document.getElementById(target)?.focus());
+    // The screen is shown by then.
+    queueMicrotask(() => document.getElementById(target)?.focus());
   } else if (event.key === "?") areShortcutsShown.value = true;
   else if (event.key.toLowerCase() === "n") openInCell("");
+  else if (event.key.toLowerCase() === "u") undo();
   else if (event.key === "/") document.querySelector<HTMLElement>(`#${screen.value} input:not([type=file])`)?.focus();
   else return;
   event.preventDefault();

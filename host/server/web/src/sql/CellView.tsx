@@ -1,4 +1,5 @@
 import { keymap, placeholder } from "@codemirror/view";
+import { useEffect, useRef } from "preact/hooks";
 import { sqlCompletion } from "../editor/completion";
 import { Editor, type Mark } from "../editor/Editor";
 import { flink } from "../editor/flink";
@@ -25,6 +26,7 @@ const extensions = [
 export function CellView({ cell }: { cell: Cell }) {
   const run = runOf(cell);
   const statements = useStatements(run);
+  const section = useResultInSight(run);
   const problem = cell.saveProblem.value ?? run?.problem;
 
   function onKeyDown(event: KeyboardEvent) {
@@ -41,6 +43,7 @@ export function CellView({ cell }: { cell: Cell }) {
 
   return (
     <section
+      ref={section}
       class="cell"
       aria-label={`Cell ${cell.name.value}`}
       onKeyDown={onKeyDown}
@@ -68,6 +71,19 @@ function useStatements(run: Run | null): Statement[] {
     repeat: ({ list }) => list.some(isActive) && 250,
   });
   return data?.run === run ? data.list : [];
+}
+
+/** Just after a run, scrolls the focused cell so that its growing result is not below the fold. */
+function useResultInSight(run: Run | null) {
+  const section = useRef<HTMLElement>(null);
+  useEffect(() => {
+    const element = section.current;
+    if (!run || !element?.matches(":focus-within")) return;
+    const observer = new ResizeObserver(() => element.lastElementChild?.scrollIntoView({ block: "nearest" }));
+    observer.observe(element);
+    setTimeout(() => observer.disconnect(), 1000);
+  }, [run]);
+  return section;
 }
 
 function marksOf({ problem, offset }: Run, statements: Statement[]): Mark[] {

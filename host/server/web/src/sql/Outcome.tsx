@@ -5,7 +5,7 @@ import { choices, choose } from "../server/connection";
 import { linkTo } from "../shell/route";
 import { Button } from "../ui/Button";
 import { formatCompact, formatElapsed, oneLine, plural } from "../ui/format";
-import { Notice, ProblemNotice } from "../ui/Notice";
+import { ProblemNotice, Warnings } from "../ui/Notice";
 import { Status } from "../ui/Status";
 import { attempt } from "../ui/Toasts";
 import type { Cell } from "./cells";
@@ -19,7 +19,6 @@ export function Outcome({ cell, statements }: { cell: Cell; statements: Statemen
     statements.find(({ id }) => id === chosenId) ??
     statements.find(({ state }) => state === "failed") ??
     statements.findLast(({ hasRows }) => hasRows);
-  const warnings = new Set(statements.flatMap((statement) => statement.warnings));
 
   return (
     <>
@@ -36,13 +35,7 @@ export function Outcome({ cell, statements }: { cell: Cell; statements: Statemen
       <span class="visually-hidden" role="status">
         {cell.name.value}: {(chosen ?? statements.at(-1))?.state}
       </span>
-      {warnings.size > 0 && (
-        <Notice tone="warning">
-          {[...warnings].slice(-5).map((warning) => (
-            <p>{warning}</p>
-          ))}
-        </Notice>
-      )}
+      <Warnings warnings={statements.flatMap(({ warnings }) => warnings)} />
       {chosen?.error && (
         <ProblemNotice problem={chosen.error}>
           {needsAnEnd(chosen) && (

@@ -74,16 +74,18 @@ export function Result({ statement, isUnfolded }: { statement: Statement; isUnfo
         {(rows.kept > PAGE_SIZE || offset > 0) && (
           <Pager offset={offset} kept={rows.kept} onTurn={(offset) => turnTo({ offset })} />
         )}
-        {["csv", "json"].map((format) => (
-          <a
-            class="button quiet"
-            href={api.downloadUrl(statement.id, view, format)}
-            download
-            aria-label={`Download ${format.toUpperCase()}`}
-          >
-            <Download /> {format.toUpperCase()}
-          </a>
-        ))}
+        <span class="downloads">
+          {["csv", "json"].map((format) => (
+            <a
+              class="button quiet"
+              href={api.downloadUrl(statement.id, view, format)}
+              download
+              aria-label={`Download ${format.toUpperCase()}`}
+            >
+              <Download /> {format.toUpperCase()}
+            </a>
+          ))}
+        </span>
       </footer>
     </div>
   );

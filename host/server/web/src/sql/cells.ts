@@ -64,7 +64,7 @@ export const cellNamed = (name: string) =>
 export function freeName(wish: string): string {
   const stem =
     wish
-      .replace(/[^\w -]/g, "")
+      .replace(/[^\p{L}\p{N}_ -]/gu, "")
       .trim()
       .slice(0, 90) || "query";
   let name = stem;

@@ -4,7 +4,7 @@ import { api } from "../server/api";
 import { instance, sessionId } from "../server/connection";
 import { problemOf } from "../server/request";
 import { isActive, readStatements, settled } from "../server/scripts";
-import { showToast } from "../ui/Toasts";
+import { attempt, showToast } from "../ui/Toasts";
 import { cells, type Cell, type Run } from "./cells";
 
 export const isRunningAll = signal(false);
@@ -65,7 +65,7 @@ export async function releaseRun(cell: Cell, nextScript = "") {
     const isInserting = kind === "insert" && state === "running";
     if (state === "pending" || (isInserting && isRepeated(statement, nextScript))) await api.stop(id);
     else if (isInserting)
-      showToast(`Insert #${id} is still running.`, { label: "Stop it", run: () => void api.stop(id) });
+      showToast(`Insert #${id} is still running.`, { label: "Stop it", run: () => attempt(api.stop(id)) });
     await api.freeRows(id);
   }
 }

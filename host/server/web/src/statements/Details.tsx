@@ -9,7 +9,7 @@ import { SqlPanel } from "../sql/SqlPanel";
 import { Button, IconButton } from "../ui/Button";
 import { formatBytes, formatCount, formatElapsed, formatNanos } from "../ui/format";
 import { Logs } from "../ui/Logs";
-import { Notice, ProblemNotice } from "../ui/Notice";
+import { ProblemNotice, Warnings } from "../ui/Notice";
 import { Panel } from "../ui/Panel";
 import { Pending } from "../ui/Placeholder";
 import { Status } from "../ui/Status";
@@ -73,13 +73,7 @@ function Body({ statement }: { statement: StatementDetails }) {
   return (
     <>
       {error && <ProblemNotice problem={error} />}
-      {warnings.length > 0 && (
-        <Notice tone="warning">
-          {warnings.slice(-5).map((warning) => (
-            <p>{warning}</p>
-          ))}
-        </Notice>
-      )}
+      <Warnings warnings={warnings} />
       <dl class="figures">
         {Object.entries(figures).map(([label, value]) => (
           <div>

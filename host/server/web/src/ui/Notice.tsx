@@ -14,6 +14,20 @@ export function Notice({ tone, children }: { tone: keyof typeof ICONS; children:
   );
 }
 
+/** Of warnings that differ only in their counts, it shows the latest, which is the first. */
+export function Warnings({ warnings }: { warnings: string[] }) {
+  const gist = (warning: string) => warning.replace(/^\d+/, "");
+  const distinct = warnings.filter((one, index) => warnings.findIndex((other) => gist(other) === gist(one)) === index);
+  if (!distinct.length) return null;
+  return (
+    <Notice tone="warning">
+      {distinct.map((warning) => (
+        <p>{warning}</p>
+      ))}
+    </Notice>
+  );
+}
+
 export function ProblemNotice({ problem, children }: { problem: Problem; children?: ComponentChildren }) {
   return (
     <Notice tone="error">

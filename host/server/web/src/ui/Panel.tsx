@@ -12,7 +12,7 @@ export function Panel({ title, aside, children }: Props) {
     <section class="panel" aria-label={title}>
       <header>
         <h2>{title}</h2>
-        {aside}
+        {aside && <div>{aside}</div>}
       </header>
       {children}
     </section>

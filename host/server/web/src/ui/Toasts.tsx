@@ -22,20 +22,23 @@ export function attempt(work: Promise<unknown>) {
   work.catch((error: unknown) => showToast(problemOf(error).message));
 }
 
+function choose(toast: Toast) {
+  dismiss(toast);
+  toast.action?.run();
+}
+
+export function undo() {
+  const toast = toasts.value.findLast(({ action }) => action?.label === "Undo");
+  if (toast) choose(toast);
+}
+
 export function Toasts() {
   return (
     <div class="toasts" role="status">
       {toasts.value.map((toast) => (
         <div class="toast" key={toast}>
           <span>{toast.message}</span>
-          <button
-            onClick={() => {
-              dismiss(toast);
-              toast.action?.run();
-            }}
-          >
-            {toast.action?.label ?? "Dismiss"}
-          </button>
+          <button onClick={() => choose(toast)}>{toast.action?.label ?? "Dismiss"}</button>
         </div>
       ))}
     </div>

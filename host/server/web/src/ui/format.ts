@@ -38,3 +38,10 @@ export const oneLine = (sql: string) =>
     .replace(/^(\s*--.*\n)+/, "")
     .replace(/\s+/g, " ")
     .trim();
+
+/** A type without the fields of its rows, and without NOT NULL. */
+export const shortType = (type: string) =>
+  type
+    .replace(/ NOT NULL/g, "")
+    .replace(/^ROW[<(].*/s, "ROW")
+    .replace(/ROW[<(].*/s, "ROW>");

@@ -8,9 +8,7 @@ export function Welcome() {
   return (
     <div class="welcome">
       <h2>Run Flink SQL on your own machine</h2>
-      <p class="muted">
-        Query live streams, try your Rust functions, and produce test records. Each cell is saved as a .sql file.
-      </p>
+      <p class="muted">Query live streams, try your Rust functions, and produce test records.</p>
       <WalkthroughCards />
       <Button icon={Plus} onClick={() => openInCell("")}>
         Start with a blank cell

@@ -35,7 +35,7 @@ export const RENTAL_SAMPLES: Sample[] = [
     table: "raw-orders",
     label: "Order 1001",
     title: "Produce an order",
-    text: "Its document appears, with no jobs yet.",
+    text: "Its document appears, with NULL in place of its jobs.",
     payload: order("Out"),
   },
   {

@@ -1,5 +1,5 @@
 import { execFileSync, spawn, type ChildProcess } from "node:child_process";
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { SavedCell, Statement } from "../../src/protocol";
@@ -26,6 +26,15 @@ export class Server {
   readonly folder = mkdtempSync(join(tmpdir(), "udfkit-workspace-"));
   url = "";
   process?: ChildProcess;
+
+  constructor() {
+    // These folders of a home hold only what was built, which takes a minute to build again.
+    mkdirSync(join(this.folder, "home"));
+    for (const name of ["cache", "examples", "flink"]) {
+      mkdirSync(join(BUILDS, name), { recursive: true });
+      symlinkSync(join(BUILDS, name), join(this.folder, "home", name));
+    }
+  }
 
   /** Starting it again keeps its port. */
   async start(options: string[] = [], variables: Record<string, string> = {}) {

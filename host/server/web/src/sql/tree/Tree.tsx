@@ -80,7 +80,7 @@ export function Tree({ nodes, onAction }: { nodes: TreeNode[]; onAction: () => v
             onKeyDown={(event) => onKeyDown(event, item, index)}
           >
             <ChevronRight class="chevron" />
-            {node.icon ? <node.icon /> : <i class="lucide" />}
+            <node.icon />
             <span class="label">{node.label}</span>
             <span class="detail">{node.detail}</span>
             <span class="actions" onClick={(event) => event.stopPropagation()}>

@@ -1,7 +1,12 @@
 // What the tree shows of the catalog.
 
 import {
+  Braces,
+  Brackets,
+  Clock,
   Database,
+  Hash,
+  Type,
   Eye,
   FlaskConical,
   FolderCode,
@@ -13,9 +18,8 @@ import {
   Table2,
   type LucideIcon,
 } from "lucide-preact";
-import { isInCurrentDatabase, quoteName, tableName } from "../../editor/flink";
+import { functionName, isInCurrentDatabase, quoteName, tableName } from "../../editor/flink";
 import { signatureOf } from "../../functions/signature";
-import { shortType } from "../../grid/Grid";
 import type { Catalog, Column, Table, UserFunction } from "../../protocol";
 import { goTo } from "../../shell/route";
 import { attempt } from "../../ui/Toasts";
@@ -24,7 +28,7 @@ import { runCell } from "../running";
 
 export interface TreeNode {
   label: string;
-  icon?: LucideIcon;
+  icon: LucideIcon;
   detail?: string;
   title?: string;
   /** Its name in SQL. */
@@ -64,27 +68,33 @@ function tableNode(table: Table): TreeNode {
     detail: table.kind,
     sql,
     actions: [{ label: "Query", icon: Play, run: query }, ...(table.takesRecords ? [produce] : [])],
-    children: table.columns.map((column) => ({
-      ...columnNode(column, ""),
-      icon: table.primaryKey.includes(column.name) ? KeyRound : undefined,
-    })),
+    children: table.columns.map((column) => columnNode(column, "", table.primaryKey.includes(column.name))),
   };
 }
 
-function columnNode({ name, type, fields }: Column, path: string): TreeNode {
+function iconOf({ type, isNumeric }: Column): LucideIcon {
+  if (isNumeric) return Hash;
+  if (/^(ARRAY|MULTISET)/.test(type)) return Brackets;
+  if (/^(ROW|MAP)/.test(type)) return Braces;
+  return /^(TIME|DATE|INTERVAL)/.test(type) ? Clock : Type;
+}
+
+function columnNode(column: Column, path: string, isKey = false): TreeNode {
+  const { name, type, fields } = column;
   const sql = path + quoteName(name);
   const inner = type.startsWith("ARRAY") ? `${sql}[1].` : `${sql}.`;
   const children = fields.map((field) => columnNode(field, inner));
-  return { label: name, detail: shortType(type), title: `${name} ${type}`, sql, children };
+  const detail = /^[A-Z_]*/.exec(type)?.[0];
+  return { label: name, icon: isKey ? KeyRound : iconOf(column), detail, title: `${name} ${type}`, sql, children };
 }
 
-const functionNode = ({ name, sqlName, kind, overloads }: UserFunction): TreeNode => ({
-  label: name,
+const functionNode = (udf: UserFunction): TreeNode => ({
+  label: udf.name,
   icon: SquareFunction,
-  detail: kind,
-  title: overloads.map((overload) => name + signatureOf(overload)).join("\n"),
-  sql: sqlName,
-  actions: [{ label: "Try", icon: FlaskConical, run: () => goTo("functions", sqlName) }],
+  detail: udf.kind,
+  title: udf.overloads.map((overload) => udf.name + signatureOf(overload)).join("\n"),
+  sql: functionName(udf),
+  actions: [{ label: "Try", icon: FlaskConical, run: () => goTo("functions", functionName(udf)) }],
   children: [],
 });
 
