@@ -42,4 +42,9 @@ test("the keyboard alone creates a table, queries it and produces to it", async 
   await expect(rowsOf(workspace.cells().nth(1))).toHaveCount(1);
   await editor(1).press("ControlOrMeta+.");
   await expect(workspace.cells().nth(1).locator(".status")).toHaveText("stopped");
+
+  await button(workspace.cells().nth(1), "Delete").press("Enter");
+  await expect(editor(0)).toBeFocused();
+  await press("Escape", "u");
+  await expect(editor(1)).toHaveText("SELECT * FROM parcels");
 });

@@ -33,7 +33,7 @@ export function Artifacts({ upload }: { upload: Action<[File], StoredArtifact> }
       <label class="drop-zone">
         {upload.isBusy ? <LoaderCircle class="spin" /> : <Upload />}
         <strong>{upload.isBusy ? "Storing…" : "Drop a .wasm file here, or choose one"}</strong>
-        <span class="muted">It gets an id, by which any script on this machine can use it.</span>
+        <span class="muted">It gets an id that any script here can use.</span>
         <input class="visually-hidden" type="file" accept=".wasm" onChange={onChoose} />
       </label>
       {upload.problem && <ProblemNotice problem={upload.problem} />}

@@ -61,7 +61,7 @@ export function BuildReport({ build: { folder, state, output, millis } }: { buil
           </pre>
         ) : (
           <p class="hint">
-            It is built again each time you save a file in <code>{folder}</code>.
+            Its source is in <code>{folder}</code>.
           </p>
         )}
       </Panel>

@@ -31,6 +31,32 @@ export function Grid({ label, columns, rows, showsChanges, isLive = false, isUnf
   useFlashes(table, rows, isLive);
   useSteadyWidths(table, rows, [toggles, isUnfolded, isLive || rows]);
 
+  const drawRow = (row: Row) => (
+    <tr key={row.id} class={showsChanges ? CHANGES[row.change].class : undefined}>
+      {showsChanges && (
+        <td class="change" title={CHANGES[row.change].title}>
+          {row.change}
+        </td>
+      )}
+      {row.cells.map((value, index) => {
+        const key = `${row.id}/${index}`;
+        const isOpen = folds.get(key) ?? isUnfolded;
+        const toggle = () => {
+          folds.set(key, !isOpen);
+          setToggles(toggles + 1);
+        };
+        return (
+          <td class={columns[index]?.isNumeric ? "numeric" : undefined}>
+            <Value value={value} isOpen={isOpen} onToggle={toggle} />
+          </td>
+        );
+      })}
+      <td class="filler" />
+    </tr>
+  );
+  // A cell is drawn again at each key that is typed in it, and its rows need not be.
+  const body = useMemo(() => rows.map(drawRow), [rows, toggles, isUnfolded]);
+
   return (
     <div class="grid" tabIndex={0} role="group" aria-label={label}>
       <table ref={table}>
@@ -46,31 +72,7 @@ export function Grid({ label, columns, rows, showsChanges, isLive = false, isUnf
             <td class="filler" />
           </tr>
         </thead>
-        <tbody>
-          {rows.map((row) => (
-            <tr key={row.id} class={showsChanges ? CHANGES[row.change].class : undefined}>
-              {showsChanges && (
-                <td class="change" title={CHANGES[row.change].title}>
-                  {row.change}
-                </td>
-              )}
-              {row.cells.map((value, index) => {
-                const key = `${row.id}/${index}`;
-                const isOpen = folds.get(key) ?? isUnfolded;
-                const toggle = () => {
-                  folds.set(key, !isOpen);
-                  setToggles(toggles + 1);
-                };
-                return (
-                  <td class={columns[index]?.isNumeric ? "numeric" : undefined}>
-                    <Value value={value} isOpen={isOpen} onToggle={toggle} />
-                  </td>
-                );
-              })}
-              <td class="filler" />
-            </tr>
-          ))}
-        </tbody>
+        <tbody>{body}</tbody>
       </table>
     </div>
   );

@@ -1,4 +1,3 @@
-import { ChevronRight } from "lucide-preact";
 import { useState } from "preact/hooks";
 import type { Cell } from "../protocol";
 import { plural } from "../ui/format";
@@ -18,7 +17,6 @@ export function Value({ value, isOpen, onToggle }: { value: Cell; isOpen: boolea
   return (
     <>
       <button class="fold" aria-expanded={isOpen} onClick={onToggle}>
-        <ChevronRight />
         <span>{isOpen ? sizeOf(value) : line}</span>
       </button>
       {isOpen && (isText ? <pre class="unfolded">{value}</pre> : <Entries value={value} />)}

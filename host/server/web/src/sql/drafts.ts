@@ -27,7 +27,7 @@ export function rememberCells() {
   write(
     "sessionStorage",
     "runs",
-    cells.value.map((cell) => [cell.name.value, cell.run.value]),
+    cells.value.map((cell) => [cell.name.value, { run: cell.run.value, isUnfolded: cell.isUnfolded.value }]),
   );
 }
 
@@ -42,9 +42,10 @@ export function restoreCells() {
     cell.conflict.value = file;
     cell.saved.value = null;
   }
-  const runs = new Map(read("sessionStorage", "runs") as [string, Run | null][] | null);
+  const runs = new Map(read("sessionStorage", "runs") as [string, { run: Run | null; isUnfolded: boolean }][] | null);
   for (const cell of cells.value) {
-    const run = runs.get(cell.name.value);
+    const { run, isUnfolded = false } = runs.get(cell.name.value) ?? {};
+    cell.isUnfolded.value = isUnfolded;
     if (run && run.instance === instance.value) cell.run.value = run;
   }
 }

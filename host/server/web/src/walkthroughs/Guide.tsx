@@ -2,7 +2,6 @@ import { Check, FastForward, Send, X } from "lucide-preact";
 import type { ComponentChildren } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { quoteName } from "../editor/flink";
-import { builds } from "../functions/Builds";
 import { completion } from "../produce/jobs";
 import { api } from "../server/api";
 import { instance } from "../server/connection";
@@ -16,6 +15,7 @@ import {
   EMAIL_FUNCTION,
   guided,
   hasEmailFunction,
+  isBuilding,
   runWalkthrough,
   WALKTHROUGHS,
   type Walkthrough,
@@ -86,7 +86,7 @@ const EMAIL_TIPS = [
 ];
 
 function BuildNote() {
-  if (!builds.value.some(({ state }) => state === "building")) return <p>The server first builds the function.</p>;
+  if (!isBuilding()) return <p>The server first builds the function.</p>;
   return (
     <Notice tone="info">
       Building the function. The first build can take a minute.
