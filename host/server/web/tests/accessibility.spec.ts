@@ -38,11 +38,9 @@ test("each screen passes axe in light and dark, and fits a narrow window", async
   await page.getByRole("tab", { name: "Custom JSON" }).click();
   await page.getByText("1 record fits the schema").waitFor();
   await check();
-});
 
-test("the theme's toggle outlasts a reload", async ({ page, workspace }) => {
-  await workspace.goTo("SQL");
-  await button(page, "Use the dark theme").click();
+  // The system is dark by now. The toggle overrules it, also after a reload.
+  await button(page, "Use the light theme").click();
   await page.reload();
-  await expect(page.locator("html")).toHaveAttribute("data-theme", "dark");
+  await expect(page.locator("html")).toHaveAttribute("data-theme", "light");
 });

@@ -28,7 +28,8 @@ export function SendForm({ target, name, onSent }: { target: Target; name: strin
   const [edited, setEdited] = useState<string>();
   const [progress, setProgress] = useState<ProduceJob>();
   const example = useFetch((signal) => api.examplePayload(target, signal), [], { isPaused: edited !== undefined });
-  const payload = edited ?? example.data?.payload;
+  // A topic with no schema has no example, and may still take JSON.
+  const payload = edited ?? example.data?.payload ?? (example.problem && "{}");
 
   const { start, isBusy, problem, result } = useAction(async () => {
     const count = Number(counts[kind]);
@@ -54,7 +55,7 @@ export function SendForm({ target, name, onSent }: { target: Target; name: strin
   return (
     <form ref={form} class="stack" onSubmit={onSubmit} onKeyDown={onKeyDown}>
       <Segments isTabs label="Kind of records" options={KINDS} value={kind} onChange={setKind} />
-      {payload === undefined ? (
+      {payload === undefined || (kind === "generated" && example.problem) ? (
         <Pending problem={example.problem} />
       ) : kind === "custom" ? (
         <PayloadEditor target={target} name={name} payload={payload} onChange={setEdited} />

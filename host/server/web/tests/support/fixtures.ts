@@ -27,14 +27,14 @@ export const test = base.extend<TestFixtures, { server: Server }>({
   workspace: async ({ page, server }, use) => {
     await page.goto(server.url);
     await use(new Workspace(page));
-    await page.goto("about:blank");
+    await page.close();
     await server.reset();
   },
 
   ownServer: async ({ page }, use) => {
     const server = new Server();
     await use(server);
-    await page.goto("about:blank");
+    await page.close();
     await server.remove();
   },
 
