@@ -29,7 +29,7 @@ async function startBroker(folder: string): Promise<string> {
   return `127.0.0.1:${port}`;
 }
 
-test("records go to a real topic, and come back live", async ({ page, ownServer }) => {
+test("records go to a real topic, and come back live", async ({ page, ownServer, expectedFailures }) => {
   test.slow();
   const address = await startBroker(join(ownServer.folder, "kafka"));
   await ownServer.start([], { KAFKA_BOOTSTRAP_SERVERS: address });
@@ -57,4 +57,13 @@ test("records go to a real topic, and come back live", async ({ page, ownServer 
   await page.getByRole("treeitem", { name: "hello-topic" }).hover();
   await button(page, "Query hello-topic").click();
   await expect(rowsOf(workspace.cell("hello-topic"))).toHaveCount(2);
+
+  // With no schema, there is nothing to make records up from, and any JSON will do.
+  expectedFailures.push("400");
+  await workspace.chooseTarget("hello-topic");
+  await page.getByRole("tab", { name: "Custom JSON" }).click();
+  await page.getByRole("textbox", { name: /^JSON of a record/ }).fill('{"id": 3, "phrase": "to the topic"}');
+  await button(page, "Send").click();
+  await workspace.goTo("SQL");
+  await expect(rowsOf(live).first()).toHaveText("3to the topic");
 });

@@ -16,7 +16,6 @@ test("the rental pipeline's document appears and updates", async ({ page, worksp
   // A second run starts no second insert, and has the same document.
   await button(guide, "Run all").click();
   await expect(button(guide, "Run all")).not.toHaveAttribute("aria-busy", "true");
-  await expect(page.getByRole("link", { name: "Statements 2" })).toBeVisible();
 
   await workspace.chooseTarget("raw-jobs");
   await page.getByRole("tab", { name: "Custom JSON" }).click();
@@ -24,6 +23,7 @@ test("the rental pipeline's document appears and updates", async ({ page, worksp
   await button(page, "Send").click();
   await workspace.goTo("SQL");
   await expect(documents).toHaveText([/job_type: Load.*job_type: Unload/]);
+  await expect(page.getByRole("link", { name: "Statements 2" })).toBeVisible();
   await expect(page.getByRole("alert")).toHaveCount(0);
 });
 
