@@ -5,11 +5,12 @@ import { join } from "node:path";
 import type { SavedCell, Statement } from "../../src/protocol";
 import { CHECKOUT, end, firstLine, UDFKIT } from "./programs";
 
-// It outlasts a run of the tests, so that Cargo builds dependencies once.
-const BUILDS = join(CHECKOUT, "target/workspace-tests");
+// Both are shared with Cargo's tests, so that the SDK's dependencies and the Java adapters are built once.
+const TARGET = join(CHECKOUT, "target");
+const BUILDS = join(TARGET, "tmp");
 
-export const SHOP = join(BUILDS, "shop");
-export const SHOP_WASM = join(BUILDS, "target/udfkit/shop.wasm");
+export const SHOP = join(BUILDS, "page/shop");
+export const SHOP_WASM = join(TARGET, "udfkit/test/shop.wasm");
 export const SHOP_SOURCE = readFileSync(join(import.meta.dirname, "shop.rs"), "utf8");
 
 export const writeShop = (source: string) => writeFileSync(join(SHOP, "src/lib.rs"), source);
@@ -40,7 +41,7 @@ export class Server {
   async start(options: string[] = [], variables: Record<string, string> = {}) {
     const port = this.url ? new URL(this.url).port : "0";
     const noKafka = { KAFKA_BOOTSTRAP_SERVERS: undefined, SCHEMA_REGISTRY_URL: undefined };
-    const own = { UDFKIT_HOME: join(this.folder, "home"), CARGO_TARGET_DIR: join(BUILDS, "target") };
+    const own = { UDFKIT_HOME: join(this.folder, "home"), CARGO_TARGET_DIR: TARGET };
     this.process = spawn(UDFKIT, ["serve", ...options, "--port", port, "--cells", join(this.folder, "cells")], {
       cwd: this.folder,
       env: { ...process.env, ...noKafka, ...own, ...variables },
