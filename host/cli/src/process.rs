@@ -41,12 +41,19 @@ pub fn home() -> Result<PathBuf> {
 
 /// A runtime with a worker on each core.
 pub fn tokio_runtime() -> io::Result<tokio::runtime::Runtime> {
+    with_spare_workers(0)
+}
+
+/// A function that loops keeps its worker, so other queries go on only if there are more of those than cores.
+pub fn with_spare_workers(spare: usize) -> io::Result<tokio::runtime::Runtime> {
     let mut builder = tokio::runtime::Builder::new_multi_thread();
+    let cores = thread::available_parallelism().map_or(1, NonZero::get);
     if let Some(limit) = memory_limit::of_process() {
-        let cores = thread::available_parallelism().map_or(1, NonZero::get);
         builder.worker_threads(((limit / MEMORY_PER_WORKER) as usize).clamp(1, cores));
         // Each read of a spilled sort's files would start another thread with such a stack.
         builder.max_blocking_threads(2);
+    } else if spare > 0 {
+        builder.worker_threads(cores + spare);
     }
     builder.enable_time().thread_stack_size(WORKER_STACK).build()
 }

@@ -16,7 +16,7 @@ use crate::builds::Builds;
 use crate::http::Refusal;
 use crate::results::{KeptRows, Output};
 use crate::sessions::{Client, Sessions};
-use crate::statements::{Origin, Runner, Script, Statement};
+use crate::statements::{Origin, Runner, Statement, Submission};
 
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
@@ -69,15 +69,16 @@ impl App {
 
     /// Runs a statement of the server's own to its end, and keeps it out of the history. Dropping this stops it.
     pub async fn run(&self, sql: String, client: &Arc<Client>) -> Result<Ended, Refusal> {
+        self.finish(self.runner.prepare_one(sql, client, Origin::Page).await?).await
+    }
+
+    pub async fn finish(&self, submission: Submission) -> Result<Ended, Refusal> {
         struct StopOnDrop(Arc<Statement>);
         impl Drop for StopOnDrop {
             fn drop(&mut self) {
                 self.0.stop();
             }
         }
-        let script = Script::new(sql);
-        let submission =
-            self.runner.prepare(script.parse_one().await?, &script, client, Origin::Page);
         let statement = StopOnDrop(submission.statement.clone());
         let outcome =
             self.runner.start(submission).await.map_err(|crash| Error::new(crash.to_string()))?;

@@ -53,7 +53,7 @@ impl Builds {
         self.update(folder, |status| status.state = State::Building);
         let outcome = build().and_then(|(artifact, mut warnings)| {
             let provided =
-                self.runner.change_catalog(|session| session.provide_functions(&artifact));
+                self.runner.catalog.change(|session| session.provide_functions(&artifact));
             warnings.extend(provided.map_err(|error| error.to_string())?);
             self.update(folder, |status| status.artifact = Some(artifact));
             Ok(warnings)

@@ -31,8 +31,7 @@ pub async fn guard(
     mut request: Request,
     next: Next,
 ) -> Response {
-    let path =
-        check_origin(request.headers()).and_then(|()| path_within(&request, token.as_deref()));
+    let path = check_origin(&request).and_then(|()| path_within(&request, token.as_deref()));
     let mut response = match path {
         Err(refusal) => refusal.into_response(),
         // The page names its files and the routes from its own URL, which so must end in a slash.
@@ -49,7 +48,14 @@ pub async fn guard(
 }
 
 /// Another site can make a browser send requests here, also under a name of its own that resolves to loopback.
-fn check_origin(headers: &HeaderMap) -> Result<(), Refusal> {
+fn check_origin(request: &Request) -> Result<(), Refusal> {
+    let headers = request.headers();
+    // A GET has no `Origin`. A link from elsewhere may lead to the page itself.
+    let is_foreign = !request.uri().path().ends_with('/')
+        && matches!(
+            text(headers, HeaderName::from_static("sec-fetch-site")),
+            Some("cross-site" | "same-site")
+        );
     let host = text(headers, header::HOST).unwrap_or_default();
     // Any port will do, since a tunnel may change it.
     let is_loopback = !host.contains('@')
@@ -61,7 +67,9 @@ fn check_origin(headers: &HeaderMap) -> Result<(), Refusal> {
     let error = match text(headers, header::ORIGIN) {
         _ if !is_loopback => Error::new("the request's Host is not this machine")
             .with_help("use 127.0.0.1 or localhost"),
-        Some(origin) if origin.strip_prefix("http://") != Some(host) => {
+        origin
+            if is_foreign || origin.is_some_and(|it| it.strip_prefix("http://") != Some(host)) =>
+        {
             Error::new("the request comes from a page of another origin")
         }
         _ => return Ok(()),
@@ -76,10 +84,11 @@ fn path_within(request: &Request, token: Option<&str>) -> Result<Option<Uri>, Re
         // Digests take the same time to compare, however much of a guess is right.
         let is_token = |given: &str| Digest::of(given.as_bytes()) == Digest::of(token.as_bytes());
         let bearer = text(request.headers(), header::AUTHORIZATION)
-            .and_then(|it| it.strip_prefix("Bearer "));
+            .and_then(|it| it.split_once(' '))
+            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("Bearer"));
         if path.split('/').nth(1).is_some_and(is_token) {
             path = &path[1 + token.len()..];
-        } else if !bearer.is_some_and(is_token) {
+        } else if !bearer.is_some_and(|(_, given)| is_token(given)) {
             let error = Error::new("the request lacks the server's token").with_help(
                 "start its path with the URL that `udfkit serve` has printed, or send `Authorization: Bearer TOKEN`",
             );

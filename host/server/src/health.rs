@@ -8,7 +8,7 @@ use crate::app::{Shared, VERSION};
 use crate::http::Reply;
 
 pub async fn report(State(app): Shared) -> Reply {
-    let session = app.runner.new_session();
+    let session = app.runner.catalog.new_session();
     let brokers = app.runner.on_engine(async move || session.check_brokers().await).await?;
     let is_well = brokers.iter().all(|(_, outcome)| outcome.is_ok());
     let brokers = brokers.into_iter().map(|(address, outcome)| {

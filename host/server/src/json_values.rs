@@ -14,6 +14,8 @@ use udfkit_sql::types::{Field, Kind, Type, Value};
 use crate::problem::TextRange;
 
 const MAX_MISTAKES: usize = 20;
+/// Two bytes of JSON can stand for a row of many NULLs.
+const MAX_VALUES: usize = 1_000_000;
 
 #[derive(Serialize)]
 pub struct Mistake {
@@ -27,6 +29,7 @@ pub struct Mistake {
 pub struct Reader<'t> {
     text: &'t str,
     mistakes: Vec<Mistake>,
+    values: usize,
 }
 
 impl Mistake {
@@ -45,7 +48,7 @@ impl<'t> Reader<'t> {
         text: &'t str,
         read: impl FnOnce(&mut Self, &'t RawValue) -> T,
     ) -> Result<T, Vec<Mistake>> {
-        let mut reader = Self { text, mistakes: Vec::new() };
+        let mut reader = Self { text, mistakes: Vec::new(), values: 0 };
         let json = serde_json::from_str(text).map_err(|error| {
             let before: usize =
                 text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
@@ -58,12 +61,17 @@ impl<'t> Reader<'t> {
             }]
         })?;
         let value = read(&mut reader, json);
+        if reader.values > MAX_VALUES {
+            reader.note(json.get(), "", format!("it stands for more than {MAX_VALUES} values"));
+        }
         if reader.mistakes.is_empty() { Ok(value) } else { Err(reader.mistakes) }
     }
 
     pub fn value(&mut self, json: &'t RawValue, ty: &Type, path: &str) -> Value<'static> {
         let (text, kind) = (json.get(), &ty.kind);
+        self.values += if let Kind::Row(fields) = kind { fields.len() } else { 1 };
         let outcome = match (text.as_bytes()[0], kind) {
+            _ if self.values > MAX_VALUES => Ok(Value::Null),
             (b'n', _) if ty.nullable => Ok(Value::Null),
             (b'n', _) if !kind.is_nested() => Err(format!("it cannot be null, since it is {ty}")),
             (b'[', Kind::Array(element)) => {
@@ -144,7 +152,7 @@ impl<'t> Reader<'t> {
     }
 
     /// `part` is a slice of the text.
-    fn note(&mut self, part: &'t str, path: &str, message: String) -> Value<'static> {
+    pub fn note(&mut self, part: &'t str, path: &str, message: String) -> Value<'static> {
         if self.mistakes.len() < MAX_MISTAKES {
             let start = part.as_ptr().addr() - self.text.as_ptr().addr();
             let range = TextRange::new(self.text, start..start + part.len());
@@ -170,7 +178,7 @@ fn within(path: &str, name: &str) -> String {
 /// A value that is not nested, from its text without quotes.
 pub fn scalar_of(text: &str, kind: &Kind) -> Result<Value<'static>, String> {
     let value = match kind {
-        _ if kind.is_text() => return Ok(text.to_owned().into()),
+        _ if kind.is_text() => Some(text.to_owned().into()),
         _ if kind.is_interval() => text.trim().parse().ok().map(Value::Int),
         Kind::Boolean => text.trim().to_lowercase().parse().ok().map(Value::Bool),
         Kind::TimestampLtz(_) if let Ok(instant) = chrono::DateTime::parse_from_rfc3339(text) => {
@@ -184,11 +192,23 @@ pub fn scalar_of(text: &str, kind: &Kind) -> Result<Value<'static>, String> {
         Kind::Timestamp(_) => scalar::parse(&text.replacen('T', " ", 1), kind, ' '),
         _ => scalar::parse(text, kind, ' '),
     };
-    let is_exact =
-        |value: &Value<'_>| scalar::loss(text, kind, value).is_none() && fraction_fits(text, kind);
+    let is_exact = |value: &Value<'_>| {
+        scalar::loss(text, kind, value).is_none()
+            && fraction_fits(text, kind)
+            && length_fits(value, kind)
+    };
     value
         .filter(is_exact)
         .ok_or_else(|| format!("expected {}, found {}", expected(kind), abbreviated(text)))
+}
+
+fn length_fits(value: &Value<'_>, kind: &Kind) -> bool {
+    let length = match value {
+        Value::Text(text) => text.chars().count(),
+        Value::Bytes(bytes) => bytes.len(),
+        _ => 0,
+    };
+    length <= kind.length().unwrap_or_default() as usize
 }
 
 fn fraction_fits(text: &str, kind: &Kind) -> bool {
@@ -214,8 +234,9 @@ fn expected(kind: &Kind) -> String {
         Kind::Row(_) | Kind::Map(..) | Kind::Multiset(_) => return "an object".into(),
         Kind::Array(_) => return "an array".into(),
         Kind::Boolean => return "true or false".into(),
-        Kind::Char(_) | Kind::Varchar(_) => return "a string".into(),
-        Kind::Binary(_) | Kind::Varbinary(_) => return "bytes in Base64".into(),
+        &Kind::STRING => return "a string".into(),
+        Kind::Char(_) | Kind::Varchar(_) => "a string",
+        Kind::Binary(_) | Kind::Varbinary(_) => "Base64",
         Kind::Date => return "a date such as 2020-12-31".into(),
         Kind::Time(_) => "a time such as 23:59:59",
         Kind::Timestamp(_) | Kind::TimestampLtz(_) => "a timestamp such as 2020-12-31 23:59:59",
@@ -244,6 +265,8 @@ mod tests {
             (Kind::Timestamp(3), "2020-01-01T00:00:00.123", "2020-01-01 00:00:00.1234"),
             (Kind::TimestampLtz(3), "2020-01-01T09:00:00+09:00", "2020-01-01"),
             (Kind::BYTES, "AQI=", "no!"),
+            (Kind::Binary(2), "AQI=", "AQID"),
+            (Kind::Varchar(2), "é😀", "abc"),
         ] {
             assert!(scalar_of(fits, &kind).is_ok(), "{fits}");
             assert!(scalar_of(does_not, &kind).is_err(), "{does_not}");

@@ -4,6 +4,11 @@ use std::ops::Range;
 
 use serde::Serialize;
 use udfkit_sql::Error;
+use udfkit_sql::diagnostics::shortened;
+
+/// An error may quote a huge name or value, and the history keeps it.
+const MAX_CHARS: usize = 2000;
+const MAX_NOTES: usize = 100;
 
 #[derive(Clone, Serialize)]
 pub struct Problem {
@@ -43,19 +48,25 @@ impl Problem {
                 problem.range = Some(TextRange::new(text, before + start..before + end));
                 problem.position = Some((excerpt.line, excerpt.text[..start].chars().count() + 1));
             }
-            Some(excerpt) => problem.notes.push(format!("it is in: {}", excerpt.text.trim())),
+            Some(excerpt) => {
+                problem.notes.push(format!("it is in: {}", short(excerpt.text.trim())))
+            }
             None => {}
         }
         problem
     }
 }
 
+fn short(text: &str) -> String {
+    shortened(text, MAX_CHARS)
+}
+
 impl From<&Error> for Problem {
     fn from(error: &Error) -> Self {
         Self {
-            message: error.to_string(),
-            notes: error.notes().into(),
-            help: error.help().map(Into::into),
+            message: short(&error.to_string()),
+            notes: error.notes().iter().take(MAX_NOTES).map(|note| short(note)).collect(),
+            help: error.help().map(short),
             backtrace: error.backtrace().into(),
             range: None,
             position: None,

@@ -16,7 +16,7 @@ use crate::app::{App, Config};
 use crate::builds::Builds;
 use crate::http::{MAX_BODY_BYTES, Refusal};
 use crate::sessions::Client;
-use crate::statements::{Origin, Script};
+use crate::statements::{Origin, Submission};
 use crate::{gateway, guard, health, page, produce};
 
 /// It needs a Tokio runtime whose blocking threads have the stack for planning a statement.
@@ -34,9 +34,9 @@ impl Server {
     /// Runs a script up to its first failure. Every session then starts where the script has ended.
     pub async fn initialize(&self, statements: Vec<udfkit_engine::Statement>) -> Result<()> {
         let runner = &self.0.runner;
-        let (client, script) = (Client::new(runner.new_session()), Script::new(String::new()));
+        let client = Client::new(runner.catalog.new_session());
         for parsed in statements {
-            let submission = runner.prepare(parsed, &script, &client, Origin::Init);
+            let submission = Submission::new("", parsed, &client, Origin::Init);
             let statement = submission.statement.clone();
             runner.history.add(&statement);
             runner.clone().run_in_order(vec![submission]).await?;
@@ -44,7 +44,7 @@ impl Server {
                 log::log!(target: &record.source, record.level, "{}", record.message);
             }
         }
-        runner.start_sessions_from(&client);
+        runner.catalog.start_sessions_from(&client);
         Ok(())
     }
 

@@ -83,7 +83,7 @@ impl MemoryTable {
             let (table, columns) = (table.clone(), scan.columns.clone());
             match table.topic.read(reading, &table.table.name, table.monitor.clone()) {
                 Ok(records) => records
-                    .map(move |records| table.project(&records, &columns).map(Message::Rows))
+                    .map(move |records| table.project(&records?, &columns).map(Message::Rows))
                     .boxed(),
                 Err(error) => stream::iter([Err(error)]).boxed(),
             }

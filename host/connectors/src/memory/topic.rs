@@ -4,13 +4,16 @@
 //! It can also follow the table for good, as one follows a topic.
 //! A slow reader slows the writer, so no change is lost or piles up.
 
+use std::collections::VecDeque;
+use std::future::ready;
 use std::sync::Arc;
 
 use bytesize::ByteSize;
 use futures::StreamExt;
 use futures::stream::{self, BoxStream};
 use parking_lot::Mutex;
-use tokio::sync::mpsc;
+use tokio::runtime::Handle;
+use tokio::sync::{OwnedMutexGuard, mpsc};
 use udfkit_sql::{Error, Result};
 
 use super::latest::Latest;
@@ -29,7 +32,7 @@ pub struct Topic(Arc<Shared>);
 struct Shared {
     state: Mutex<State>,
     /// Held for a whole write, so that readers get changes in the order in which they were made.
-    turn_to_write: tokio::sync::Mutex<()>,
+    turn_to_write: Arc<tokio::sync::Mutex<()>>,
 }
 
 struct State {
@@ -39,6 +42,7 @@ struct State {
     next_offset: i64,
     unbounded_writers: usize,
     followers: Vec<Follower>,
+    is_closed: bool,
 }
 
 #[derive(Clone)]
@@ -84,6 +88,7 @@ impl Topic {
             next_offset: 0,
             unbounded_writers: 0,
             followers: Vec::new(),
+            is_closed: false,
         };
         Ok(Self(Arc::new(Shared { state: Mutex::new(state), turn_to_write: Default::default() })))
     }
@@ -108,6 +113,17 @@ impl Topic {
         Ok(new)
     }
 
+    pub fn is_same(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
+    /// For a table that no name leads to any more. The statements that follow it or write to it fail.
+    pub fn close(&self) {
+        let mut state = self.0.state.lock();
+        state.is_closed = true;
+        state.followers.clear();
+    }
+
     pub(super) fn is_unbounded(&self) -> bool {
         self.0.state.lock().unbounded_writers > 0
     }
@@ -130,7 +146,7 @@ impl Topic {
         reading: Reading,
         name: &str,
         monitor: Option<Arc<Monitor>>,
-    ) -> Result<BoxStream<'static, Records>> {
+    ) -> Result<BoxStream<'static, Result<Records>>> {
         let mut state = self.0.state.lock();
         let so_far = match (&state.latest, reading) {
             (Some(latest), Reading { part: Part::Latest, .. }) => latest.as_inserts()?,
@@ -143,11 +159,21 @@ impl Topic {
             }
         };
         let (sender, receiver) = mpsc::channel(READER_LAG);
-        if reading.follows && (reading.outlasts_writers || state.unbounded_writers > 0) {
+        if reading.follows
+            && !state.is_closed
+            && (reading.outlasts_writers || state.unbounded_writers > 0)
+        {
             state.followers.retain(|follower| !follower.sender.is_closed());
             state.followers.push(Follower { reading, sender, monitor });
         }
-        Ok(stream::iter(so_far).chain(received(receiver)).boxed())
+        let (topic, name) = (self.clone(), name.to_owned());
+        let is_cut_short = move || reading.follows && topic.0.state.lock().is_closed;
+        let end = stream::once(async move { is_cut_short().then(|| Err(dropped(&name))) });
+        Ok(stream::iter(so_far)
+            .chain(received(receiver))
+            .map(Ok)
+            .chain(end.filter_map(ready))
+            .boxed())
     }
 
     /// The records get their offsets here.
@@ -158,16 +184,48 @@ impl Topic {
         limit: ByteSize,
         is_unbounded: bool,
     ) -> Result<()> {
-        let _turn = self.0.turn_to_write.lock().await;
-        let deliveries = self.0.state.lock().apply(records, name, limit, is_unbounded)?;
-        for (Follower { sender, monitor, .. }, records) in deliveries {
-            let blocking = monitor.filter(|_| sender.capacity() == 0);
-            blocking.iter().for_each(|it| it.observed().blocked_table = Some(name.into()));
-            // A reader that has gone is forgotten with the next write.
-            _ = sender.send(records).await;
-            blocking.iter().for_each(|it| it.observed().blocked_table = None);
+        let turn = self.0.turn_to_write.clone().lock_owned().await;
+        let pending = self.0.state.lock().apply(records, name, limit, is_unbounded)?.into();
+        let mut write = FinishOnDrop(Some(Delivery { table: name.into(), pending, _turn: turn }));
+        if let Some(delivery) = &mut write.0 {
+            delivery.run().await;
         }
         Ok(())
+    }
+}
+
+/// Records that the table has, on their way to its followers.
+struct Delivery {
+    table: String,
+    pending: VecDeque<(Follower, Records)>,
+    _turn: OwnedMutexGuard<()>,
+}
+
+impl Delivery {
+    async fn run(&mut self) {
+        while let Some((Follower { sender, monitor, .. }, records)) = self.pending.front() {
+            let note = |table: Option<&String>| {
+                monitor.iter().for_each(|it| it.observed().blocked_table = table.cloned());
+            };
+            note(Some(&self.table));
+            // A reader that has gone is forgotten with the next write.
+            _ = sender.send(records.clone()).await;
+            note(None);
+            self.pending.pop_front();
+        }
+    }
+}
+
+/// A writer may be stopped while it waits for one follower, and the others must not miss its records.
+struct FinishOnDrop(Option<Delivery>);
+
+impl Drop for FinishOnDrop {
+    fn drop(&mut self) {
+        if let Some(mut rest) = self.0.take().filter(|it| !it.pending.is_empty())
+            && let Ok(runtime) = Handle::try_current()
+        {
+            runtime.spawn(async move { rest.run().await });
+        }
     }
 }
 
@@ -192,6 +250,9 @@ impl State {
         limit: ByteSize,
         is_unbounded: bool,
     ) -> Result<Vec<(Follower, Records)>> {
+        if self.is_closed {
+            return Err(dropped(name));
+        }
         written.stamps = Stamps::From(Stamp { offset: self.next_offset, ..written.stamp(0) });
         let (seen, logged) = match &mut self.latest {
             Some(latest) => latest.apply(&written)?,
@@ -231,6 +292,11 @@ fn offset_at(edge: ScanEdge, log: &[Records]) -> Option<i64> {
         let row = (0..records.len()).find(|&row| records.micros(row).div_euclid(1000) >= millis)?;
         Some(records.stamp(row).offset)
     })
+}
+
+fn dropped(name: &str) -> Error {
+    Error::new(format!("the table `{name}` has been dropped or replaced"))
+        .with_help("run the statement again")
 }
 
 fn too_large(name: &str, limit: ByteSize, consequence: &str) -> Error {

@@ -5,16 +5,17 @@
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use udfkit_connectors::Input;
 use udfkit_connectors::monitor::Monitor;
 use udfkit_connectors::settings::Settings;
 use udfkit_connectors::stream::Changes;
+use udfkit_connectors::{Input, Topic};
 use udfkit_sql::Result;
 use udfkit_sql::diagnostics::Place;
-use udfkit_sql::syntax::Lifetime;
+use udfkit_sql::syntax::{Create, Lifetime};
 use udfkit_sql::types::Field;
 
 use super::Session;
+use super::objects::already_exists;
 use crate::catalog::{Column, Path, Relation, Table};
 
 #[doc(hidden)]
@@ -47,6 +48,37 @@ impl Session {
     pub fn share_catalog(&mut self, other: &Self) {
         self.catalog.share(&other.catalog);
         self.checked_views.clear();
+    }
+
+    /// Takes over the table or view that a statement has created in another session.
+    pub fn take_created(&mut self, creator: &Self, create: &Create) -> Result<()> {
+        let path = self.catalog.path(&create.name, creator.database())?;
+        match self.catalog.relations.get(&path, Lifetime::Permanent).filter(|it| !it.is_inferred())
+        {
+            Some(_) if create.if_not_exists => {}
+            Some(existing) => return Err(already_exists(existing.object(), &create.name)),
+            None => {
+                if let Some(created) = creator.catalog.relations.get(&path, Lifetime::Permanent) {
+                    self.catalog.relations.insert(path, Lifetime::Permanent, created.clone());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Ends the statements on each of its tables in memory that none of the others has.
+    pub fn close_tables_missing_from(&self, others: [&Self; 2]) {
+        let is_missing = |topic: &&Topic| {
+            !others.iter().flat_map(|it| it.topics()).any(|other| other.is_same(topic))
+        };
+        self.topics().filter(is_missing).for_each(Topic::close);
+    }
+
+    fn topics(&self) -> impl Iterator<Item = &Topic> {
+        self.catalog.relations.all().filter_map(|relation| match relation {
+            Relation::Table(table) => table.contents.as_ref(),
+            Relation::View(_) => None,
+        })
     }
 
     pub fn with_settings(self, settings: Settings) -> Self {

@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use udfkit_connectors::formats::scalar;
 use udfkit_sql::diagnostics::abbreviated;
 use udfkit_sql::json::Json;
-use udfkit_sql::types::{Field, Kind, Value};
+use udfkit_sql::types::{Field, Kind, Value, cast};
 use udfkit_sql::{Error, Result};
 
 use crate::schema::{self, Schema};
@@ -85,9 +85,13 @@ fn rows(page: &Page) -> Result<Vec<(usize, Vec<Json>)>> {
 }
 
 fn value<'j>(json: &'j Json, kind: &Kind) -> Option<Value<'j>> {
-    let entries = |members: &'j indexmap::IndexMap<String, Json>, kind: &Kind| {
-        let entry = |(key, json): (&'j String, _)| Some((key.as_str().into(), value(json, kind)?));
-        members.iter().map(entry).collect::<Option<_>>().map(Value::Map)
+    // Flink sends only keys that are text. `udfkit serve` sends others as their text.
+    let key_of = |text: &'j str, kind: &Kind| match kind {
+        _ if kind.is_text() => Some(text.into()),
+        _ if kind.is_numeric() || kind.is_temporal() || *kind == Kind::Boolean => {
+            cast::from_text(text, kind)
+        }
+        _ => None,
     };
     match (json, kind) {
         (Json::Null, _) => Some(Value::Null),
@@ -104,11 +108,11 @@ fn value<'j>(json: &'j Json, kind: &Kind) -> Option<Value<'j>> {
             .map(|json| value(json, &ty.kind))
             .collect::<Option<_>>()
             .map(Value::List),
-        (Json::Object(members), Kind::Map(key, ty)) if key.kind.is_text() => {
-            entries(members, &ty.kind)
-        }
-        (Json::Object(members), Kind::Multiset(key)) if key.kind.is_text() => {
-            entries(members, &Kind::Int)
+        (Json::Object(members), _) if let Some((keys, values)) = kind.as_map() => {
+            let entry = |(key, json): (&'j String, _)| {
+                Some((key_of(key, &keys.kind)?, value(json, &values.kind)?))
+            };
+            members.iter().map(entry).collect::<Option<_>>().map(Value::Map)
         }
         (Json::Object(members), Kind::Row(fields)) => {
             let field = |field: &Field| value(members.get(&field.name)?, &field.ty.kind);

@@ -15,14 +15,15 @@ use udfkit_sql::Error;
 use udfkit_sql::diagnostics::secrets;
 use udfkit_sql::types::zone::Zone;
 use udfkit_sql::types::{Field, Kind as Type};
+use uuid::Uuid;
 
 use super::errors::INCOMPLETE;
 use super::rows::{self, RowFormat};
 use crate::app::{App, Shared};
-use crate::http::{Body, Path, Query, Refusal, Reply};
+use crate::http::{Body, Path, Query, Refusal, Reply, blocking};
 use crate::problem::Problem;
 use crate::results::{Output, Taken};
-use crate::statements::{self, Kind, Origin, Script, Statement};
+use crate::statements::{self, Kind, Origin, Statement};
 
 /// Flink's clients ask again at once when there is nothing yet, so each request waits this long for something.
 const WAIT: Duration = Duration::from_millis(200);
@@ -51,31 +52,29 @@ pub async fn submit(
     if request.execution_timeout.is_some_and(|millis| millis > 0) {
         return Err(Error::new("'executionTimeout' is not supported, here as on Flink").into());
     }
-    let (client, script) = (app.sessions.get(&session)?, Script::new(request.statement));
-    let statement = match script.parse_one().await {
-        Ok(parsed) => {
-            let mut submission = app.runner.prepare(parsed, &script, &client, Origin::Gateway);
+    let (client, sql) = (app.sessions.get(&session)?, request.statement);
+    let statement = match app.runner.prepare_one(sql.clone(), &client, Origin::Gateway).await {
+        Ok(mut submission) => {
             submission.settings = request.execution_config.unwrap_or_default();
             let statement = submission.statement.clone();
             app.runner.start(submission);
             statement
         }
-        Err(mut problem) => {
-            let text = script.text();
-            if !udfkit_engine::is_complete(&format!("{text}\n;")) {
-                problem.notes.push(INCOMPLETE.into());
-            }
-            let sql = secrets::starred(
-                text,
-                secrets::find(text).chain(secrets::possible(text)).chain(secrets::literals(text)),
-            );
-            let statement = Statement::new(&sql, Kind::Other, Origin::Gateway, client.id);
-            statement.note_end(statements::State::Failed, Some(problem));
-            statement
-        }
+        Err(problem) => blocking(move || unparsed(&sql, problem, client.id)).await?,
     };
     app.runner.history.add(&statement);
     Ok(Json(json!({ "operationHandle": statement.handle.to_string() })))
+}
+
+/// A statement that has failed from the start. Any literal of it may be a secret.
+fn unparsed(sql: &str, mut problem: Problem, client: Uuid) -> Arc<Statement> {
+    if !udfkit_engine::is_complete(&format!("{sql}\n;")) {
+        problem.notes.push(INCOMPLETE.into());
+    }
+    let sql = secrets::starred(sql, secrets::possible(sql).chain(secrets::literals(sql)));
+    let statement = Statement::new(&sql, Kind::Other, Origin::Gateway, client);
+    statement.note_end(statements::State::Failed, Some(problem));
+    statement
 }
 
 pub async fn status(
@@ -187,10 +186,10 @@ async fn failure(statement: &Statement) -> Refusal {
 
 fn find(app: &App, session: &str, operation: &str) -> Result<Arc<Statement>, Refusal> {
     let (client, handle) = (app.sessions.get(session)?.id, operation.parse().ok());
-    let is_it = |it: &Arc<Statement>| {
+    let is_it = |it: &Statement| {
         Some(it.handle) == handle && it.client == client && !it.progress().is_released
     };
-    app.runner.history.all().into_iter().find(is_it).ok_or_else(|| {
+    app.runner.history.find(is_it).ok_or_else(|| {
         let error = Error::new(format!("the session has no operation '{operation}'"));
         Refusal::not_found(
             error

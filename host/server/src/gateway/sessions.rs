@@ -10,7 +10,7 @@ use udfkit_sql::Error;
 
 use crate::app::Shared;
 use crate::http::{Body, Path, Reply};
-use crate::statements::{Kind, Script};
+use crate::statements::{Kind, Origin};
 
 #[derive(Deserialize)]
 pub struct Opening {
@@ -25,12 +25,13 @@ pub struct Text {
 }
 
 pub async fn open(State(app): Shared, Body(Opening { properties }): Body<Opening>) -> Reply {
-    let mut session = app.runner.new_session();
+    let mut session = app.runner.catalog.new_session();
     properties.iter().flatten().try_for_each(|(key, value)| session.set(key, value))?;
     // 'sql.current-catalog' creates what it names.
     let [catalog, database] = session.current_database();
     if !app
         .runner
+        .catalog
         .new_session()
         .inventory()
         .databases
@@ -65,14 +66,12 @@ pub async fn configure(
     Body(Text { statement, .. }): Body<Text>,
 ) -> Reply {
     let client = app.sessions.get(&session)?;
-    if matches!(
-        Kind::of(&Script::new(statement.clone()).parse_one().await?.command),
-        Kind::Query | Kind::Insert
-    ) {
+    let submission = app.runner.prepare_one(statement, &client, Origin::Page).await?;
+    if matches!(submission.statement.kind, Kind::Query | Kind::Insert) {
         let error = Error::new("a query or an INSERT cannot configure a session");
         return Err(error.with_help("send it to the route `statements`").into());
     }
-    app.run(statement, &client).await?.outcome?;
+    app.finish(submission).await?.outcome?;
     Ok(Json(json!({})))
 }
 
@@ -88,7 +87,7 @@ pub async fn complete(
         .next()
         .unwrap_or_default()
         .to_lowercase();
-    let mut names = app.runner.session_of(&*app.sessions.get(&session)?).names();
+    let mut names = app.runner.catalog.session_of(&*app.sessions.get(&session)?).names();
     names.retain(|name| name.to_lowercase().starts_with(&word));
     Ok(Json(json!({ "candidates": names })))
 }

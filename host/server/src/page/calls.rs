@@ -30,7 +30,7 @@ pub async fn call(
     Path(session): Path<String>,
     Body(form): Body<Form>,
 ) -> Reply {
-    let mut session = app.runner.session_of(&*app.sessions.get(&session)?);
+    let mut session = app.runner.catalog.session_of(&*app.sessions.get(&session)?);
     // No function of that catalog can hide the one that is meant.
     for (key, value) in [
         (CURRENT_CATALOG, "examples"),

@@ -28,7 +28,7 @@ pub async fn describe(
     Query(Wanted { topics }): Query<Wanted>,
 ) -> Reply {
     let (mut session, builds) =
-        (app.runner.session_of(&*app.sessions.get(&session)?), app.builds.clone());
+        (app.runner.catalog.session_of(&*app.sessions.get(&session)?), app.builds.clone());
     let describe = async move || {
         let problems = if topics { session.load_topics().await } else { Vec::new() };
         session.reload_functions();

@@ -35,7 +35,7 @@ pub async fn state(State(app): Shared, Query(Asking { session }): Query<Asking>)
     Json(json!({
         "instance": app.instance.to_string(),
         "version": VERSION,
-        "catalogRevision": app.runner.revision(),
+        "catalogRevision": app.runner.catalog.revision(),
         "runningStatements": app.runner.history.running().len(),
         "builds": app.builds.all(),
         "cellsFolder": app.cells.to_string_lossy(),
@@ -45,7 +45,7 @@ pub async fn state(State(app): Shared, Query(Asking { session }): Query<Asking>)
 
 /// Records may be produced at any time, so its queries follow the tables in memory.
 pub async fn open(State(app): Shared) -> Reply {
-    let mut session = app.runner.new_session();
+    let mut session = app.runner.catalog.new_session();
     session.set(FOLLOW_MEMORY_TABLES, "true")?;
     Ok(Json(json!({ "id": app.sessions.open(session)?.id.to_string() })))
 }

@@ -17,9 +17,9 @@ use udfkit_sql::Error;
 use crate::app::{App, Shared};
 use crate::http::{Body, Path, Query, Refusal, Reply, blocking, download};
 use crate::results::{FileFormat, KeptRows, Output, View};
-use crate::statements::{Origin, Script, Statement};
+use crate::statements::{Origin, Statement};
 
-const MAX_STATEMENTS: usize = 200;
+const MAX_LISTED: usize = 500;
 const MAX_PAGE_ROWS: usize = 500;
 /// Of a statement in a list.
 const SQL_CHARS: usize = 300;
@@ -57,18 +57,8 @@ pub async fn run(
     Path(session): Path<String>,
     Body(Cell { sql }): Body<Cell>,
 ) -> Reply {
-    let (client, script) = (app.sessions.get(&session)?, Script::new(sql));
-    let parsed = script.parse(Some(app.variables.clone())).await?;
-    if parsed.len() > MAX_STATEMENTS {
-        let error = Error::new(format!(
-            "a cell takes up to {MAX_STATEMENTS} statements, and this has {}",
-            parsed.len()
-        ));
-        return Err(error.with_help("split it, or give it to `udfkit serve --init`").into());
-    }
-    let submissions = Vec::from_iter(
-        parsed.into_iter().map(|it| app.runner.prepare(it, &script, &client, Origin::Page)),
-    );
+    let (client, variables) = (app.sessions.get(&session)?, Some(app.variables.clone()));
+    let submissions = app.runner.prepare(sql, variables, &client, Origin::Page).await?;
     submissions.iter().for_each(|it| app.runner.history.add(&it.statement));
     let ids = Vec::from_iter(submissions.iter().map(|it| it.statement.id));
     tokio::spawn(app.runner.clone().run_in_order(submissions));
@@ -77,9 +67,12 @@ pub async fn run(
 
 pub async fn list(State(app): Shared, Query(Selection { ids }): Query<Selection>) -> Json<Value> {
     let mut statements = app.runner.history.all();
-    if let Some(ids) = ids {
-        let ids = Vec::from_iter(ids.split(',').flat_map(str::parse::<u64>));
-        statements.retain(|statement| ids.contains(&statement.id));
+    match ids.map(|ids| Vec::from_iter(ids.split(',').flat_map(str::parse::<u64>))) {
+        Some(ids) => statements.retain(|statement| ids.contains(&statement.id)),
+        None => {
+            let older = statements.split_off(MAX_LISTED.min(statements.len()));
+            statements.extend(older.into_iter().filter(|statement| !statement.has_ended()));
+        }
     }
     Json(statements.iter().map(|statement| summary(statement)).collect())
 }

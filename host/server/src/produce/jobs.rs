@@ -15,7 +15,7 @@ use super::target::Target;
 use crate::app::App;
 use crate::http::Refusal;
 use crate::sessions::Client;
-use crate::statements::{Origin, Script, State, Statement};
+use crate::statements::{Origin, State, Statement};
 
 const MAX_JOBS: usize = 100;
 const RECORDS: &str = "$records";
@@ -60,9 +60,8 @@ impl Jobs {
             Ok::<_, Error>(Client::new(session.with_settings(settings)))
         };
         let client = app.runner.on_engine(fill).await??;
-        let script = Script::new(format!("INSERT INTO {name} SELECT * FROM {}", quoted(RECORDS)));
-        let submission =
-            app.runner.prepare(script.parse_one().await?, &script, &client, Origin::Produce);
+        let sql = format!("INSERT INTO {name} SELECT * FROM {}", quoted(RECORDS));
+        let submission = app.runner.prepare_one(sql, &client, Origin::Produce).await?;
         let job = Job {
             statement: submission.statement.clone(),
             table: name,

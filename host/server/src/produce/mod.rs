@@ -92,7 +92,8 @@ impl Request {
     fn count(&self) -> Result<usize, Error> {
         let Some(given) = &self.count else { return Ok(1) };
         let count = given
-            .as_u64()
+            .as_f64()
+            .filter(|count| count.fract() == 0.0)
             .map(|count| count as usize)
             .filter(|count| (1..=MAX_RECORDS).contains(count));
         count.ok_or_else(|| {

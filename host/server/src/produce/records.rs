@@ -7,6 +7,7 @@ use udfkit_sql::{Error, Result};
 
 use super::target::Target;
 use crate::json_values::{Mistake, Reader, elements};
+use crate::results::bytes_of;
 
 pub const MAX_RECORDS: usize = 1000;
 const MAX_BYTES: usize = 64 << 20;
@@ -27,14 +28,14 @@ pub fn read(target: &Target, payload: &str) -> Result<Vec<Record>, Vec<Mistake>>
     let fields = &target.table.written_columns;
     let row = Kind::Row(fields[..].into()).not_null();
     Reader::read(payload, |reader, json| {
-        let is_array = json.get().starts_with('[');
-        if target.lacks_schema() {
+        let (is_array, records) = (json.get().starts_with('['), elements(json));
+        if !(1..=MAX_RECORDS).contains(&records.len()) {
+            reader.note(json.get(), "", wrong_count(records.len()));
+            return Vec::new();
+        } else if target.lacks_schema() {
             let value = |json: &RawValue| Value::Bytes(json.get().as_bytes().to_vec().into());
             let keys = vec![Value::Null; fields.len() - 1];
-            return elements(json)
-                .into_iter()
-                .map(|json| [&keys[..], &[value(json)]].concat())
-                .collect();
+            return records.into_iter().map(|json| [&keys[..], &[value(json)]].concat()).collect();
         }
         let record = |(index, json)| match reader.value(
             json,
@@ -44,7 +45,7 @@ pub fn read(target: &Target, payload: &str) -> Result<Vec<Record>, Vec<Mistake>>
             Value::List(values) => values,
             _ => Vec::new(),
         };
-        elements(json).into_iter().enumerate().map(record).collect()
+        records.into_iter().enumerate().map(record).collect()
     })
 }
 
@@ -58,13 +59,15 @@ pub fn repeated(target: &Target, payload: &str, count: usize) -> Result<Vec<Reco
         mistakes[1..].iter().map(Mistake::in_words).fold(error, Error::with_note)
     })?;
     let total = records.len() * count;
-    if !(1..=MAX_RECORDS).contains(&total) {
-        return Err(Error::new(format!(
-            "a job sends 1 to {MAX_RECORDS} records, and this one would send {total}"
-        )));
-    } else if payload.len() * count > MAX_BYTES {
+    if total > MAX_RECORDS {
+        return Err(Error::new(wrong_count(total)));
+    } else if records.iter().flatten().map(bytes_of).sum::<usize>() * count > MAX_BYTES {
         return Err(Error::new(format!("a job sends up to {} MiB", MAX_BYTES >> 20))
             .with_help("lower `count`"));
     }
     Ok(records.iter().cycle().take(total).cloned().collect())
+}
+
+fn wrong_count(records: usize) -> String {
+    format!("a job sends 1 to {MAX_RECORDS} records, and this one would send {records}")
 }

@@ -34,7 +34,7 @@ impl Target {
             (None, Some(topic)) => Wanted::Topic(topic),
             _ => return Err(Error::new("the request must have either `table` or `topic`").into()),
         };
-        let mut session = app.runner.new_session();
+        let mut session = app.runner.catalog.new_session();
         let find = async move || Ok(Self { table: wanted.find(&mut session).await?, session });
         app.runner.on_engine(find).await?
     }
@@ -54,7 +54,14 @@ impl Wanted {
         }
         let trouble = session.load_topics().await.pop();
         let Some(topic) = self.choose(session, |_| true)? else {
-            return Err(trouble.map_or_else(|| self.unknown(session), Refusal::from));
+            return Err(match (self, trouble) {
+                (Self::Topic(_), Some(trouble)) => trouble.into(),
+                (_, trouble) => {
+                    let mut refusal = self.unknown(session);
+                    refusal.problem.notes.extend(trouble.map(|it| it.to_string()));
+                    refusal
+                }
+            });
         };
         // Unlike the list of topics, a statement gets the latest schemas, or tells why they give no table.
         for describe in

@@ -1,11 +1,13 @@
 //! A bounded number of a result's rows: its latest changes, and the table that they make.
 
 use std::collections::{BTreeMap, HashMap};
+use std::mem;
 use std::sync::Arc;
 
 use futures::TryStreamExt;
 use parking_lot::Mutex;
 use serde::Deserialize;
+use udfkit_connectors::monitor::Monitor;
 use udfkit_connectors::stream::{Change, Changes};
 use udfkit_engine::Rows;
 use udfkit_runtime::Digest;
@@ -64,6 +66,7 @@ struct Table {
     ids: HashMap<Option<Digest>, Vec<u64>>,
     /// The row that was just retracted. The next one takes its place, so an update does not move a row.
     vacated: Option<u64>,
+    has_stale_rows: bool,
 }
 
 impl KeptRows {
@@ -80,7 +83,8 @@ impl KeptRows {
     }
 
     /// Reads the result to its end.
-    pub async fn fill(kept: &Mutex<Self>, mut rows: Rows) -> Result<()> {
+    pub async fn fill(kept: &Mutex<Self>, mut rows: Rows, monitor: &Monitor) -> Result<()> {
+        let mut has_warned = false;
         while let Some(changes) = rows.batches.try_next().await? {
             let (count, wanted) = (changes.rows.num_rows(), kept.lock().wanted());
             // Made outside the lock, which the page's requests take too.
@@ -90,6 +94,14 @@ impl KeptRows {
             let total = kept.changes.total + count as u64;
             made.into_iter().for_each(|row| kept.push(row));
             kept.changes.total = total;
+            if kept.table.has_stale_rows && !mem::replace(&mut has_warned, true) {
+                log::warn!(
+                    logger: *monitor,
+                    target: "udfkit",
+                    "an update names a row that the table does not have, so the old row stays: \
+                     a function such as NOW() or UUID() gives another value for it each time"
+                );
+            }
         }
         Ok(())
     }
@@ -163,9 +175,12 @@ impl Window {
 impl Table {
     fn apply(&mut self, row: &Row) {
         if !row.change.adds() {
-            self.window.total = self.window.total.saturating_sub(1);
+            let has_all = self.window.total == self.window.rows.len() as u64;
             self.vacated = self.forget(row, None);
-            self.vacated.and_then(|id| self.window.remove(id));
+            match self.vacated.and_then(|id| self.window.remove(id)) {
+                None if has_all => self.has_stale_rows = true,
+                _ => self.window.total -= 1,
+            }
             return;
         }
         let id = self.vacated.take().unwrap_or(row.revision);
@@ -188,7 +203,8 @@ impl Table {
     }
 }
 
-fn bytes_of(value: &Value<'_>) -> usize {
+/// About the memory that it takes.
+pub fn bytes_of(value: &Value<'_>) -> usize {
     size_of::<Value<'_>>()
         + match value {
             Value::Text(text) => text.len(),

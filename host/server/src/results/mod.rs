@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-pub use kept::{KeptRows, View};
+pub use kept::{KeptRows, View, bytes_of};
 pub use queue::{Queue, Taken};
 pub use shown::{Column, FileFormat};
 

@@ -24,7 +24,8 @@ pub struct Queue {
     pub columns: Arc<[Field]>,
     pub zone: Zone,
     reader: Mutex<Reader>,
-    bytes: AtomicUsize,
+    /// Of the batches that are not all taken.
+    bytes: Arc<AtomicUsize>,
 }
 
 struct Reader {
@@ -53,14 +54,14 @@ impl Queue {
         monitor: Arc<Monitor>,
     ) -> (Arc<Self>, impl Future<Output = Result<()>>) {
         let (sender, batches) = mpsc::channel(WAITING_BATCHES);
+        let bytes = Arc::new(AtomicUsize::new(0));
         let reader = Mutex::new(Reader { batches, current: None, is_complete: false, last: None });
         let queue = Arc::new(Self {
             columns: rows.columns.clone(),
             zone: rows.zone,
             reader,
-            bytes: 0.into(),
+            bytes: bytes.clone(),
         });
-        let own = Arc::downgrade(&queue);
         let fill = async move {
             loop {
                 let place = match timeout(PATIENCE, sender.reserve()).await {
@@ -71,21 +72,21 @@ impl Queue {
                         None => continue,
                     },
                 };
-                let changes = rows.batches.try_next().await?;
-                let Some(bytes) = changes.as_ref().map(|it| it.rows.get_array_memory_size()) else {
+                let Some(changes) = rows.batches.try_next().await? else {
                     place.send(None);
                     return Ok(());
                 };
-                own.upgrade().inspect(|queue| _ = queue.bytes.fetch_max(bytes, Relaxed));
-                place.send(changes);
+                if changes.rows.num_rows() > 0 {
+                    bytes.fetch_add(changes.rows.get_array_memory_size(), Relaxed);
+                    place.send(Some(changes));
+                }
             }
         };
         (queue, fill)
     }
 
-    /// The most that it may hold.
     pub fn bytes(&self) -> usize {
-        self.bytes.load(Relaxed) * (WAITING_BATCHES + 2)
+        self.bytes.load(Relaxed)
     }
 
     /// The page with this number, which is the next one or the last one again. It waits a while for a first row.
@@ -105,7 +106,7 @@ impl Queue {
                 "the next page of the result has the token {next}, and not {number}"
             )));
         }
-        let taken = reader.next(wait, write).await;
+        let taken = reader.next(wait, write, &self.bytes).await;
         reader.last = Some((number, taken.clone()));
         Ok(taken)
     }
@@ -116,6 +117,7 @@ impl Reader {
         &mut self,
         wait: Duration,
         write: impl Fn(Change, &[Value<'_>], &mut String),
+        bytes: &AtomicUsize,
     ) -> Taken {
         if self.current.is_none() && !self.is_complete {
             match timeout(wait, self.batches.recv()).await {
@@ -130,7 +132,7 @@ impl Reader {
         }
         let mut page = String::new();
         for _ in 0..MAX_PAGE_ROWS {
-            while self.current.is_none()
+            if self.current.is_none()
                 && let Ok(batch) = self.batches.try_recv()
             {
                 self.accept(batch);
@@ -145,15 +147,18 @@ impl Reader {
             page.extend((!page.is_empty()).then_some(','));
             write(changes.kind(*row), &values, &mut page);
             *row += 1;
-            self.current.take_if(|(changes, row)| *row == changes.rows.num_rows());
+            if let Some((taken, _)) =
+                self.current.take_if(|(changes, row)| *row == changes.rows.num_rows())
+            {
+                bytes.fetch_sub(taken.rows.get_array_memory_size(), Relaxed);
+            }
         }
         Taken::Rows(page.into())
     }
 
     fn accept(&mut self, batch: Option<Changes>) {
         self.is_complete = batch.is_none();
-        self.current =
-            batch.filter(|changes| changes.rows.num_rows() > 0).map(|changes| (changes, 0));
+        self.current = batch.map(|changes| (changes, 0));
     }
 }
 

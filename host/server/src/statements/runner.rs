@@ -1,101 +1,40 @@
 //! Runs each statement on a thread of its own, in a fork of its client's session.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
 use tokio::sync::{OwnedMutexGuard, Semaphore};
 use tokio::task::JoinHandle;
-use udfkit_connectors::settings::{CURRENT_CATALOG, CURRENT_DATABASE};
+use udfkit_connectors::options::Variables;
 use udfkit_connectors::stream::parallel::on_thread;
 use udfkit_engine::{Rows, Session};
 use udfkit_sql::syntax::{Command, Show};
 use udfkit_sql::{Error, Result};
 
+use super::catalog::{Scope, SharedCatalog};
 use super::history::History;
-use super::script::Script;
 use super::statement::{Kind, Origin, State, Statement};
+use super::submission::Submission;
 use crate::http::blocking;
+use crate::problem::Problem;
 use crate::results::{KeptRows, Output, Queue};
 use crate::sessions::Client;
 
 const MAX_RUNNING: usize = 64;
 
 pub struct Runner {
+    pub catalog: SharedCatalog,
     pub history: History,
-    /// It has the catalog that all sessions share, and a new session starts as a fork of it.
-    shared: Mutex<Session>,
-    /// Held from reading the shared catalog to replacing it.
-    turn_to_change: Arc<tokio::sync::Mutex<()>>,
-    revision: AtomicU64,
-    /// Where queries run. A function that loops can take all its threads, so requests are answered elsewhere.
+    /// Where queries run. Functions that loop can take all its threads, so requests are answered elsewhere.
     engine: Handle,
     slots: Semaphore,
 }
 
-/// A statement that is about to run.
-pub struct Submission {
-    pub statement: Arc<Statement>,
-    /// They hold for it alone.
-    pub settings: BTreeMap<String, String>,
-    parsed: udfkit_engine::Statement,
-    script: Arc<Script>,
-    client: Arc<Client>,
-}
-
-/// What a statement may change, beside the rows of tables.
-#[derive(Clone, Copy, PartialEq)]
-enum Scope {
-    Nothing,
-    Session,
-    Catalog,
-}
-
 impl Runner {
     pub fn new(session: Session, engine: Handle) -> Arc<Self> {
-        Arc::new(Self {
-            history: History::default(),
-            shared: session.into(),
-            turn_to_change: Arc::default(),
-            revision: 0.into(),
-            engine,
-            slots: Semaphore::new(MAX_RUNNING),
-        })
-    }
-
-    pub fn new_session(&self) -> Session {
-        self.shared.lock().fork()
-    }
-
-    /// Later sessions start with this client's settings, database and temporary objects.
-    pub fn start_sessions_from(&self, client: &Client) {
-        let session = self.session_of(client);
-        *self.shared.lock() = session;
-    }
-
-    /// A fork with the tables as they are now.
-    pub fn session_of(&self, client: &Client) -> Session {
-        let mut session = client.session.lock().fork();
-        session.share_catalog(&self.shared.lock());
-        session
-    }
-
-    /// It rises whenever a table or a function may have changed.
-    pub fn revision(&self) -> u64 {
-        self.revision.load(Relaxed)
-    }
-
-    /// Changes the shared catalog. It blocks.
-    pub fn change_catalog<T>(&self, change: impl FnOnce(&mut Session) -> Result<T>) -> Result<T> {
-        let (_turn, mut session) = (self.turn_to_change.blocking_lock(), self.new_session());
-        change(&mut session).inspect(|_| self.publish(&session))
-    }
-
-    fn publish(&self, session: &Session) {
-        self.shared.lock().share_catalog(session);
-        self.revision.fetch_add(1, Relaxed);
+        let (catalog, slots) = (SharedCatalog::new(session), Semaphore::new(MAX_RUNNING));
+        Arc::new(Self { catalog, history: History::default(), engine, slots })
     }
 
     /// Runs work of the engine's on a thread whose stack is large enough for planning.
@@ -107,23 +46,30 @@ impl Runner {
         blocking(move || engine.block_on(work())).await
     }
 
-    pub fn prepare(
+    pub async fn prepare(
         &self,
-        parsed: udfkit_engine::Statement,
-        script: &Arc<Script>,
+        sql: String,
+        variables: Option<Variables>,
         client: &Arc<Client>,
         origin: Origin,
-    ) -> Submission {
-        let place = self.session_of(client).without_secrets(&parsed.place);
-        let statement =
-            Statement::new(place.written(), Kind::of(&parsed.command), origin, client.id);
-        Submission {
-            statement,
-            settings: BTreeMap::new(),
-            parsed,
-            script: script.clone(),
-            client: client.clone(),
-        }
+    ) -> Result<Vec<Submission>, Problem> {
+        let (session, client) = (self.catalog.session_of(client), client.clone());
+        let prepared = blocking(move || Submission::all(sql, variables, &session, &client, origin));
+        prepared.await.map_err(|error| Problem::from(&error))?
+    }
+
+    /// For SQL that must be one statement.
+    pub async fn prepare_one(
+        &self,
+        sql: String,
+        client: &Arc<Client>,
+        origin: Origin,
+    ) -> Result<Submission, Problem> {
+        let all = self.prepare(sql, None, client, origin).await?;
+        let error =
+            Error::new(format!("a request takes one statement, and this has {}", all.len()));
+        let [only] = all.try_into().map_err(|_| Problem::from(&error))?;
+        Ok(only)
     }
 
     /// The statement has its outcome too, so the task need not be awaited.
@@ -170,11 +116,10 @@ impl Runner {
     async fn run(self: &Arc<Self>, submission: Submission) -> Result<State> {
         let Submission { statement, parsed, client, .. } = &submission;
         let turns = async {
-            let mut turns = vec![client.turn.clone().lock_owned().await];
-            if Scope::of(&parsed.command) == Scope::Catalog {
-                turns.push(self.turn_to_change.clone().lock_owned().await);
-            }
-            turns
+            let own = client.turn.clone().lock_owned().await;
+            Vec::from_iter(
+                self.catalog.turn_for(Scope::of(&parsed.command)).await.into_iter().chain([own]),
+            )
         };
         let turns = tokio::select! {
             biased;
@@ -199,11 +144,13 @@ impl Runner {
         let Submission { statement, client, .. } = submission;
         let monitor = statement.monitor.clone();
         let mut session =
-            self.session_of(client).with_monitor(monitor.clone()).with_printer(move |lines| {
-                lines
-                    .lines()
-                    .for_each(|line| log::info!(logger: *monitor, target: "print", "{line}"));
-            });
+            self.catalog.session_of(client).with_monitor(monitor.clone()).with_printer(
+                move |lines| {
+                    lines
+                        .lines()
+                        .for_each(|line| log::info!(logger: *monitor, target: "print", "{line}"));
+                },
+            );
         statement.note_start(session.without_secrets(&submission.parsed.place).written());
         let stop_inserts = session.stopper();
         // An `INSERT` must go on meanwhile, to deliver what it has read.
@@ -225,13 +172,13 @@ impl Runner {
         mut turns: Vec<OwnedMutexGuard<()>>,
     ) -> Result<()> {
         let Submission { statement, settings, parsed, client, .. } = submission;
-        let (scope, own_settings) = (Scope::of(&parsed.command), session.settings().clone());
+        let (scope, before) = (Scope::of(&parsed.command), session.fork());
         let is_setting = matches!(parsed.command, Command::Set(_) | Command::Reset(_));
         settings
             .iter()
             .filter(|_| !is_setting)
             .try_for_each(|(key, value)| session.set(key, value))?;
-        if scope == Scope::Nothing {
+        if let Scope::Nothing = scope {
             turns.clear();
         }
         if statement.job_id().is_some() {
@@ -244,14 +191,10 @@ impl Runner {
             Command::StopJob(id) => self.history.stop_job(&id.value).await.map(|()| None)?,
             _ => session.execute(parsed).await?,
         };
-        if scope != Scope::Nothing {
-            let next = session.fork();
-            *client.session.lock() =
-                if is_setting { next } else { next.with_settings(own_settings) };
-        }
-        if scope == Scope::Catalog {
-            self.publish(session);
-        }
+        let settings = if is_setting { session.settings() } else { before.settings() };
+        self.catalog
+            .commit(scope, &before, session.fork().with_settings(settings.clone()), client)
+            .await?;
         drop(turns);
         deliver(statement, rows, session.has_unbounded_inserts()).await?;
         session.wait_for_inserts().await
@@ -273,28 +216,11 @@ async fn deliver(
         Some(rows) => {
             let kept = Arc::new(Mutex::new(KeptRows::new(&rows)));
             statement.note_accepted(is_unbounded, Some(Output::Kept(kept.clone())));
-            KeptRows::fill(&kept, rows).await
+            KeptRows::fill(&kept, rows, &statement.monitor).await
         }
         None => {
             statement.note_accepted(is_unbounded, None);
             Ok(())
-        }
-    }
-}
-
-impl Scope {
-    fn of(command: &Command) -> Self {
-        use Command::*;
-        match command {
-            Query(_) | Inserts(_) | Explain(_) | ExplainAnalyze(_) | Show(_) | StopJob(_) => {
-                Self::Nothing
-            }
-            // These two create what they name.
-            Set(setting) if [CURRENT_CATALOG, CURRENT_DATABASE].contains(&&*setting.key.value) => {
-                Self::Catalog
-            }
-            Set(_) | Reset(_) | Use(_) | UseCatalog(_) => Self::Session,
-            _ => Self::Catalog,
         }
     }
 }

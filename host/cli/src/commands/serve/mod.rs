@@ -23,6 +23,7 @@ use tools::Tools;
 
 /// That of Flink's SQL Gateway.
 const DEFAULT_PORT: u16 = 8083;
+const SPARE_WORKERS: usize = 8;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -60,8 +61,11 @@ pub fn serve(options: &Options, store: ArtifactStore) -> Result<()> {
     let token = (!options.no_auth).then(|| token::for_port(address.port())).transpose()?;
     let home = options.folders.first().cloned().map_or_else(process::home, Ok)?;
 
-    let (engine, requests, stdout) =
-        (process::tokio_runtime()?, process::server_runtime()?, Stdout::default());
+    let (engine, requests, stdout) = (
+        process::with_spare_workers(SPARE_WORKERS)?,
+        process::server_runtime()?,
+        Stdout::default(),
+    );
     let server = Server::new(Config {
         session: variables.session(store.clone(), &stdout)?,
         engine: engine.handle().clone(),

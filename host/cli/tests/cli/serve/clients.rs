@@ -105,7 +105,7 @@ fn on_flink_gives_the_embedded_answers() {
            CREATE CONNECTION unused WITH ('type' = 'REST', 'endpoint' = 'http://127.0.0.1:1');
            CREATE TABLE t AS SELECT n, pad('x', CAST(n AS INT)) AS text FROM LATERAL TABLE(count_to(3)) AS c(n);
            INSERT INTO t VALUES (4, NULL);
-           SELECT n, text, 1.10 AS d, ARRAY[ROW(n, x'ff')] AS nested FROM t ORDER BY n DESC;
+           SELECT n, text, 1.10 AS d, MAP[n, ROW(n, x'ff')] AS nested FROM t ORDER BY n DESC;
            SET 'table.local-time-zone' = 'Asia/Tokyo';
            SELECT mean(n) AS mean, CAST(TO_TIMESTAMP_LTZ(0, 0) AS STRING) AS `start` FROM t;";
     let server = Served::with("SET 'udfkit.memory-table.follow' = 'true';");

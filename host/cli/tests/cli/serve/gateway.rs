@@ -48,6 +48,31 @@ fn tables_that_are_created_at_the_same_time_are_all_kept() {
 }
 
 #[test]
+fn a_slow_create_holds_no_other_up_and_the_first_to_finish_has_the_name() {
+    let server = Served::with("CREATE TABLE gate (n INT);");
+    let follows = json!({ "udfkit.memory-table.follow": "true" });
+    let mut slow =
+        server.session().submit_with("CREATE TABLE t AS SELECT * FROM gate LIMIT 1", follows);
+    wait_until("it runs", || slow.status() == "RUNNING");
+    let other = server.session();
+    other.rows("CREATE TABLE t AS SELECT 'other' AS whose");
+    other.rows("CREATE DATABASE d");
+    other.rows("INSERT INTO gate VALUES (1)");
+    assert!(slow.rest().unwrap_err().contains("the table `t` already exists"));
+    assert_eq!(other.rows("SELECT * FROM t"), json!([["other"]]));
+}
+
+#[test]
+fn an_open_result_outlasts_many_later_statements() {
+    let server = Served::start();
+    let (mut open, page) = (server.session().submit("SELECT 7"), server.page());
+    let first = page.last("SET 'a' = 'b'");
+    (0..3).for_each(|_| _ = page.last(&"SET 'a' = 'b';".repeat(200)));
+    wait_until("the history is cut", || server.send("GET", &first, Value::Null).0 == 404);
+    assert_eq!(open.rest(), Ok(json!([[7]])));
+}
+
+#[test]
 fn a_statements_settings_hold_for_it_alone() {
     let server = Served::start();
     let (session, tokyo) = (server.session(), json!({ "table.local-time-zone": "Asia/Tokyo" }));
@@ -109,6 +134,7 @@ fn cancelling_ends_a_function_that_loops() {
     let session = server.session();
     session.rows("SET 'udfkit.limit.time' = '1 h'");
     let mut operations = [(); 3].map(|()| session.submit("SELECT spin(1)"));
+    assert_eq!(session.rows("SELECT 0"), json!([[0]]));
     for operation in &mut operations {
         let cancelled = server.ok("POST", &format!("{}/cancel", operation.path), Value::Null);
         assert_eq!(cancelled["status"], "CANCELED");

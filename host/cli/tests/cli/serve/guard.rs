@@ -50,6 +50,7 @@ fn host_and_origin_are_checked_even_without_a_token() {
         ] {
             assert_eq!(status("Host", host), 403, "{host}");
         }
+        assert_eq!(status("Sec-Fetch-Site", "cross-site"), 403);
         for origin in [
             "null",
             "http://example.com",

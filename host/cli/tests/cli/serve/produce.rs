@@ -135,12 +135,25 @@ fn a_request_that_cannot_be_met_is_refused() {
     400 `v` is a view, so it cannot take records
     400 `clicks` is a 'faker' table, so it cannot take records
     400 the request has no `payload`; give a record as a JSON object, or an array of them
-    400 a job sends 1 to 1000 records, and this one would send 0
+    400 the payload does not fit default_catalog.default_database.t: a job sends 1 to 1000 records, and this one would send 0
     400 a job sends 1 to 1000 records, and this one would send 1002
     400 the payload does not fit default_catalog.default_database.t: this is not JSON: expected value at line 1 column 7
     400 the payload does not fit default_catalog.default_database.t: [0]: expected an object, found null; [1]: expected an object, found 1
     ");
     assert_eq!(server.get("produce/jobs"), json!([]));
+}
+
+#[test]
+fn a_small_payload_cannot_stand_for_a_huge_record() {
+    let fields = Vec::from_iter((0..100).map(|n| format!("f{n} INT"))).join(", ");
+    let server = Served::with(&format!("CREATE TABLE t (many ARRAY<ROW<{fields}>>);"));
+    let refusal = |rows, count| {
+        let body =
+            json!({ "table": "t", "payload": { "many": vec![json!({}); rows] }, "count": count });
+        server.refusal("POST", "produce/custom", body)
+    };
+    assert!(refusal(20_000, 1).ends_with("it stands for more than 1000000 values"));
+    assert_eq!(refusal(100, 1000), "400 a job sends up to 64 MiB; lower `count`");
 }
 
 #[test]

@@ -121,12 +121,56 @@ fn each_statement_has_its_own_figures_failures_and_log() {
 }
 
 #[test]
+fn an_insert_that_is_stopped_while_it_waits_loses_no_row_for_any_follower() {
+    let server = Served::with(&(create_functions(&["count_to"]) + "CREATE TABLE t (n BIGINT);"));
+    let (page, session) = (server.page(), server.session());
+    let follows = json!({ "udfkit.memory-table.follow": "true" });
+    let mut slow = session.submit_with("SELECT * FROM t", follows);
+    slow.page("JSON").unwrap();
+    let follower = page.last("SELECT * FROM t");
+    let insert =
+        page.run("INSERT INTO t SELECT * FROM LATERAL TABLE(count_to(10000000))").remove(0);
+    let is_held_up = |it: &Value| {
+        it["rowsWritten"] != 0 && it["rates"].to_string().ends_with(r#""written":0}]"#)
+    };
+    page.until(&insert, is_held_up);
+    server.ok("POST", &format!("{insert}/stop"), Value::Null);
+    page.until(&insert, |it| it["state"] == "stopped");
+    server.ok("DELETE", &format!("{}/close", slow.path), Value::Null);
+    let count = session.rows("SELECT COUNT(*) FROM t")[0][0].take();
+    page.until(&follower, |it| it["rowsWritten"] == count);
+}
+
+#[test]
+fn dropping_a_table_ends_the_statements_that_follow_it() {
+    let server = Served::start();
+    let page = server.page();
+    let query = page.last("CREATE TABLE t (n INT); SELECT * FROM t");
+    page.last("ALTER TABLE t RENAME TO u; INSERT INTO u VALUES (1)");
+    page.until(&query, |it| it["rowsWritten"] == 1);
+    server.session().rows("DROP TABLE u");
+    let ended = page.until(&query, |it| it["state"] == "failed");
+    assert_eq!(ended["error"]["message"], "the table `t` has been dropped or replaced");
+}
+
+#[test]
+fn an_update_that_finds_no_row_is_warned_of() {
+    let server = Served::with("CREATE TABLE t (k INT PRIMARY KEY NOT ENFORCED, n INT);");
+    let page = server.page();
+    let query = page.last("SELECT *, UUID() FROM t");
+    page.last("INSERT INTO t VALUES (1, 1); INSERT INTO t VALUES (1, 2)");
+    page.until(&query, |it| {
+        it["warnings"][0].as_str().is_some_and(|it| it.contains("the old row stays"))
+    });
+}
+
+#[test]
 fn secrets_stay_out_of_the_history() {
     let server = Served::start();
     let page = server.page();
     page.last(
         &(create_kinds(&["careless"])
-            + "SET 'my.password' = 'hunter2'; SELECT careless('panic', 'hunter2')"),
+            + "SET 'my.password' = 'hunter2'; SELECT careless('panic', 'hunter2'); SELECT careless('skipped', 'hunter2')"),
     );
     let session = server.session();
     session.rows("SET 'my.password' = 'hunter2'");
