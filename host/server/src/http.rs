@@ -41,9 +41,9 @@ impl From<Error> for Refusal {
     }
 }
 
-impl From<Problem> for Refusal {
-    fn from(problem: Problem) -> Self {
-        Self { status: StatusCode::BAD_REQUEST, problem: problem.into() }
+impl From<Box<Problem>> for Refusal {
+    fn from(problem: Box<Problem>) -> Self {
+        Self { status: StatusCode::BAD_REQUEST, problem }
     }
 }
 

@@ -37,7 +37,7 @@ impl Inferred {
     }
 
     /// Takes Debezium's events for changes to the rows in them.
-    pub fn as_changes(self) -> Self {
+    pub fn into_changes(self) -> Self {
         match (avro::infer::event_fields(&self.ty.kind), self.format) {
             (Some([_, after, _]), "avro-confluent") => {
                 let ty = self.ty.kind.children()[after].clone();

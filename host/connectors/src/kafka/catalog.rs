@@ -168,7 +168,7 @@ impl KafkaCatalog {
             }
         };
         let (key, value) =
-            (part("key", registries[0])?, part("value", registries[1])?.as_changes());
+            (part("key", registries[0])?, part("value", registries[1])?.into_changes());
         let mut table = InferredTable::new(&key, &value, is_compacted).map_err(refused)?;
 
         let mut add = |prefix: &str, options: &BTreeMap<String, String>| {

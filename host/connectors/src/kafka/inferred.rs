@@ -82,7 +82,7 @@ mod tests {
         let [key, value] = [key, value]
             .map(|it| it.map_or(Inferred::raw(), |it| inferred("AVRO", &it, &[]).unwrap()));
         let InferredTable { columns, primary_key, .. } =
-            match InferredTable::new(&key, &value.as_changes(), is_compacted) {
+            match InferredTable::new(&key, &value.into_changes(), is_compacted) {
                 Ok(table) => table,
                 Err(error) => return error.to_string(),
             };

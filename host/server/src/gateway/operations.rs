@@ -60,7 +60,7 @@ pub async fn submit(
             app.runner.start(submission);
             statement
         }
-        Err(problem) => blocking(move || unparsed(&sql, problem, client.id)).await?,
+        Err(problem) => blocking(move || unparsed(&sql, *problem, client.id)).await?,
     };
     app.runner.history.add(&statement);
     Ok(Json(json!({ "operationHandle": statement.handle.to_string() })))

@@ -83,12 +83,12 @@ impl KeptRows {
 
     /// The oldest row comes first. A changelog has its changes in a first column.
     pub fn file(&self, view: View, format: FileFormat) -> String {
-        let has_changes = self.is_updating && view == View::Changes;
+        let hinto_changes = self.is_updating && view == View::Changes;
         let name = if let FileFormat::Json = format { "$op" } else { "op" };
-        let change = has_changes.then(|| Field::new(name, Kind::STRING.not_null()));
+        let change = hinto_changes.then(|| Field::new(name, Kind::STRING.not_null()));
         let fields = Vec::from_iter(change.into_iter().chain(self.columns.iter().cloned()));
         let rows = self.window(view).rows.values().map(|row| {
-            let change = has_changes.then(|| row.change.to_string().into());
+            let change = hinto_changes.then(|| row.change.to_string().into());
             Vec::from_iter(change.into_iter().chain(row.values.iter().cloned()))
         });
         let mut out = String::new();

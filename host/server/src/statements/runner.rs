@@ -52,7 +52,7 @@ impl Runner {
         variables: Option<Variables>,
         client: &Arc<Client>,
         origin: Origin,
-    ) -> Result<Vec<Submission>, Problem> {
+    ) -> Result<Vec<Submission>, Box<Problem>> {
         let (session, client) = (self.catalog.session_of(client), client.clone());
         let prepared = blocking(move || Submission::all(sql, variables, &session, &client, origin));
         prepared.await.map_err(|error| Problem::from(&error))?
@@ -64,7 +64,7 @@ impl Runner {
         sql: String,
         client: &Arc<Client>,
         origin: Origin,
-    ) -> Result<Submission, Problem> {
+    ) -> Result<Submission, Box<Problem>> {
         let all = self.prepare(sql, None, client, origin).await?;
         let error =
             Error::new(format!("a request takes one statement, and this has {}", all.len()));

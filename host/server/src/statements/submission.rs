@@ -41,7 +41,7 @@ impl Submission {
         session: &Session,
         client: &Arc<Client>,
         origin: Origin,
-    ) -> Result<Vec<Self>, Problem> {
+    ) -> Result<Vec<Self>, Box<Problem>> {
         static COUNT: AtomicU64 = AtomicU64::new(0);
         let script =
             Arc::new(Script { name: format!("<script {}>", COUNT.fetch_add(1, Relaxed)), text });
@@ -54,9 +54,9 @@ impl Submission {
                 "a script has up to {MAX_STATEMENTS} statements, and this has {}",
                 parsed.len()
             ));
-            return Err(Problem::from(
+            return Err(Box::new(Problem::from(
                 &error.with_help("split it, or give it to `udfkit serve --init`"),
-            ));
+            )));
         }
         // Whether a function has secrets is known only once its statement has run.
         let mut starred = None;
