@@ -123,7 +123,8 @@ impl Failures {
             line.extend([",\"arguments\":", &arguments]);
             self.write_dead_letter(&line, &error)?;
         }
-        if self.are_tolerated {
+        // A monitor has the count at every moment, and a warning would lag behind it.
+        if self.are_tolerated && self.monitor.is_none() {
             self.count(Loss::Call { function }, error);
         }
         Ok(())

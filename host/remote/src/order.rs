@@ -9,7 +9,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use sqlparser::ast::{self, Expr, OrderByKind, SelectItem, SetExpr, Spanned, visit_expressions};
 use udfkit_connectors::stream::Batches;
 use udfkit_sql::diagnostics::Place;
-use udfkit_sql::syntax::sort_options;
+use udfkit_sql::syntax::{sort_column, sort_options};
 use udfkit_sql::types::Field;
 use udfkit_sql::{Error, Result};
 
@@ -46,7 +46,7 @@ impl Order {
         };
         let (mut found, mut added) = (Vec::new(), Vec::new());
         for (at, key) in keys.iter().enumerate() {
-            let column = match position(&key.expr, query, columns) {
+            let column = match sort_column(&key.expr, query, columns) {
                 Some(column) => column,
                 None if is_selectable(&key.expr, query) => {
                     added.push(at);
@@ -89,23 +89,6 @@ impl Order {
         };
         stream::once(sorted).filter_map(async |rows| rows.transpose()).boxed()
     }
-}
-
-fn position(key: &Expr, query: &ast::Query, columns: &[Field]) -> Option<usize> {
-    let by_name = match key {
-        Expr::Value(number) => return number.to_string().parse::<usize>().ok()?.checked_sub(1),
-        Expr::Identifier(name) => columns.iter().position(|column| column.name == name.value),
-        _ => None,
-    };
-    by_name.or_else(|| {
-        let SetExpr::Select(select) = &*query.body else { return None };
-        // After a star, an item's position is not its column's.
-        let mut items = select.projection.iter().map_while(|item| match item {
-            SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. } => Some(expr),
-            _ => None,
-        });
-        items.position(|item| item == key)
-    })
 }
 
 /// Whether a key would mean the same in the select list, and leave the other columns as they are.

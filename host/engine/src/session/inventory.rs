@@ -32,6 +32,8 @@ pub struct TableEntry {
     /// Those that an `INSERT` fills.
     pub written_columns: Vec<Field>,
     pub primary_key: Vec<String>,
+    /// The columns in a record's key, with or without a primary key.
+    pub record_key: Vec<String>,
     pub has_row_time: bool,
     /// Whether it is a topic of a Kafka catalog, and was not declared.
     pub is_inferred: bool,
@@ -109,6 +111,7 @@ fn table(path: &Path, relation: &Relation, default_brokers: &Option<String>) -> 
         columns: relation.fields(),
         written_columns: Vec::new(),
         primary_key: Vec::new(),
+        record_key: Vec::new(),
         has_row_time: false,
         is_inferred: false,
     };
@@ -127,6 +130,10 @@ fn table(path: &Path, relation: &Relation, default_brokers: &Option<String>) -> 
         columns: fields_where(&table.columns, |column| !column.is_hidden),
         written_columns: fields_where(&table.columns, Column::is_written),
         primary_key: table.primary_key.clone(),
+        record_key: match table.option("key.fields") {
+            Some(names) => names.split(';').map(|name| name.trim().into()).collect(),
+            None => table.primary_key.clone(),
+        },
         is_inferred: table.is_inferred,
         has_row_time: table.columns.iter().any(|column| column.is_hidden),
         ..view

@@ -97,9 +97,10 @@ fn path_of(folder: &FilePath, name: &str) -> Result<PathBuf, Error> {
         !name.starts_with('.') && !name.contains(|c: char| c.is_control() || "/\\".contains(c));
     match is_plain && (1..=MAX_NAME_CHARS).contains(&name.chars().count()) {
         true => Ok(folder.join(format!("{name}.sql"))),
-        false => Err(Error::new("that cannot name a cell's file").with_help(format!(
-            "use up to {MAX_NAME_CHARS} characters, with no slash, and no dot at the start"
-        ))),
+        false => Err(Error::new(
+            "a cell's name is that of its file, so it has no slash, and no dot at its start",
+        )
+        .with_help(format!("use up to {MAX_NAME_CHARS} other characters"))),
     }
 }
 

@@ -28,16 +28,16 @@ pub struct Named {
 
 pub async fn example(State(app): Shared, Query(Named { table, topic }): Query<Named>) -> Reply {
     let target = Target::find(&app, table, topic).await?;
-    if target.lacks_schema() {
-        return Ok(Json(json!({ "payload": "{\n  \"id\": 1\n}" })));
-    }
     let (record, mut json) = (Value::List(records::made_up(&target, 1)?.concat()), String::new());
     write::json(&record, &Kind::Row(target.table.written_columns.into()), &mut json);
     Ok(Json(json!({ "payload": indented(&json) })))
 }
 
 pub async fn latest(State(app): Shared, Query(Named { table, topic }): Query<Named>) -> Reply {
-    let Target { table, mut session } = Target::find(&app, table, topic).await?;
+    let target = Target::find(&app, table, topic).await?;
+    // What people send without a schema is mostly text.
+    let values = if target.lacks_schema() { "CAST(val AS STRING) AS val" } else { "*" };
+    let Target { table, mut session } = target;
     let hint = match &*table.kind {
         "memory" => String::new(),
         "kafka" | "upsert-kafka" => {
@@ -50,8 +50,13 @@ pub async fn latest(State(app): Shared, Query(Named { table, topic }): Query<Nam
             .into());
         }
     };
-    let order = table.has_row_time.then(|| format!("ORDER BY $rowtime DESC LIMIT {LATEST}"));
-    let sql = format!("SELECT * FROM {} {hint} {}", table.sql_name(), order.unwrap_or_default());
+    let name = table.sql_name();
+    let sql = match table.has_row_time {
+        true => format!(
+            "SELECT {values}, $rowtime FROM {name} {hint} ORDER BY $rowtime DESC LIMIT {LATEST}"
+        ),
+        false => format!("SELECT {values} FROM {name} {hint}"),
+    };
     for (key, value) in
         [(SNAPSHOT_MODE, "now"), (SCAN_START, "earliest-offset"), (ON_ERROR, "null")]
     {

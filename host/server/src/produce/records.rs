@@ -20,7 +20,7 @@ pub fn made_up(target: &Target, count: usize) -> Result<Vec<Record>> {
             .with_help("send custom JSON, or describe the topic with CREATE TABLE"));
     }
     let (mut maker, table) = (MadeUpRecords::new(rand::random()), &target.table);
-    Ok((0..count).map(|_| maker.record(&table.written_columns, &table.primary_key)).collect())
+    Ok((0..count).map(|_| maker.record(&table.written_columns, &table.record_key)).collect())
 }
 
 /// A payload is one record, or an array of them.

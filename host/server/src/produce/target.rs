@@ -54,14 +54,10 @@ impl Wanted {
         }
         let trouble = session.load_topics().await.pop();
         let Some(topic) = self.choose(session, |_| true)? else {
-            return Err(match (self, trouble) {
-                (Self::Topic(_), Some(trouble)) => trouble.into(),
-                (_, trouble) => {
-                    let mut refusal = self.unknown(session);
-                    refusal.problem.notes.extend(trouble.map(|it| it.to_string()));
-                    refusal
-                }
-            });
+            let failed = |why: Error| {
+                why.within(format!("no table is declared for `{}`", self.name())).into()
+            };
+            return Err(trouble.map_or_else(|| self.unknown(session), failed));
         };
         // Unlike the list of topics, a statement gets the latest schemas, or tells why they give no table.
         for describe in

@@ -1,9 +1,11 @@
 //! A bounded number of a result's rows: its latest changes, and the table that they make.
 
+use std::cmp::Ordering;
 use std::collections::{BTreeMap, HashMap};
 use std::mem;
 use std::sync::Arc;
 
+use arrow::compute::SortOptions;
 use futures::TryStreamExt;
 use parking_lot::Mutex;
 use serde::Deserialize;
@@ -32,6 +34,8 @@ pub struct KeptRows {
     pub zone: Zone,
     pub is_updating: bool,
     pub is_document: bool,
+    /// For the table of an updating result, whose changes say nothing of a row's place.
+    order: Vec<(usize, SortOptions)>,
     /// If not, the first rows are the ones to keep.
     is_stream: bool,
     changes: Window,
@@ -70,8 +74,9 @@ struct Table {
 }
 
 impl KeptRows {
-    pub fn new(rows: &Rows) -> Self {
+    pub fn new(rows: &Rows, order: Vec<(usize, SortOptions)>) -> Self {
         Self {
+            order,
             columns: rows.columns.clone(),
             zone: rows.zone,
             is_updating: rows.is_updating,
@@ -128,6 +133,21 @@ impl KeptRows {
 
     pub fn window(&self, view: View) -> &Window {
         if self.is_updating && view == View::Table { &self.table.window } else { &self.changes }
+    }
+
+    /// With their ids. The oldest comes first, unless an `ORDER BY` says otherwise.
+    pub fn in_order(&self, view: View) -> Vec<(&u64, &Row)> {
+        let mut rows = Vec::from_iter(&self.window(view).rows);
+        if self.is_updating && view == View::Table {
+            rows.sort_by(|(_, a), (_, b)| {
+                let keys = self
+                    .order
+                    .iter()
+                    .map(|&(at, options)| compare(&a.values[at], &b.values[at], options));
+                keys.fold(Ordering::Equal, Ordering::then)
+            });
+        }
+        rows
     }
 
     pub fn is_latest_first(&self, view: View) -> bool {
@@ -201,6 +221,17 @@ impl Table {
         }
         Some(id)
     }
+}
+
+/// Nested values count as equal.
+fn compare(a: &Value<'_>, b: &Value<'_>, options: SortOptions) -> Ordering {
+    let (ascending, is_reversed) = match (a, b) {
+        (Value::Null, _) | (_, Value::Null) => (a.is_null().cmp(&b.is_null()), options.nulls_first),
+        (Value::Float(a), Value::Float(b)) => (a.total_cmp(b), options.descending),
+        (Value::List(_) | Value::Map(_), _) => return Ordering::Equal,
+        _ => (a.partial_cmp(b).unwrap_or(Ordering::Equal), options.descending),
+    };
+    if is_reversed { ascending.reverse() } else { ascending }
 }
 
 /// About the memory that it takes.

@@ -62,11 +62,11 @@ impl KeptRows {
         limit: usize,
     ) -> Json {
         let window = self.window(view);
-        let rows: Box<dyn Iterator<Item = _>> = match is_latest_first {
-            true => Box::new(window.rows.iter().rev()),
-            false => Box::new(window.rows.iter()),
-        };
-        let rows = rows.skip(offset).take(limit).map(|(id, Row { change, revision, values, .. })| {
+        let mut rows = self.in_order(view);
+        if is_latest_first {
+            rows.reverse();
+        }
+        let rows = rows.into_iter().skip(offset).take(limit).map(|(id, Row { change, revision, values, .. })| {
             let cells = values.iter().zip(&*self.columns).map(|(value, it)| cell(value, &it.ty.kind, self.zone));
             json!({ "id": id, "change": change.to_string(), "revision": revision, "cells": Json::from_iter(cells) })
         });
@@ -81,13 +81,13 @@ impl KeptRows {
         })
     }
 
-    /// The oldest row comes first. A changelog has its changes in a first column.
+    /// A changelog has its changes in a first column.
     pub fn file(&self, view: View, format: FileFormat) -> String {
         let hinto_changes = self.is_updating && view == View::Changes;
         let name = if let FileFormat::Json = format { "$op" } else { "op" };
         let change = hinto_changes.then(|| Field::new(name, Kind::STRING.not_null()));
         let fields = Vec::from_iter(change.into_iter().chain(self.columns.iter().cloned()));
-        let rows = self.window(view).rows.values().map(|row| {
+        let rows = self.in_order(view).into_iter().map(|(_, row)| {
             let change = hinto_changes.then(|| row.change.to_string().into());
             Vec::from_iter(change.into_iter().chain(row.values.iter().cloned()))
         });

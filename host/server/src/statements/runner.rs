@@ -9,12 +9,12 @@ use tokio::task::JoinHandle;
 use udfkit_connectors::options::Variables;
 use udfkit_connectors::stream::parallel::on_thread;
 use udfkit_engine::{Rows, Session};
-use udfkit_sql::syntax::{Command, Show};
+use udfkit_sql::syntax::{Command, Show, result_order};
 use udfkit_sql::{Error, Result};
 
 use super::catalog::{Scope, SharedCatalog};
 use super::history::History;
-use super::statement::{Kind, Origin, State, Statement};
+use super::statement::{Kind, Origin, State};
 use super::submission::Submission;
 use crate::http::blocking;
 use crate::problem::Problem;
@@ -196,13 +196,13 @@ impl Runner {
             .commit(scope, &before, session.fork().with_settings(settings.clone()), client)
             .await?;
         drop(turns);
-        deliver(statement, rows, session.has_unbounded_inserts()).await?;
+        deliver(submission, rows, session.has_unbounded_inserts()).await?;
         session.wait_for_inserts().await
     }
 }
 
 async fn deliver(
-    statement: &Statement,
+    Submission { statement, parsed, .. }: &Submission,
     rows: Option<Rows>,
     leaves_job_running: bool,
 ) -> Result<()> {
@@ -214,7 +214,11 @@ async fn deliver(
             fill.await
         }
         Some(rows) => {
-            let kept = Arc::new(Mutex::new(KeptRows::new(&rows)));
+            let order = match &parsed.command {
+                Command::Query(query) => result_order(query, &rows.columns),
+                _ => Vec::new(),
+            };
+            let kept = Arc::new(Mutex::new(KeptRows::new(&rows, order)));
             statement.note_accepted(is_unbounded, Some(Output::Kept(kept.clone())));
             KeptRows::fill(&kept, rows, &statement.monitor).await
         }

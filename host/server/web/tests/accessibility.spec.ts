@@ -36,7 +36,7 @@ test("each screen passes axe in light and dark, and fits a narrow window", async
 
   await workspace.chooseTarget("notes");
   await page.getByRole("tab", { name: "Custom JSON" }).click();
-  await page.getByText("1 record fits the schema").waitFor();
+  await page.getByText("1 record ready to send").waitFor();
   await check();
 
   // The system is dark by now. The toggle overrules it, also after a reload.

@@ -21,7 +21,7 @@ test("a dropped .wasm is stored and registered", async ({ page, workspace, ownSe
   await expect(stored).toContainText(/CREATE FUNCTION.*mask_email[^;]*confluent-artifact:\/\/cfa-/);
   await expect(workspace.panel("Stored artifacts")).toContainText("cfa-");
   await button(stored, "Register").click();
-  await expect(stored).toContainText("Registered 6 functions");
+  await expect(stored).toContainText("Registered 7 functions");
   await expect(page.getByRole("link", { name: "mask_email" })).toBeVisible();
 
   expectedFailures.push("400");

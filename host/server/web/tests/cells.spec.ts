@@ -115,3 +115,12 @@ test("hostile text stays text", async ({ page, workspace }) => {
   await expect(page.locator("main img[src=x]")).toHaveCount(0);
   expect(await page.locator("main").textContent()).not.toContain("\u202e");
 });
+
+test("an insert that is already running is warned of", async ({ page, workspace }) => {
+  const sql = `CREATE TABLE IF NOT EXISTS prices (price DOUBLE);
+    INSERT INTO prices SELECT price FROM examples.marketplace.orders;`;
+  const first = await workspace.run(sql, "running");
+  await workspace.run(sql, "running");
+  await button(page, "Stop that one").click();
+  await expect(first.locator(".status").last()).toHaveText("stopped");
+});

@@ -64,6 +64,15 @@ test("each kind of function has its form", async ({ page, workspace }) => {
   await expect(editorOf(workspace.cell("running_total"))).toContainText("input => TABLE my_table PARTITION BY");
 });
 
+test("a function that calls a service waits to be asked", async ({ page, workspace }) => {
+  const result = workspace.panel("Result");
+  await open(page, "notify");
+  await field(page, "text").fill("shipped");
+  await expect(result).toHaveText("ResultCall the service");
+  await button(result, "Call the service").click();
+  await expect(result.getByRole("alert")).toContainText("USING CONNECTIONS");
+});
+
 test("a saved edit reloads the function, and a compile error shows", async ({ page, workspace }) => {
   const rows = rowsOf(workspace.panel("Result"));
   await open(page, "split_words");

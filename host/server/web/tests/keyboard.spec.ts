@@ -34,7 +34,7 @@ test("the keyboard alone creates a table, queries it and produces to it", async 
   await press("Enter");
   await expect(page.getByText("No records yet")).toBeVisible();
   await press("Tab", "ArrowRight");
-  await expect(page.getByText("1 record fits the schema")).toBeVisible();
+  await expect(page.getByText("1 record ready to send")).toBeVisible();
   await press("ControlOrMeta+Enter");
   await expect(page.getByText("Sent 1 record to parcels")).toBeVisible();
 
@@ -47,4 +47,15 @@ test("the keyboard alone creates a table, queries it and produces to it", async 
   await expect(editor(0)).toBeFocused();
   await press("Escape", "u");
   await expect(editor(1)).toHaveText("SELECT * FROM parcels");
+});
+
+test("the filter leads to the tree, and a delete is undone", async ({ page, workspace }) => {
+  await workspace.addCell("-- stays");
+  await button(await workspace.addCell("-- returns"), "Delete").press("Enter");
+  await expect(workspace.cells()).toHaveCount(1);
+  await page.keyboard.press("u");
+  await expect(workspace.cells()).toHaveText([/-- stays/, /-- returns/]);
+
+  await page.getByRole("searchbox", { name: "Filter tables and functions" }).press("ArrowDown");
+  await expect(page.getByRole("treeitem").first()).toBeFocused();
 });

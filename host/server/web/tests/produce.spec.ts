@@ -22,7 +22,7 @@ test("custom JSON is checked as it is typed, and keeps long numbers exact", asyn
   await workspace.run("CREATE TABLE payments (id BIGINT, amount INT);");
   await workspace.chooseTarget("payments");
   await page.getByRole("tab", { name: "Custom JSON" }).click();
-  await expect(page.getByText("1 record fits the schema")).toBeVisible();
+  await expect(page.getByText("1 record ready to send")).toBeVisible();
 
   const editor = page.getByRole("textbox", { name: /^JSON of a record/ });
   await editor.fill('{"id": 1, "amount": "plenty"}');
@@ -30,7 +30,7 @@ test("custom JSON is checked as it is typed, and keeps long numbers exact", asyn
   await expect(page.locator(".cm-lintRange-error")).toHaveText('"plenty"');
 
   await editor.fill('[{"id": 9007199254740993, "amount": 5}, {"id": 2}]');
-  await expect(page.getByText("2 records fit the schema")).toBeVisible();
+  await expect(page.getByText("2 records ready to send")).toBeVisible();
   await page.keyboard.press("ControlOrMeta+Enter");
   await expect(page.getByText("Sent 2 records to payments")).toBeVisible();
   await expect(workspace.panel("Latest records")).toContainText("9007199254740993");

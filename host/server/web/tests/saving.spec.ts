@@ -46,7 +46,7 @@ test("a lost server is told and rejoined, and edits outlast it", async ({ page, 
   await editorOf(cell).fill("SELECT 'meanwhile';");
   await expect(cell).toContainText("Not saved");
   await ownServer.start(["--no-auth"]);
-  await expect(page.getByText("Tables in memory are gone")).toBeVisible();
+  await expect(page.getByText("settings that you made are gone")).toBeVisible();
   await expect.poll(() => ownServer.readCell("query")).toBe("SELECT 'meanwhile';");
   await button(cell, "Run").click();
   await expect(rowsOf(cell)).toHaveText(["meanwhile"]);

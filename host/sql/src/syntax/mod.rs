@@ -22,13 +22,13 @@ use std::sync::Arc;
 
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
-use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan, Tokenizer};
+use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan, Tokenizer, Word};
 
 pub use command::*;
 pub use data_type::cast_target;
 use dialect::Flink;
 pub use dialect::TABLE_ARGUMENT;
-pub use order_by::sort_options;
+pub use order_by::{result_order, sort_column, sort_options};
 pub use script::{Statement, parse, split, statements};
 pub use show::{Pattern, Show};
 use tokens::Tokens;
@@ -214,9 +214,28 @@ fn parse_statement(place: Place, tokens: &[TokenWithSpan]) -> Result<Statement> 
         Err((message, location)) => {
             let token = tokens.iter().find(|token| Some(token.span.start) == location);
             let span = token.map_or(Span::new(span.end, span.end), |token| token.span);
-            Err(Error::new(message).at(&source.place(span)))
+            let advice = hyphenated_name(span, tokens)
+                .map(|name| format!("a name with a hyphen needs backticks: `{name}`"));
+            Err(advice
+                .into_iter()
+                .fold(Error::new(message), Error::with_help)
+                .at(&source.place(span)))
         }
     }
+}
+
+/// The words and hyphens around a hyphen that directly follows a word, as in the name of a topic.
+fn hyphenated_name(hyphen: Span, tokens: &[TokenWithSpan]) -> Option<String> {
+    let at = tokens.iter().position(|it| it.span == hyphen && it.token == Token::Minus)?;
+    let is_part = |it: &TokenWithSpan| {
+        matches!(
+            &it.token,
+            Token::Minus | Token::Number(..) | Token::Word(Word { quote_style: None, .. })
+        )
+    };
+    let mut runs = tokens[at.checked_sub(1)?..]
+        .chunk_by(|a, b| is_part(a) && is_part(b) && a.span.end == b.span.start);
+    runs.next().filter(|run| run.len() > 2).map(|run| run.iter().map(ToString::to_string).collect())
 }
 
 /// Flink has syntax inside their brackets that sqlparser lacks, such as `WITHIN` and `MODEL m`.

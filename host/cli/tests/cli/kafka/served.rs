@@ -1,5 +1,7 @@
 //! `udfkit serve` with a broker.
 
+use std::collections::BTreeSet;
+
 use serde_json::json;
 
 use super::avro::{record_of, register};
@@ -30,7 +32,7 @@ fn records_are_produced_to_a_topic_that_no_table_declares() {
     let last = json!({ "email": "last@example.com" });
     server.produce("produce/custom", json!({ "table": "served-avro", "payload": last }));
     let latest = server.get("api/produce/latest?topic=served-avro");
-    assert_eq!(latest["rows"][0]["cells"], json!([null, "last@example.com", null]));
+    assert_eq!(latest["rows"][0]["cells"][1], "last@example.com");
     let session = server.session();
     session.rows("SET 'sql.snapshot.mode' = 'now'");
     assert_eq!(
@@ -45,7 +47,23 @@ fn records_are_produced_to_a_topic_that_no_table_declares() {
         json!({ "topic": "served-bytes", "payload": r#"{"any": 1.10}"# }),
     );
     assert_eq!(without.records()[0].value.as_deref(), Some(&br#"{"any": 1.10}"#[..]));
+    assert_eq!(
+        server.get("api/produce/latest?topic=served-bytes")["rows"][0]["cells"][0],
+        r#"{"any": 1.10}"#
+    );
     assert_eq!(server.send("POST", "produce", json!({ "topic": "served-nowhere" })).0, 404);
+}
+
+#[test]
+fn made_up_records_have_keys_of_their_own_without_a_primary_key() {
+    let topic = broker!().topic("served-keys");
+    let options = "'format' = 'json', 'key.format' = 'json', 'key.fields' = 'id'";
+    let server = Served::with(&topic.table("t", "id INT", options));
+    server.produce("produce", json!({ "topic": "served-keys", "count": 200 }));
+    assert_eq!(
+        BTreeSet::from_iter(topic.records().into_iter().map(|record| record.key)).len(),
+        200
+    );
 }
 
 #[test]
@@ -86,4 +104,9 @@ fn health_tells_which_brokers_answer() {
     let down =
         health["brokers"].as_array().unwrap().iter().find(|it| it["address"] == nowhere).unwrap();
     assert_eq!((&health["status"], &down["isReachable"]), (&json!("degraded"), &json!(false)));
+    assert!(
+        server
+            .refusal("POST", "produce", json!({ "table": "served-there" }))
+            .starts_with("502 no table is declared")
+    );
 }

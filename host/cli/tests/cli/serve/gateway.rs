@@ -195,6 +195,18 @@ fn mistakes_are_told_as_flinks_clients_expect() {
 }
 
 #[test]
+fn a_name_with_a_hyphen_is_shown_in_backticks() {
+    let server = Served::start();
+    assert!(
+        server
+            .session()
+            .error("SELECT * FROM db.raw-orders-2 o")
+            .contains("needs backticks: `raw-orders-2`")
+    );
+    assert!(!server.session().error("SELECT * FROM raw - orders").contains("backticks"));
+}
+
+#[test]
 fn sessions_and_running_statements_have_limits() {
     let server = Served::with(&stream(1));
     let sessions = Vec::from_iter((0..100).map(|_| server.session()));

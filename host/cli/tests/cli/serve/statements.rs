@@ -65,6 +65,21 @@ fn an_updated_row_keeps_its_place_in_the_table() {
 }
 
 #[test]
+fn the_table_of_a_top_n_is_in_its_order() {
+    let server = Served::with(
+        "CREATE TABLE t (x DOUBLE); INSERT INTO t VALUES (5), (CAST(NULL AS INT)), (9), (3), (7);",
+    );
+    let page = server.page();
+    let top = |order: &str, expected: Value| {
+        let query = page.last(&format!("SELECT x FROM t ORDER BY {order} LIMIT 3"));
+        page.until(&format!("{query}/rows"), |it| cells(it) == expected);
+    };
+    top("x", json!([[null], ["3.0"], ["5.0"]]));
+    top("1 DESC", json!([["9.0"], ["7.0"], ["5.0"]]));
+    top("x DESC NULLS FIRST", json!([[null], ["9.0"], ["7.0"]]));
+}
+
+#[test]
 fn only_the_first_rows_of_a_result_and_the_latest_of_a_stream_are_kept() {
     let server = Served::with(&create_functions(&["count_to"]));
     let page = server.page();
@@ -115,7 +130,7 @@ fn each_statement_has_its_own_figures_failures_and_log() {
     "2020-01-01 00:00:08.000"
     [["chatty",2,0],["parse_int",2,1]]
     [{"source":"parse_int","arguments":"{\"text\":\"x\"}","error":"invalid digit found in string"}]
-    [{"level":"warn","source":"chatty","message":"saw 7"},{"level":"warn","source":"udfkit","message":"1 call of parse_int failed. Why: invalid digit found in string"}]
+    [{"level":"warn","source":"chatty","message":"saw 7"}]
     "#);
     assert_eq!(server.get(&quiet)["logs"], json!([]));
 }

@@ -1,9 +1,10 @@
-import { Plus, X } from "lucide-preact";
+import { Play, Plus, X } from "lucide-preact";
 import { useState } from "preact/hooks";
 import { Grid } from "../grid/Grid";
 import type { CallOutcome, Parameter, UserFunction } from "../protocol";
 import { api } from "../server/api";
 import { catalogRevision, sessionId } from "../server/connection";
+import { useAction } from "../server/useAction";
 import { useFetch } from "../server/useFetch";
 import { SqlPanel } from "../sql/SqlPanel";
 import { Button, IconButton } from "../ui/Button";
@@ -30,12 +31,13 @@ const toRequest = (row: Argument[]) =>
 /** Calls a function as its arguments are typed, and again after each build. */
 export function CallForm({ udf, index, parameters }: { udf: UserFunction; index: number; parameters: Parameter[] }) {
   const [rows, setRows] = useState([parameters.map(firstArgument)]);
-  const { data: outcome, problem } = useFetch(
-    (signal) =>
-      api.call(sessionId.value, { function: udf.sqlName, overload: index, rows: rows.map(toRequest) }, signal),
-    [rows, catalogRevision.value],
-    { debounce: 120 },
-  );
+  const call = (signal?: AbortSignal) =>
+    api.call(sessionId.value, { function: udf.sqlName, overload: index, rows: rows.map(toRequest) }, signal);
+  // A service may act on each request, so the user says when to send one.
+  const callsService = udf.overloads[index]?.details.some(([label]) => label === "connection");
+  const typed = useFetch(call, [rows, catalogRevision.value], { debounce: 120, isPaused: callsService });
+  const asked = useAction(() => call());
+  const [outcome, problem] = callsService ? [asked.result, asked.problem] : [typed.data, typed.problem];
   const isAggregate = udf.kind === "aggregate";
   const addRow = (
     <Button kind="quiet" icon={Plus} onClick={() => setRows([...rows, ...rows.slice(-1)])}>
@@ -73,8 +75,20 @@ export function CallForm({ udf, index, parameters }: { udf: UserFunction; index:
             </div>
           ))}
         </Panel>
-        <Panel title="Result" aside={outcome?.result && <span class="muted">{summarize(outcome)}</span>}>
-          <div aria-live="polite">{outcome ? <CallResult outcome={outcome} /> : <Pending problem={problem} />}</div>
+        <Panel
+          title="Result"
+          aside={outcome?.result && !outcome.error && <span class="muted">{summarize(outcome)}</span>}
+        >
+          {callsService && (
+            <p class="no-rows">
+              <Button icon={Play} isBusy={asked.isBusy} onClick={asked.start}>
+                Call the service
+              </Button>
+            </p>
+          )}
+          <div aria-live="polite">
+            {outcome ? <CallResult outcome={outcome} /> : (problem ?? !callsService) && <Pending problem={problem} />}
+          </div>
         </Panel>
       </div>
       {outcome && <Logs logs={outcome.logs} />}

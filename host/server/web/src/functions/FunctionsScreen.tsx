@@ -6,6 +6,7 @@ import type { UserFunction } from "../protocol";
 import { catalog, catalogProblem } from "../server/catalog";
 import { useAction } from "../server/useAction";
 import { goTo, linkTo, selections } from "../shell/route";
+import { FilterBox } from "../ui/FilterBox";
 import { lastSegment } from "../ui/format";
 import { Empty, Pending } from "../ui/Placeholder";
 import { Artifacts, storeFile } from "./Artifacts";
@@ -69,13 +70,7 @@ function FunctionList({ functions, chosen }: { functions: UserFunction[]; chosen
   return (
     <nav class="sidebar" aria-label="Functions">
       <div class="toolbar">
-        <input
-          type="search"
-          aria-label="Filter functions"
-          placeholder="Filter"
-          value={filter}
-          onInput={(event) => setFilter(event.currentTarget.value)}
-        />
+        <FilterBox label="Filter functions" value={filter} onChange={setFilter} />
       </div>
       <div class="sidebar-body">
         {!matches.length && <p class="hint">{filter ? `Nothing matches “${filter}”.` : "No functions"}</p>}

@@ -64,8 +64,8 @@ export function Grid({ label, columns, rows, showsChanges, isLive = false, isUnf
           <tr>
             {showsChanges && <th class="change">op</th>}
             {columns.map(({ name, type, isNumeric }) => (
-              <th class={isNumeric ? "numeric" : undefined} title={type}>
-                {name}
+              <th class={isNumeric ? "numeric" : undefined} title={`${name} ${type}`}>
+                <span>{name}</span>
                 <small>{shortType(type)}</small>
               </th>
             ))}

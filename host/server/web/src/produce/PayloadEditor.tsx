@@ -33,7 +33,7 @@ export function PayloadEditor({ target, name, payload, onChange }: Props) {
         <Button icon={Dices} onClick={() => attempt(makeUp())}>
           Make one up
         </Button>
-        {RENTAL_SAMPLES.filter(({ table }) => table === name).map((sample) => (
+        {RENTAL_SAMPLES.filter(({ table }) => name.split(".").at(-1) === table).map((sample) => (
           <Button onClick={() => onChange(sample.payload)}>{sample.label}</Button>
         ))}
       </div>
@@ -55,7 +55,7 @@ export function PayloadEditor({ target, name, payload, onChange }: Props) {
         {problems.length > MOST_PROBLEMS && <p class="muted">and {problems.length - MOST_PROBLEMS} more</p>}
         {data && !problems.length && (
           <p class="fits">
-            <Check /> {plural(data.records, "record")} {data.records === 1 ? "fits" : "fit"} the schema
+            <Check /> {plural(data.records, "record")} ready to send
           </p>
         )}
       </div>

@@ -28,7 +28,7 @@ export function ProduceScreen() {
     <div class="page produce">
       <h1 class="visually-hidden">Produce</h1>
       <Panel title="Produce records">
-        <div class="stack padded">
+        <div class="stack padded" onKeyDown={sendOnShortcut}>
           <TargetBox selection={selection} onChoose={(text) => goTo("produce", text)} />
           {target && (
             <SendForm
@@ -56,15 +56,21 @@ export function ProduceScreen() {
   );
 }
 
+function sendOnShortcut(event: KeyboardEvent & { currentTarget: HTMLElement }) {
+  if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey)) return;
+  event.preventDefault();
+  event.currentTarget.querySelector("form")?.requestSubmit();
+}
+
 function NoTarget() {
   const tables = producibleTables().slice(0, 6);
   return (
     <Empty icon={Send} title={tables.length ? "Choose where to send records" : "No table takes records yet"}>
       <p>Send made-up records, or your own JSON. A table with no connector lives in memory, and needs no broker.</p>
       <div class="row">
-        {tables.map(({ name, sqlName }) => (
+        {tables.map(({ sqlName }) => (
           <a class="button" href={linkTo("produce", sqlName)}>
-            {name}
+            {labelOf(sqlName)}
           </a>
         ))}
         {!tables.length && (
@@ -96,7 +102,7 @@ function History({ jobs }: { jobs: ProduceJob[] }) {
       {jobs.map((job) => (
         <li key={job.id}>
           <Status state={job.status} />
-          <a href={linkTo("produce", job.topic ?? job.table)}>{job.topic ?? labelOf(job.table)}</a>
+          <a href={linkTo("produce", job.table)}>{labelOf(job.table)}</a>
           <span class="spacer">
             {job.sent < job.count && `${formatCount(job.sent)} of `}
             {plural(job.count, job.kind === "custom" ? "custom record" : "made-up record")}

@@ -1,5 +1,5 @@
 import { Send } from "lucide-preact";
-import { useRef, useState } from "preact/hooks";
+import { useState } from "preact/hooks";
 import type { ProduceJob, Target } from "../protocol";
 import { api } from "../server/api";
 import { isOnline } from "../server/connection";
@@ -22,7 +22,6 @@ const KINDS: { value: Kind; label: string }[] = [
 ];
 
 export function SendForm({ target, name, onSent }: { target: Target; name: string; onSent: () => void }) {
-  const form = useRef<HTMLFormElement>(null);
   const [kind, setKind] = useState<Kind>("generated");
   const [counts, setCounts] = useState({ generated: "10", custom: "1" });
   const [edited, setEdited] = useState<string>();
@@ -46,14 +45,8 @@ export function SendForm({ target, name, onSent }: { target: Target; name: strin
     start();
   }
 
-  function onKeyDown(event: KeyboardEvent) {
-    if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey)) return;
-    event.preventDefault();
-    form.current?.requestSubmit();
-  }
-
   return (
-    <form ref={form} class="stack" onSubmit={onSubmit} onKeyDown={onKeyDown}>
+    <form class="stack" onSubmit={onSubmit}>
       <Segments isTabs label="Kind of records" options={KINDS} value={kind} onChange={setKind} />
       {payload === undefined || (kind === "generated" && example.problem) ? (
         <Pending problem={example.problem} />
@@ -86,7 +79,7 @@ export function SendForm({ target, name, onSent }: { target: Target; name: strin
           icon={Send}
           title={`${MOD}+Enter`}
           isBusy={isBusy}
-          disabled={!isOnline.value}
+          disabled={!isOnline.value || (kind === "generated" && !!example.problem)}
         >
           Send
         </Button>

@@ -37,8 +37,11 @@ export function TargetBox({ selection, onChoose }: { selection: string; onChoose
     const last = suggestions.length - 1;
     if (event.key === "ArrowDown") setActive(active === null || active >= last ? 0 : active + 1);
     else if (event.key === "ArrowUp") setActive(active ? active - 1 : last);
-    else if (event.key === "Enter" && isOpen) close(suggestions[active]?.value);
-    else if (event.key === "Escape") close();
+    else if (event.key === "Enter" && isOpen) {
+      // The form below is still that of the last choice, so this must not send it.
+      event.stopPropagation();
+      close(suggestions[active]?.value);
+    } else if (event.key === "Escape") close();
     else return;
     event.preventDefault();
   }

@@ -11,7 +11,9 @@ export const producibleTables = (): Table[] =>
 /** By its full name, or else by its bare one. */
 export function findTable(text: string): Table | undefined {
   const tables = producibleTables();
-  return tables.find(({ sqlName }) => sqlName === text) ?? tables.find(({ name }) => name === text);
+  return (
+    tables.find((table) => table.sqlName === text || dotted(table) === text) ?? tables.find(({ name }) => name === text)
+  );
 }
 
 /** Text that names no table is tried as a topic. */
@@ -20,4 +22,12 @@ export function targetOf(text: string): Target {
   return table ? { table: table.sqlName } : { topic: text };
 }
 
-export const labelOf = (text: string) => findTable(text)?.name ?? text;
+/** A table's bare name, unless another table has it too. */
+export function labelOf(text: string): string {
+  const table = findTable(text);
+  if (!table) return text;
+  const hasTwin = producibleTables().some((other) => other !== table && other.name === table.name);
+  return hasTwin ? dotted(table) : table.name;
+}
+
+const dotted = ({ catalog, database, name }: Table) => `${catalog}.${database}.${name}`;

@@ -22,7 +22,7 @@ export const api = {
   choose: (session: string, choices: Partial<P.SessionChoices>) => send("PUT", `api/sessions/${session}`, choices),
   catalog: (session: string, topics: boolean, signal: AbortSignal) =>
     get<P.Catalog>(`api/sessions/${session}/catalog`, topics ? { topics } : undefined, signal),
-  call: (session: string, call: P.CallRequest, signal: AbortSignal) =>
+  call: (session: string, call: P.CallRequest, signal?: AbortSignal) =>
     json<P.CallOutcome>("POST", `api/sessions/${session}/calls`, call, signal),
   runScript: (session: string, sql: string) =>
     json<{ statements: number[] }>("POST", `api/sessions/${session}/scripts`, { sql }),

@@ -32,7 +32,7 @@ function message() {
       <strong>{hasRestarted ? "The server has restarted." : "Your session has ended."}</strong>
       <span>
         {hasRestarted
-          ? "Tables in memory are gone. Run your cells to create them again."
+          ? "The catalogs, tables and settings that you made are gone. Run your cells to make them again."
           : "This is a new one, without the settings and temporary tables of the last."}
       </span>
       <Button onClick={() => (sessionLoss.value = null)}>Dismiss</Button>

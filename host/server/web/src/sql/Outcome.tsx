@@ -1,10 +1,10 @@
 import { Activity, Camera } from "lucide-preact";
 import { useState } from "preact/hooks";
 import type { Statement } from "../protocol";
-import { choices, choose } from "../server/connection";
+import { choices, choose, isOnline } from "../server/connection";
 import { linkTo } from "../shell/route";
 import { Button } from "../ui/Button";
-import { formatCompact, formatElapsed, oneLine, plural } from "../ui/format";
+import { formatElapsed, formatRate, oneLine, plural } from "../ui/format";
 import { ProblemNotice, Warnings } from "../ui/Notice";
 import { Status } from "../ui/Status";
 import { attempt } from "../ui/Toasts";
@@ -43,6 +43,11 @@ export function Outcome({ cell, statements }: { cell: Cell; statements: Statemen
               Run in Snapshot mode
             </Button>
           )}
+          {needsAStream(chosen) && (
+            <Button icon={Activity} onClick={() => attempt(choose({ mode: "streaming" }).then(() => runCell(cell)))}>
+              Run in Streaming mode
+            </Button>
+          )}
         </ProblemNotice>
       )}
       {chosen?.hasRows && <Result key={chosen.id} statement={chosen} isUnfolded={cell.isUnfolded} />}
@@ -56,12 +61,16 @@ const needsAnEnd = ({ error, rowsRead }: Statement) =>
   rowsRead === 0 &&
   /\b(stream|unbounded|bounded|snapshot)|never ends|without end/i.test([error?.message, error?.help].join());
 
+/** A generated table has no rows to take a snapshot of. */
+const needsAStream = ({ error }: Statement) =>
+  choices.value?.mode === "snapshot" && !!error?.message.startsWith("a snapshot of");
+
 function Line({ statement, isChosen, onChoose }: { statement: Statement; isChosen: boolean; onChoose: () => void }) {
   const { id, state, kind, failedRowCount, recentRates, rowsWritten } = statement;
   const rate = recentRates.at(-1) ?? 0;
   const facts = [
     kind === "insert" && `${plural(rowsWritten, "row")} written`,
-    state === "running" && rate > 0 && `${formatCompact(rate)} rows/s`,
+    state === "running" && rate > 0 && isOnline.value && formatRate(rate),
     state !== "pending" && state !== "skipped" && formatElapsed(statement),
   ];
   return (

@@ -1,3 +1,4 @@
+import { closeCompletion } from "@codemirror/autocomplete";
 import { signal } from "@preact/signals";
 import type { Statement } from "../protocol";
 import { api } from "../server/api";
@@ -15,6 +16,7 @@ export const runOf = (cell: Cell) => (cell.run.value?.instance === instance.valu
 export async function runCell(cell: Cell, part: "selection" | "whole" = "selection") {
   if (cell.isStarting.value) return;
   const text = cell.editor?.state.doc.toString() ?? cell.sql.value;
+  if (cell.editor) closeCompletion(cell.editor);
   const selection = cell.editor?.state.selection.main;
   const { from, to } = part === "selection" && selection?.empty === false ? selection : { from: 0, to: text.length };
   const script = text.slice(from, to);
@@ -24,6 +26,7 @@ export async function runCell(cell: Cell, part: "selection" | "whole" = "selecti
   cell.isStarting.value = true;
   try {
     await releaseRun(cell, script);
+    await warnOfTwins(cell, script);
     run.ids = (await api.runScript(sessionId.value, script)).statements;
   } catch (error) {
     run.problem = problemOf(error);
@@ -67,6 +70,20 @@ export async function releaseRun(cell: Cell, nextScript = "") {
     else if (isInserting)
       showToast(`Insert #${id} is still running.`, { label: "Stop it", run: () => attempt(api.stop(id)) });
     await api.freeRows(id);
+  }
+}
+
+/** Another cell or tab may have started the same insert, which would then write each row twice. */
+async function warnOfTwins(cell: Cell, script: string) {
+  if (!/\binsert\b/i.test(script)) return;
+  for (const statement of await api.statements()) {
+    const { id, kind, state } = statement;
+    if (kind !== "insert" || state !== "running" || runOf(cell)?.ids.includes(id) || !isRepeated(statement, script))
+      continue;
+    showToast(`The same insert is already running, as #${id}.`, {
+      label: "Stop that one",
+      run: () => attempt(api.stop(id)),
+    });
   }
 }
 

@@ -129,7 +129,8 @@ export const deleteCell = (cell: Cell) =>
     await readFiles();
     if (cell.saved.value && !cell.conflict.value && cells.value.includes(cell)) await api.deleteCell(name);
     forget(cell);
-    (cells.value[index] ?? cells.value.at(-1))?.focus();
+    // Beside its text, where the key for Undo still works.
+    (cells.value[index] ?? cells.value.at(-1))?.editor?.dom.parentElement?.focus();
     showToast(`Deleted “${name}”.`, { label: "Undo", run: () => addCell(name, cell.sql.value, index).focus() });
   });
 

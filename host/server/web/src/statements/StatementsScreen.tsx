@@ -6,7 +6,8 @@ import { api } from "../server/api";
 import { instance } from "../server/connection";
 import { useFetch } from "../server/useFetch";
 import { linkTo, selections } from "../shell/route";
-import { formatCompact, formatElapsed, formatTime, oneLine } from "../ui/format";
+import { FilterBox } from "../ui/FilterBox";
+import { formatCompact, formatElapsed, formatRate, formatTime, oneLine } from "../ui/format";
 import { Empty, Pending } from "../ui/Placeholder";
 import { Segments } from "../ui/Segments";
 import { Status } from "../ui/Status";
@@ -36,13 +37,7 @@ export function StatementsScreen() {
         <div class="toolbar">
           <h1 class="visually-hidden">Statements</h1>
           <Segments label="State" options={STATES} value={state} onChange={setState} />
-          <input
-            type="search"
-            aria-label="Filter statements"
-            placeholder="Filter by SQL"
-            value={filter}
-            onInput={(event) => setFilter(event.currentTarget.value)}
-          />
+          <FilterBox label="Filter statements" placeholder="Filter by SQL" value={filter} onChange={setFilter} />
         </div>
         {!matches ? (
           <Pending problem={problem} />
@@ -84,7 +79,7 @@ function Item({ statement, isChosen }: { statement: Statement; isChosen: boolean
         <span class="trend">{state === "running" && <Sparkline rates={recentRates} />}</span>
         <span class="rate">
           {state === "running"
-            ? `${formatCompact(recentRates.at(-1) ?? 0)} rows/s`
+            ? formatRate(recentRates.at(-1) ?? 0)
             : rowsRead > 0 && `${formatCompact(rowsRead)} read`}
         </span>
       </a>

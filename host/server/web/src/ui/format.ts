@@ -45,3 +45,5 @@ export const shortType = (type: string) =>
     .replace(/ NOT NULL/g, "")
     .replace(/^ROW[<(].*/s, "ROW")
     .replace(/ROW[<(].*/s, "ROW>");
+
+export const formatRate = (rows: number) => `${formatCompact(rows)} ${rows === 1 ? "row" : "rows"}/s`;

@@ -1,5 +1,6 @@
 //! A function of each kind that the page has a form for.
 
+use udfkit::http::Connection;
 use udfkit::{Result, Row};
 
 /// Hides all of an email's mailbox but its first letter.
@@ -69,4 +70,9 @@ impl RunningTotal {
         self.sum += i64::from(input.quantity);
         Some(self.sum)
     }
+}
+
+#[udfkit::scalar]
+fn notify(#[connection("notes")] service: Connection, text: &str) -> Result<i32> {
+    Ok(service.post("/notes").query("text", text).send()?.status().into())
 }

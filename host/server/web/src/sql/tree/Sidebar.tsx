@@ -4,6 +4,7 @@ import { RefreshCw } from "lucide-preact";
 import { useState } from "preact/hooks";
 import { catalog, catalogProblem, isCatalogLoading, refreshCatalog } from "../../server/catalog";
 import { IconButton } from "../../ui/Button";
+import { FilterBox } from "../../ui/FilterBox";
 import { Notice } from "../../ui/Notice";
 import { Pending } from "../../ui/Placeholder";
 import { catalogNodes, filterNodes } from "./nodes";
@@ -21,13 +22,7 @@ export function Sidebar() {
   return (
     <aside class="sidebar catalog" aria-label="Catalog browser" hidden={!isSidebarShown.value}>
       <div class="toolbar">
-        <input
-          type="search"
-          aria-label="Filter tables and functions"
-          placeholder="Filter"
-          value={filter}
-          onInput={(event) => setFilter(event.currentTarget.value)}
-        />
+        <FilterBox label="Filter tables and functions" value={filter} onChange={setFilter} />
         <IconButton icon={RefreshCw} label="Refresh" isBusy={isCatalogLoading.value} onClick={refreshCatalog} />
       </div>
       <div class="sidebar-body">

@@ -45,7 +45,7 @@ export function catalogNodes({ databases, tables, functions }: Catalog): TreeNod
     return {
       label: name,
       icon: Database,
-      detail: inside.length ? catalog : "no tables",
+      detail: inside.length ? catalog : `${catalog} · empty`,
       title: `${catalog}.${name}`,
       children: inside.map(tableNode),
       startsOpen: isCurrent || inside.length <= 10,
