@@ -82,10 +82,7 @@ impl App {
         let statement = StopOnDrop(submission.statement.clone());
         let outcome =
             self.runner.start(submission).await.map_err(|crash| Error::new(crash.to_string()))?;
-        let rows = match statement.0.progress().output {
-            Some(Output::Kept(rows)) => Some(rows),
-            _ => None,
-        };
+        let rows = statement.0.progress().output.and_then(Output::into_kept);
         Ok(Ended { statement: statement.0.clone(), rows, outcome })
     }
 }

@@ -104,13 +104,14 @@ pub async fn release(State(app): Shared, Path(id): Path<u64>) -> Json<Value> {
     Json(json!({}))
 }
 
+/// A cell that runs again frees its rows while the page may still be asking for them.
 pub async fn rows(
     State(app): Shared,
     Path(id): Path<u64>,
     Query(Paging { view, offset, limit }): Query<Paging>,
 ) -> Reply {
     let (rows, limit) = (kept_rows(&app, id)?, limit.unwrap_or(MAX_PAGE_ROWS).min(MAX_PAGE_ROWS));
-    Ok(Json(blocking(move || rows.lock().page(view, offset, limit)).await?))
+    Ok(Json(blocking(move || rows.map(|it| it.lock().page(view, offset, limit)).into()).await?))
 }
 
 pub async fn file(
@@ -118,7 +119,11 @@ pub async fn file(
     Path(id): Path<u64>,
     Query(File { view, format }): Query<File>,
 ) -> Result<Response, Refusal> {
-    let rows = kept_rows(&app, id)?;
+    let rows = kept_rows(&app, id)?.ok_or_else(|| {
+        Refusal::not_found(
+            Error::new("the server has no rows of this statement").with_help("run it again"),
+        )
+    })?;
     let content = blocking(move || rows.lock().file(view, format)).await?;
     Ok(match format {
         FileFormat::Csv => {
@@ -169,11 +174,6 @@ fn find(app: &App, id: u64) -> Result<Arc<Statement>, Refusal> {
         .ok_or_else(|| Refusal::not_found(Error::new(format!("the server has no statement {id}"))))
 }
 
-fn kept_rows(app: &App, id: u64) -> Result<Arc<Mutex<KeptRows>>, Refusal> {
-    match find(app, id)?.progress().output {
-        Some(Output::Kept(rows)) => Ok(rows),
-        _ => Err(Refusal::not_found(
-            Error::new("the server has no rows of this statement").with_help("run it again"),
-        )),
-    }
+fn kept_rows(app: &App, id: u64) -> Result<Option<Arc<Mutex<KeptRows>>>, Refusal> {
+    Ok(find(app, id)?.progress().output.and_then(Output::into_kept))
 }

@@ -21,6 +21,10 @@ pub enum Output {
 }
 
 impl Output {
+    pub fn into_kept(self) -> Option<Arc<Mutex<KeptRows>>> {
+        if let Self::Kept(rows) = self { Some(rows) } else { None }
+    }
+
     pub fn bytes(&self) -> usize {
         match self {
             Self::Kept(rows) => rows.lock().bytes(),

@@ -34,7 +34,7 @@ export interface Build {
   millis: number;
 }
 
-// POST api/sessions gives { id: string }. PUT api/sessions/ID takes any of these.
+// POST api/sessions gives { id: string }. PUT api/sessions/ID takes any of these, and gives them all.
 export interface SessionChoices {
   catalog: string;
   database: string;
@@ -61,6 +61,7 @@ export interface Table {
   /** "view", "memory", or the name of a connector. */
   kind: string;
   topic: string | null;
+  /** A topic has none until its schemas are read, or if they give no table. */
   columns: Column[];
   primaryKey: string[];
   /** Whether the produce routes take it. */
@@ -135,7 +136,7 @@ export interface CallOutcome {
 
 // POST api/sessions/ID/scripts takes { sql }, and gives { statements: number[] }. A mistake of syntax is a 400, and then nothing runs.
 // Each statement starts once the one before has ended, or runs without end. After a failure or a stop, the rest are skipped.
-// GET api/statements gives Statement[], the latest first, and ?ids=1,2 only those of them that the server still has.
+// GET api/statements gives the latest 500 and any older that run, the latest first, and ?ids=1,2 only those of them that the server still has.
 // POST api/statements/ID/stop. DELETE api/statements/ID/rows stops a query and frees its rows, and leaves an INSERT running.
 export interface Statement {
   id: number;
@@ -182,7 +183,7 @@ export interface LogRecord {
   message: string;
 }
 
-// GET api/statements/ID/rows?view=table|changes&offset=0&limit=100, with a limit of at most 500.
+// GET api/statements/ID/rows?view=table|changes&offset=0&limit=100, with a limit of at most 500. It gives null once they are freed.
 // GET api/statements/ID/download?view=table|changes&format=csv|json gives all the rows that are kept, as a file.
 export interface Rows {
   columns: Column[];
@@ -216,7 +217,7 @@ export type Cell = null | string | Cell[] | { entries: [string, Cell][] };
 // for a new cell. If the file has changed since, as from another tab or an editor, the status is 409 and nothing is written.
 // DELETE api/cells/NAME removes the file.
 export interface SavedCell {
-  /** Its file is NAME.sql. It has up to 100 letters, digits, spaces, hyphens and underscores. */
+  /** Its file is NAME.sql. It has up to 100 characters, with no slash, and no dot at its start. */
   name: string;
   sql: string;
   revision: string;
@@ -270,14 +271,4 @@ export interface PayloadCheck {
 export interface LatestRecords {
   columns: Column[];
   rows: Row[];
-}
-
-// GET health
-export interface Health {
-  status: "ok" | "degraded";
-  version: string;
-  uptimeSeconds: number;
-  sessions: number;
-  runningStatements: number;
-  brokers: { address: string; isReachable: boolean; error: string | null }[];
 }

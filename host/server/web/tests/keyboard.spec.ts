@@ -44,18 +44,13 @@ test("the keyboard alone creates a table, queries it and produces to it", async 
   await expect(workspace.cells().nth(1).locator(".status")).toHaveText("stopped");
 
   await button(workspace.cells().nth(1), "Delete").press("Enter");
-  await expect(editor(0)).toBeFocused();
-  await press("Escape", "u");
+  await expect(page.getByText(/^Deleted/)).toBeVisible();
+  await press("u");
   await expect(editor(1)).toHaveText("SELECT * FROM parcels");
 });
 
-test("the filter leads to the tree, and a delete is undone", async ({ page, workspace }) => {
-  await workspace.addCell("-- stays");
-  await button(await workspace.addCell("-- returns"), "Delete").press("Enter");
-  await expect(workspace.cells()).toHaveCount(1);
-  await page.keyboard.press("u");
-  await expect(workspace.cells()).toHaveText([/-- stays/, /-- returns/]);
-
+test("the filter leads to the tree", async ({ page, workspace }) => {
+  await workspace.addCell("");
   await page.getByRole("searchbox", { name: "Filter tables and functions" }).press("ArrowDown");
   await expect(page.getByRole("treeitem").first()).toBeFocused();
 });

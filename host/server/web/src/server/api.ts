@@ -33,7 +33,7 @@ export const api = {
   stop: (id: number) => send("POST", `api/statements/${id}/stop`, {}),
   freeRows: (id: number) => send("DELETE", `api/statements/${id}/rows`),
   rows: (id: number, page: { view: View; offset: number; limit: number }, signal: AbortSignal) =>
-    get<P.Rows>(`api/statements/${id}/rows`, page, signal),
+    get<P.Rows | null>(`api/statements/${id}/rows`, page, signal),
   downloadUrl: (id: number, view: View, format: string) => withQuery(`api/statements/${id}/download`, { view, format }),
 
   cells: () => get<P.SavedCell[]>("api/cells"),

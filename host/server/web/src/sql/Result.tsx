@@ -32,6 +32,7 @@ export function Result({ statement, isUnfolded }: { statement: Statement; isUnfo
 
   const { rows } = data;
   const { view, offset } = data.page;
+  if (!rows) return null;
   if (rows.isDocument) return <Document rows={rows} />;
 
   function turnTo(changes: Partial<typeof page>) {
