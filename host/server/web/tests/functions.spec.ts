@@ -80,13 +80,13 @@ test("a saved edit reloads the function, and a compile error shows", async ({ pa
   await expect(rows).toHaveText(["to", "be"]);
 
   writeShop(SHOP_SOURCE.replace("split_whitespace()", "split_everywhere()"));
-  await expect(workspace.panel("Crate shop")).toContainText("no method named `split_everywhere`", { timeout: 60_000 });
-  await expect(button(page, "Build of shop failed")).toBeVisible();
+  await expect(workspace.panel("Crate webshop")).toContainText("no method named `split_everywhere`", { timeout: 60_000 });
+  await expect(button(page, "Build of webshop failed")).toBeVisible();
   await expect(rows).toHaveText(["to", "be"]);
 
   writeShop(SHOP_SOURCE.replace("split_whitespace()", "split_whitespace().rev()"));
   await expect(rows).toHaveText(["be", "to"], { timeout: 60_000 });
-  await expect(button(page, "Built shop")).toBeVisible();
+  await expect(button(page, "Built webshop")).toBeVisible();
 });
 
 test("the JAR downloads", async ({ page, workspace, expectedFailures }) => {

@@ -9,8 +9,9 @@ import { CHECKOUT, end, firstLine, UDFKIT } from "./programs";
 const TARGET = join(CHECKOUT, "target");
 const BUILDS = join(TARGET, "tmp");
 
-export const SHOP = join(BUILDS, "page/shop");
-export const SHOP_WASM = join(TARGET, "udfkit/test/shop.wasm");
+// Cargo would take a crate of the same name for this one, and the tutorial has a `shop`.
+export const SHOP = join(BUILDS, "page/webshop");
+export const SHOP_WASM = join(TARGET, "udfkit/test/webshop.wasm");
 export const SHOP_SOURCE = readFileSync(join(import.meta.dirname, "shop.rs"), "utf8");
 
 export const writeShop = (source: string) => writeFileSync(join(SHOP, "src/lib.rs"), source);
