@@ -80,7 +80,9 @@ test("a saved edit reloads the function, and a compile error shows", async ({ pa
   await expect(rows).toHaveText(["to", "be"]);
 
   writeShop(SHOP_SOURCE.replace("split_whitespace()", "split_everywhere()"));
-  await expect(workspace.panel("Crate webshop")).toContainText("no method named `split_everywhere`", { timeout: 60_000 });
+  await expect(workspace.panel("Crate webshop")).toContainText("no method named `split_everywhere`", {
+    timeout: 60_000,
+  });
   await expect(button(page, "Build of webshop failed")).toBeVisible();
   await expect(rows).toHaveText(["to", "be"]);
 
