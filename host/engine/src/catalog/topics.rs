@@ -69,6 +69,12 @@ fn table(database: &Database, topic: &str, found: Option<Result<InferredTable>>)
 }
 
 impl Table {
+    /// The columns that its options put in a Kafka record's key.
+    pub fn key_fields(&self) -> Option<Vec<String>> {
+        let names = self.option(KEY_FIELDS)?.split_terminator(';');
+        Some(names.map(|name| name.trim().to_owned()).collect())
+    }
+
     /// Takes Confluent's `changelog.mode` out of the options that are to be set, and gives a table
     /// that came from a topic the connector and the primary key for that mode.
     pub fn take_changelog_mode(&mut self, options: &mut Vec<Property>) -> Result<()> {
@@ -85,8 +91,7 @@ impl Table {
         match (own, &*mode.to_lowercase()) {
             (own, wanted) if own == wanted => {}
             ("append", "upsert") => {
-                let key = self.option(KEY_FIELDS).unwrap_or_default().split_terminator(';');
-                self.primary_key = key.map(|name| name.trim().to_owned()).collect();
+                self.primary_key = self.key_fields().unwrap_or_default();
                 for Column { field, .. } in &mut self.columns {
                     field.ty.nullable &= !self.primary_key.contains(&field.name);
                 }

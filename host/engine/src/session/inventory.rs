@@ -130,10 +130,7 @@ fn table(path: &Path, relation: &Relation, default_brokers: &Option<String>) -> 
         columns: fields_where(&table.columns, |column| !column.is_hidden),
         written_columns: fields_where(&table.columns, Column::is_written),
         primary_key: table.primary_key.clone(),
-        record_key: match table.option("key.fields") {
-            Some(names) => names.split(';').map(|name| name.trim().into()).collect(),
-            None => table.primary_key.clone(),
-        },
+        record_key: table.key_fields().unwrap_or_else(|| table.primary_key.clone()),
         is_inferred: table.is_inferred,
         has_row_time: table.columns.iter().any(|column| column.is_hidden),
         ..view

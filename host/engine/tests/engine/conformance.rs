@@ -26,7 +26,7 @@ fn every_case_gives_flinks_answer() {
 fn as_a_stream_every_query_ends_in_flinks_table() {
     let is_streamed = |case: &Case| {
         !(case.is_error
-            || case.hinto_changes
+            || case.has_changes
             || case.script.contains("'batch'")
             || case.name.starts_with("beyond/"))
     };
@@ -88,7 +88,7 @@ fn cases() -> Vec<Case> {
             all.push(Case {
                 name: format!("{}/{name}", path.file_stem().unwrap().display()),
                 script: format!("{setup}\n{sql}"),
-                hinto_changes: setup.contains(AS_CHANGES) || sql.contains(AS_CHANGES),
+                has_changes: setup.contains(AS_CHANGES) || sql.contains(AS_CHANGES),
                 is_error: kind != "rows",
                 answer: answer.into(),
             });
@@ -101,7 +101,7 @@ struct Case {
     name: String,
     script: String,
     /// Whether the answer has every change, and not the final table.
-    hinto_changes: bool,
+    has_changes: bool,
     is_error: bool,
     answer: String,
 }
@@ -113,7 +113,7 @@ impl Case {
 
     /// Runs the case, and says how the result differs from Flink's.
     fn mismatch(&self) -> Option<String> {
-        let Self { name, script, hinto_changes, is_error, answer } = self;
+        let Self { name, script, has_changes, is_error, answer } = self;
         if *is_error && self.mentions().next().is_none() {
             return Some(format!("{name}: without a `mentions:` line, any error would pass"));
         }
@@ -126,8 +126,8 @@ impl Case {
             }
             None => {
                 !is_error
-                    && table(&outcome.output, *hinto_changes)
-                        .is_some_and(|got| Some(got) == table(answer, *hinto_changes))
+                    && table(&outcome.output, *has_changes)
+                        .is_some_and(|got| Some(got) == table(answer, *has_changes))
             }
         };
         let expected = if *is_error { "an error" } else { "rows" };

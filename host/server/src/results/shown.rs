@@ -83,12 +83,12 @@ impl KeptRows {
 
     /// A changelog has its changes in a first column.
     pub fn file(&self, view: View, format: FileFormat) -> String {
-        let hinto_changes = self.is_updating && view == View::Changes;
+        let has_changes = self.is_updating && view == View::Changes;
         let name = if let FileFormat::Json = format { "$op" } else { "op" };
-        let change = hinto_changes.then(|| Field::new(name, Kind::STRING.not_null()));
+        let change = has_changes.then(|| Field::new(name, Kind::STRING.not_null()));
         let fields = Vec::from_iter(change.into_iter().chain(self.columns.iter().cloned()));
         let rows = self.in_order(view).into_iter().map(|(_, row)| {
-            let change = hinto_changes.then(|| row.change.to_string().into());
+            let change = has_changes.then(|| row.change.to_string().into());
             Vec::from_iter(change.into_iter().chain(row.values.iter().cloned()))
         });
         let mut out = String::new();
